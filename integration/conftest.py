@@ -1,0 +1,34 @@
+"""The `project` fixture. `@pytest.mark.sphinx("7", "9")` names the Sphinxes for a test; the default is the newest."""
+
+import pytest
+from harness import SPHINXES, Project, sphinx_python
+
+
+def pytest_addoption(parser):
+    parser.addoption("--sphinx", choices=[*SPHINXES, "all"], help="run the unmarked tests with another Sphinx")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "sphinx(*majors): run the test once with each of these Sphinxes")
+
+
+def pytest_generate_tests(metafunc):
+    already_given = any("sphinx" in mark.args[0] for mark in metafunc.definition.iter_markers("parametrize"))
+    if "sphinx" not in metafunc.fixturenames or already_given:
+        return
+    mark, chosen = metafunc.definition.get_closest_marker("sphinx"), metafunc.config.getoption("sphinx")
+    if mark:
+        majors = mark.args
+    elif chosen:
+        majors = list(SPHINXES) if chosen == "all" else [chosen]
+    else:
+        majors = [next(major for major in reversed(SPHINXES) if sphinx_python(major))]
+    metafunc.parametrize("sphinx", majors, ids=lambda major: f"sphinx{major}")
+
+
+@pytest.fixture
+def project(tmp_path, sphinx):
+    python = sphinx_python(sphinx)
+    if python is None:
+        pytest.skip(f"Sphinx {sphinx} needs one of Python {', '.join(SPHINXES[sphinx][1])}")
+    return Project(tmp_path.resolve(), python)

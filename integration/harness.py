@@ -1,0 +1,201 @@
+"""What every integration test uses: Sphinx environments, scratch projects, and the two tools."""
+
+import fcntl
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+import tomllib
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+REPOSITORY = Path(__file__).resolve().parent.parent
+BINARY = Path(os.environ.get("DOCSBUILD_BINARY", REPOSITORY / "target/debug/docsbuild"))
+ENVIRONMENTS = Path(os.environ.get("DOCSBUILD_TEST_ENVIRONMENTS", REPOSITORY / "target/environments"))
+EXTENSIONS = ["myst-parser", "numpydoc", "sphinx-autodoc-typehints", "autodocsumm"]
+# Each Sphinx, and the Pythons that it runs on, best first.
+SPHINXES = {
+    "7": ("7.4.7", ["3.9", "3.10", "3.11", "3.12", "3.13"]),
+    "8": ("8.2.3", ["3.12", "3.13", "3.11", "3.14"]),
+    "9": ("9.2.0", ["3.13", "3.12", "3.14"]),
+}
+
+
+def load_cases(name):
+    return tomllib.loads((REPOSITORY / "integration/cases" / f"{name}.toml").read_text(encoding="utf-8"))
+
+
+@cache
+def find_python(version):
+    if shutil.which("pyenv"):
+        root = Path(subprocess.check_output(["pyenv", "root"], text=True).strip())
+        if found := sorted(root.glob(f"versions/{version}.*/bin/python")):
+            return str(found[-1])
+    found = shutil.which(f"python{version}")
+    works = found and subprocess.run([found, "-c", ""], capture_output=True, check=False).returncode == 0
+    return found if works else None
+
+
+def make_environment(folder, python, requirements):
+    """Make a virtual environment unless it is there already, and return its interpreter."""
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    stamp, wanted = folder / "made-from.json", json.dumps([python, *requirements])
+    with open(f"{folder}.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not stamp.exists() or stamp.read_text() != wanted:
+            shutil.rmtree(folder, ignore_errors=True)
+            uv = [sys.executable, "-m", "uv", "-q"]
+            subprocess.run([*uv, "venv", "-p", python, folder], check=True)
+            subprocess.run([*uv, "pip", "install", "--compile-bytecode", "-p", folder, *requirements], check=True)
+            stamp.write_text(wanted)
+    return folder / "bin/python"
+
+
+@cache
+def sphinx_python(major):
+    """An interpreter with this Sphinx, or None if the machine has no Python that it runs on."""
+    release, versions = SPHINXES[major]
+    python = next(filter(None, map(find_python, versions)), None)
+    return python and make_environment(ENVIRONMENTS / f"sphinx{major}", python, [f"sphinx=={release}", *EXTENSIONS])
+
+
+def comparable(name, raw):
+    """Drop what no reader can notice: a BOM, and search words that lead nowhere."""
+    if name != "searchindex.js":
+        return raw.removeprefix(b"\xef\xbb\xbf")
+    index = json.loads(raw[raw.index(b"(") + 1 : raw.rindex(b")")])
+    for key in ("terms", "titleterms"):
+        index[key] = {word: documents for word, documents in index[key].items() if documents != []}
+    return json.dumps(index, sort_keys=True).encode()
+
+
+@dataclass(frozen=True)
+class Site:
+    """What a user sees of a build: the files, and the `-w` log."""
+
+    files: dict
+    log: str
+
+    @classmethod
+    def read(cls, out, log=None):
+        paths = {path.relative_to(out).as_posix(): path for path in out.rglob("*") if path.is_file()}
+        files = {
+            name: comparable(name, path.read_bytes())
+            for name, path in paths.items()
+            if not name.startswith((".doctrees/", ".buildinfo"))
+        }
+        return cls(files, log.read_text(encoding="utf-8") if log and log.exists() else "")
+
+    @property
+    def warnings(self):
+        return [line for line in self.log.splitlines() if re.search(r"\b(WARNING|ERROR|CRITICAL|SEVERE): ", line)]
+
+    def differences(self, clean):
+        found = [f"differs: {n}" for n in self.files.keys() & clean.files.keys() if self.files[n] != clean.files[n]]
+        found += [f"left over: {name}" for name in self.files.keys() - clean.files.keys()]
+        found += [f"missing: {name}" for name in clean.files.keys() - self.files.keys()]
+        if self.warnings != clean.warnings:
+            found.append(f"warnings are {self.warnings}, not {clean.warnings}")
+        return sorted(found)
+
+
+@dataclass(frozen=True)
+class Build:
+    """One finished docsbuild command, run with JSON messages."""
+
+    summary: dict
+    diagnostics: list
+    notes: list
+    stderr: str
+    out: Path | None
+    site: Site
+
+
+class Project:
+    """A project in a scratch folder."""
+
+    def __init__(self, scratch, python, name="project"):
+        self.scratch, self.python, self.root = scratch, python, scratch / name
+        self.root.mkdir(parents=True, exist_ok=True)
+
+    def write(self, files):
+        for name, content in files.items():
+            path = self.root / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return self
+
+    def create(self, files):
+        """Lay the project out afresh, backdated so that any edit moves an mtime."""
+        shutil.rmtree(self.root)
+        self.write(files)
+        past = time.time() - 3600
+        for name in files:
+            os.utime(self.root / name, (past, past))
+        return self
+
+    def replace(self, name, old, new):
+        text = (self.root / name).read_bytes().decode()
+        assert text.count(old) == 1, f"{old!r} must occur once in {name}"
+        return self.write({name: text.replace(old, new)})
+
+    def variables(self, extra=None):
+        kept = {name: os.environ[name] for name in ("PATH", "HOME") if name in os.environ}
+        return {**kept, "LANG": "C.UTF-8", **(extra or {})}
+
+    def run(self, *args, env=None, cwd="."):
+        """Run docsbuild with exactly these arguments."""
+        return subprocess.run(
+            [BINARY, *args],
+            cwd=self.root / cwd,
+            env=self.variables(env),
+            capture_output=True,
+            text=True,
+            timeout=600,
+            check=False,
+        )
+
+    def build(self, command="html", *args, env=None, status=0):
+        log = self.scratch / "warnings.txt"
+        log.unlink(missing_ok=True)
+        done = self.run(command, "--python", self.python, "--message-format", "json", "-w", log, *args, env=env)
+        assert done.returncode == status, done.stderr + done.stdout
+        messages = [json.loads(line) for line in done.stdout.splitlines()]
+        [summary] = [message for message in messages if message["type"] == "summary"]
+        found = [message for message in messages if message["type"] == "diagnostic"]
+        out = summary["out_dir"] and self.root / summary["out_dir"]
+        return Build(
+            summary,
+            [message for message in found if message["level"] != "note"],
+            [message for message in found if message["level"] == "note"],
+            done.stderr,
+            out,
+            Site.read(out or self.scratch / "no site", log),
+        )
+
+    def clean_build(self, files, *args, builder="html", env=None):
+        """What plain sphinx-build makes of `files`, at this project's path, since pages and warnings hold paths."""
+        aside, out, log = self.scratch / "aside", self.scratch / "clean", self.scratch / "clean.txt"
+        self.root.rename(aside)
+        try:
+            self.root.mkdir()
+            self.write(files)
+            shutil.rmtree(out, ignore_errors=True)
+            argv = [self.python.with_name("sphinx-build"), "-b", builder, "-q", "--no-color", "-w", log, *args]
+            done = subprocess.run(
+                [*argv, "docs", out],
+                cwd=self.root,
+                env=self.variables(env),
+                capture_output=True,
+                text=True,
+                check=False,
+            )
+            assert done.returncode == 0, done.stderr
+            return Site.read(out, log)
+        finally:
+            shutil.rmtree(self.root)
+            aside.rename(self.root)

@@ -1,0 +1,115 @@
+//! One diagnostic type, the locating of Sphinx's warnings, and a renderer for each format.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Level {
+    Error,
+    Warning,
+    /// A hint of docsbuild's own, which fails nothing.
+    Note,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Precision {
+    Exact,
+    Line,
+    Object,
+    None,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum Format {
+    #[default]
+    Human,
+    Short,
+    Json,
+    Github,
+    Sarif,
+}
+
+/// A stretch of a file. It carries its own text, so that rendering needs no I/O.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Place {
+    /// Relative to the project root when inside it.
+    pub file: String,
+    pub first_line: usize,
+    /// The whole lines that the carets touch.
+    pub text: String,
+    /// Bytes of `text`.
+    pub span: Range<usize>,
+    pub label: Option<String>,
+}
+
+impl Place {
+    /// The bytes `span` of `source`, which is the whole text of `file`.
+    pub fn new(file: impl Into<String>, source: &str, span: Range<usize>) -> Self {
+        let start = source[..span.start].rfind('\n').map_or(0, |at| at + 1);
+        let end = source[span.end..]
+            .find('\n')
+            .map_or(source.len(), |at| span.end + at);
+        Self {
+            file: file.into(),
+            first_line: source[..start].matches('\n').count() + 1,
+            text: source[start..end].to_owned(),
+            span: span.start - start..span.end - start,
+            label: None,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Diagnostic {
+    pub level: Level,
+    pub code: Option<String>,
+    pub message: String,
+    pub place: Option<Place>,
+    pub precision: Precision,
+    pub object: Option<String>,
+    pub help: Vec<String>,
+}
+
+impl Diagnostic {
+    pub fn new(level: Level, message: impl Into<String>) -> Self {
+        Self {
+            level,
+            code: None,
+            message: message.into(),
+            place: None,
+            precision: Precision::None,
+            object: None,
+            help: Vec::new(),
+        }
+    }
+
+    #[must_use]
+    pub fn at(mut self, place: Place) -> Self {
+        self.place = Some(place);
+        self.precision = Precision::Exact;
+        self
+    }
+}
+
+/// A warning as the bridge reported it. It is stored with its document and located at report time.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Warning {
+    /// What sphinx-build writes to its `-w` file, without the final newline.
+    pub text: String,
+    /// Sphinx's message alone: no location, no `WARNING: `, no `[type.subtype]`.
+    pub message: String,
+    pub level: Level,
+    /// Sphinx's `type.subtype`.
+    pub code: Option<String>,
+    /// Sphinx's own idea of the place, such as `/p/shop.py:docstring of shop.add:7`.
+    pub location: Option<String>,
+    /// The document that was being read or written.
+    pub document: Option<String>,
+    /// Of the warnings that share this key, Sphinx shows only the first.
+    pub once: Option<String>,
+    /// What the bridge's `origins` package knew about the offending text.
+    pub origin: serde_json::Value,
+}

@@ -1,0 +1,1 @@
+//! The Python files of a project, with their facts.

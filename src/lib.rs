@@ -1,0 +1,12 @@
+//! The parts of the `docsbuild` binary. This is no public API; `docs/architecture.md` is the map.
+
+pub mod build;
+pub mod commands;
+pub mod config;
+pub mod diagnostics;
+pub mod error;
+pub mod index;
+pub mod python;
+pub mod serve;
+pub mod shell;
+pub mod stubs;

@@ -1,0 +1,1 @@
+//! `docsbuild serve`: watch, rebuild, reload.

@@ -1,0 +1,1 @@
+//! Colour, verbosity and the right-aligned verbs: the only code that prints.

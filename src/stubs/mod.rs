@@ -1,0 +1,1 @@
+//! Facts in, reST out. No I/O.
