@@ -4,6 +4,7 @@ pub mod build;
 pub mod commands;
 pub mod config;
 pub mod diagnostics;
+pub mod digest;
 pub mod error;
 pub mod index;
 pub mod python;
