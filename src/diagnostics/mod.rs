@@ -1,8 +1,14 @@
 //! One diagnostic type, the locating of Sphinx's warnings, and a renderer for each format.
 
-use std::ops::Range;
+mod baseline;
+mod gate;
+mod place;
+pub mod render;
 
 use serde::{Deserialize, Serialize};
+
+pub use gate::{Verdict, gate};
+pub use place::{Place, Position};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -11,6 +17,16 @@ pub enum Level {
     Warning,
     /// A hint of docsbuild's own, which fails nothing.
     Note,
+}
+
+impl Level {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Error => "error",
+            Self::Warning => "warning",
+            Self::Note => "note",
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -32,36 +48,6 @@ pub enum Format {
     Sarif,
 }
 
-/// A stretch of a file. It carries its own text, so that rendering needs no I/O.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Place {
-    /// Relative to the project root when inside it.
-    pub file: String,
-    pub first_line: usize,
-    /// The whole lines that the carets touch.
-    pub text: String,
-    /// Bytes of `text`.
-    pub span: Range<usize>,
-    pub label: Option<String>,
-}
-
-impl Place {
-    /// The bytes `span` of `source`, which is the whole text of `file`.
-    pub fn new(file: impl Into<String>, source: &str, span: Range<usize>) -> Self {
-        let start = source[..span.start].rfind('\n').map_or(0, |at| at + 1);
-        let end = source[span.end..]
-            .find('\n')
-            .map_or(source.len(), |at| span.end + at);
-        Self {
-            file: file.into(),
-            first_line: source[..start].matches('\n').count() + 1,
-            text: source[start..end].to_owned(),
-            span: span.start - start..span.end - start,
-            label: None,
-        }
-    }
-}
-
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Diagnostic {
     pub level: Level,
@@ -71,6 +57,11 @@ pub struct Diagnostic {
     pub precision: Precision,
     pub object: Option<String>,
     pub help: Vec<String>,
+    /// Other places that matter, such as the first of two duplicates.
+    pub related: Vec<Place>,
+    /// The reST that Sphinx parsed, when the offending text is in no file.
+    pub parsed: Option<Place>,
+    pub notes: Vec<String>,
 }
 
 impl Diagnostic {
@@ -83,6 +74,9 @@ impl Diagnostic {
             precision: Precision::None,
             object: None,
             help: Vec::new(),
+            related: Vec::new(),
+            parsed: None,
+            notes: Vec::new(),
         }
     }
 

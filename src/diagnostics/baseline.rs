@@ -1,0 +1,304 @@
+//! The file of warnings that a project has accepted for now.
+
+use std::collections::BTreeMap;
+use std::io::{ErrorKind, Write};
+use std::path::Path;
+use std::sync::LazyLock;
+
+use regex::Regex;
+use serde::Deserialize;
+
+use super::{Diagnostic, Place};
+use crate::error::{Error, IoContext, Result};
+
+const VERSION: i64 = 1;
+const HEADER: &str =
+    "# Warnings that `docsbuild check` lets pass. Written by `docsbuild check --update-baseline`.";
+
+/// What stays the same about a warning while the code around it moves.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Key {
+    pub file: Option<String>,
+    pub object: Option<String>,
+    pub message: String,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Accepted {
+    /// For the reader only, since one warning has different codes in different Sphinxes.
+    pub code: Option<String>,
+    pub count: usize,
+}
+
+#[derive(Debug, Default, PartialEq)]
+pub struct Baseline(pub BTreeMap<Key, Accepted>);
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Stored {
+    #[serde(rename = "version")]
+    _version: i64,
+    #[serde(default)]
+    warning: Vec<Entry>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Entry {
+    file: Option<String>,
+    object: Option<String>,
+    code: Option<String>,
+    message: String,
+    count: Option<u32>,
+}
+
+/// What in a message depends on the machine or on line numbers, and its replacement.
+static VOLATILE: LazyLock<Vec<(Regex, &str)>> = LazyLock::new(|| {
+    let rules = [
+        (r#"[^\s'"(]*[/\\](?:site|dist)-packages[/\\]"#, ""),
+        (r"\b(lines?) \d+(?:-\d+)?", "$1 N"),
+        (
+            r"((?:\bat|\bin|docstring of) [^\s:]+|\.(?:rst|md|txt|inc|pyi?)):\d+",
+            "$1",
+        ),
+        (r" at 0x[0-9a-fA-F]+", ""),
+    ];
+    rules
+        .map(|(pattern, with)| (Regex::new(pattern).expect("a valid pattern"), with))
+        .into()
+});
+
+impl Key {
+    pub fn of(diagnostic: &Diagnostic, root: &Path) -> Self {
+        Self {
+            file: diagnostic
+                .place
+                .as_ref()
+                .map(|place| portable(&place.file, root)),
+            object: diagnostic.object.clone(),
+            message: steady(&diagnostic.message, root),
+        }
+    }
+}
+
+fn portable(file: &str, root: &Path) -> String {
+    if let Some((_, installed)) = file.rsplit_once("-packages/") {
+        return installed.to_owned();
+    }
+    let relative = pathdiff::diff_paths(file, root).filter(|_| Path::new(file).is_absolute());
+    relative.map_or_else(|| file.to_owned(), |path| super::render::slashed(&path))
+}
+
+/// The opening paragraph, less any traceback: what follows it is quoted source, which other edits change.
+fn steady(message: &str, root: &Path) -> String {
+    let opening = message.trim().lines().map(str::trim);
+    let opening =
+        opening.take_while(|line| !line.is_empty() && !line.contains("Traceback (most recent"));
+    let mut text = opening.collect::<Vec<_>>().join(" ");
+    for (depth, folder) in root.ancestors().take(2).enumerate() {
+        if folder.parent().is_some() {
+            let prefix = format!("{}{}", folder.display(), std::path::MAIN_SEPARATOR);
+            text = text.replace(&prefix, &"../".repeat(depth));
+        }
+    }
+    for (pattern, with) in VOLATILE.iter() {
+        text = pattern.replace_all(&text, *with).into_owned();
+    }
+    text.replace('\\', "/")
+}
+
+impl Baseline {
+    pub fn accept(&mut self, key: Key, code: Option<String>, count: usize) {
+        let accepted = self.0.entry(key).or_insert(Accepted { code, count: 0 });
+        accepted.count += count;
+    }
+
+    /// `name` is how messages call the file.
+    pub fn read(path: &Path, name: &str) -> Result<Option<Self>> {
+        match std::fs::read(path) {
+            Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(None),
+            bytes => {
+                Self::parse(&String::from_utf8_lossy(&bytes.doing("read", path)?), name).map(Some)
+            }
+        }
+    }
+
+    fn parse(text: &str, name: &str) -> Result<Self> {
+        let text = text.trim_start_matches('\u{feff}');
+        let invalid = |cause: toml::de::Error| {
+            let mut error = Error::new(format!(
+                "{name} is not a valid baseline: {}",
+                cause.message().trim()
+            ))
+            .help("mend it, or write it afresh with `docsbuild check --update-baseline`");
+            *error.0 = match cause.span() {
+                Some(span) => error.0.clone().at(Place::new(name, text, span)),
+                None => *error.0.clone(),
+            };
+            error
+        };
+        refuse_other_version(&toml::from_str(text).map_err(invalid)?, name)?;
+        let stored: Stored = toml::from_str(text).map_err(invalid)?;
+        let mut baseline = Self::default();
+        for entry in stored.warning {
+            let key = Key {
+                file: entry.file,
+                object: entry.object,
+                message: entry.message,
+            };
+            baseline.accept(key, entry.code, entry.count.unwrap_or(1) as usize);
+        }
+        Ok(baseline)
+    }
+
+    fn text(&self) -> String {
+        let mut text = format!("{HEADER}\nversion = {VERSION}\n");
+        for (key, accepted) in &self.0 {
+            text += "\n[[warning]]\n";
+            let fields = [
+                ("file", key.file.as_ref()),
+                ("object", key.object.as_ref()),
+                ("code", accepted.code.as_ref()),
+                ("message", Some(&key.message)),
+            ];
+            for (name, value) in fields {
+                if let Some(value) = value {
+                    text += &format!("{name} = {}\n", toml::Value::from(value.as_str()));
+                }
+            }
+            text += &format!("count = {}\n", accepted.count);
+        }
+        text
+    }
+
+    /// Replaces the file in one step, and leaves it alone if it would not change.
+    pub fn write(&self, path: &Path, name: &str) -> Result<()> {
+        let path = &dunce::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+        let mut text = self.text();
+        match std::fs::read(path) {
+            Err(cause) if cause.kind() == ErrorKind::NotFound => {}
+            bytes => {
+                let bytes = bytes.doing("read", path)?;
+                let old = String::from_utf8_lossy(&bytes);
+                let old = old.trim_start_matches('\u{feff}');
+                refuse_foreign(old, name)?;
+                if old.contains("\r\n") {
+                    text = text.replace('\n', "\r\n");
+                }
+                if old == text {
+                    return Ok(());
+                }
+            }
+        }
+        let folder = path.parent().unwrap_or(Path::new("."));
+        std::fs::create_dir_all(folder).doing("create", folder)?;
+        let mut draft = tempfile::Builder::new()
+            .make_in(folder, |draft| std::fs::File::create_new(draft))
+            .doing("write", path)?;
+        draft.write_all(text.as_bytes()).doing("write", path)?;
+        draft
+            .persist(path)
+            .map_err(|failure| failure.error)
+            .doing("write", path)?;
+        Ok(())
+    }
+}
+
+fn refuse_other_version(table: &toml::Table, name: &str) -> Result<()> {
+    match table.get("version").and_then(toml::Value::as_integer) {
+        Some(version) if version != VERSION => Err(Error::new(format!(
+            "{name} has format version {version}, and this docsbuild reads version {VERSION}"
+        ))
+        .help("upgrade docsbuild, or delete the file and run `docsbuild check --update-baseline`")),
+        _ => Ok(()),
+    }
+}
+
+/// A damaged baseline may be replaced, after a merge conflict say. A file that never was one may not.
+fn refuse_foreign(text: &str, name: &str) -> Result<()> {
+    let is_ours = match toml::from_str::<toml::Table>(text) {
+        Ok(table) => {
+            refuse_other_version(&table, name)?;
+            table.keys().all(|key| key == "version" || key == "warning")
+        }
+        Err(_) => name.contains("baseline") || text.contains("[[warning]]"),
+    };
+    if is_ours || text.contains(HEADER) {
+        return Ok(());
+    }
+    Err(Error::new(format!(
+        "{name} is not a baseline, so it was not overwritten"
+    ))
+    .help("set `[check] baseline` to another file, or delete this one"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn key(message: &str) -> Key {
+        Key {
+            file: Some("a.py".into()),
+            object: None,
+            message: message.into(),
+        }
+    }
+
+    #[test]
+    fn it_reads_what_it_wrote_also_after_a_windows_checkout() {
+        let mut baseline = Baseline::default();
+        baseline.accept(key("role \"x\" isn't 価\u{7f}"), Some("docutils".into()), 2);
+        baseline.accept(key("a"), None, 1);
+        let windows = format!("\u{feff}{}", baseline.text().replace('\n', "\r\n"));
+        assert_eq!(Baseline::parse(&windows, "b.toml").unwrap(), baseline);
+    }
+
+    #[test]
+    fn messages_lose_line_numbers_and_this_machines_paths() {
+        for (message, wanted) in [
+            (
+                "other instance in /w/p/docs/a.rst",
+                "other instance in docs/a.rst",
+            ),
+            ("also defined at api/c:12.", "also defined at api/c."),
+            (
+                "Malformed table.\nText in table line 5.\n\n== ==",
+                "Malformed table. Text in table line N.",
+            ),
+            (
+                "failed:\nTraceback (most recent call last):\n  File",
+                "failed:",
+            ),
+            ("in /v/lib/site-packages/x.py:3 <X at 0x7f>", "in x.py <X>"),
+            ("not found: rfc:2616", "not found: rfc:2616"),
+        ] {
+            assert_eq!(steady(message, Path::new("/w/p")), wanted);
+        }
+    }
+
+    #[test]
+    fn bad_files_are_named_with_the_cause() {
+        for (text, cause) in [
+            ("version = 2\nnew = 1", "b.toml has format version 2"),
+            ("", "missing field `version`"),
+            (
+                "version = 1\n[[warning]]\nmessage = 'a'\ncount = -1",
+                "b.toml is not a valid baseline",
+            ),
+            ("<<<<<<< HEAD", "b.toml is not a valid baseline"),
+        ] {
+            let error = Baseline::parse(text, "b.toml").unwrap_err();
+            assert!(
+                error.to_string().contains(cause) && !error.0.help.is_empty(),
+                "{error}"
+            );
+        }
+    }
+
+    #[test]
+    fn only_a_baseline_is_overwritten() {
+        assert!(refuse_foreign("[project]\nname = 'x'", "pyproject.toml").is_err());
+        assert!(refuse_foreign("import os", "conf.py").is_err());
+        assert!(refuse_foreign("<<<<<<< HEAD\n[[warning]]", "known.toml").is_ok());
+    }
+}

@@ -1,0 +1,200 @@
+//! Which of the project's warnings fail `check`: those that neither `allow` nor the baseline covers.
+
+use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
+
+use super::baseline::{Baseline, Key};
+use super::{Diagnostic, Level};
+use crate::config::Project;
+use crate::error::Result;
+
+/// A long list of fixed warnings would hide the new ones.
+const FIXED_SHOWN: usize = 10;
+
+#[derive(Debug, Default)]
+pub struct Verdict {
+    /// What to show. Any that is no note fails the check.
+    pub diagnostics: Vec<Diagnostic>,
+    /// How many warnings `[check] allow` let pass.
+    pub allowed: usize,
+    /// How many the baseline let pass, or holds after an update.
+    pub baselined: usize,
+}
+
+/// With `update_baseline`, writes the baseline anew, so that nothing fails.
+pub fn gate(
+    diagnostics: Vec<Diagnostic>,
+    project: &Project,
+    update_baseline: bool,
+) -> Result<Verdict> {
+    let (path, root) = (&project.check.baseline, &project.root);
+    let name = super::render::slashed(path.strip_prefix(root).unwrap_or(path));
+    let (allowed, found): (Vec<_>, Vec<_>) = diagnostics
+        .into_iter()
+        .partition(|found| found.level != Level::Note && is_allowed(found, &project.check.allow));
+    let baseline = if update_baseline {
+        let mut baseline = Baseline::default();
+        for warning in found.iter().filter(|found| found.level != Level::Note) {
+            baseline.accept(Key::of(warning, root), warning.code.clone(), 1);
+        }
+        baseline.write(path, &name)?;
+        Some(baseline)
+    } else {
+        Baseline::read(path, &name)?
+    };
+    let (diagnostics, baselined) = match baseline {
+        Some(baseline) => compare(found, baseline, root, &name),
+        None => (found, 0),
+    };
+    Ok(Verdict {
+        diagnostics,
+        allowed: allowed.len(),
+        baselined,
+    })
+}
+
+/// As in Sphinx's `suppress_warnings`, `ref` and `ref.*` both cover `ref.class`.
+fn is_allowed(diagnostic: &Diagnostic, allow: &[String]) -> bool {
+    let Some(code) = &diagnostic.code else {
+        return false;
+    };
+    allow.iter().any(|allowed| {
+        let rest = code.strip_prefix(allowed.trim_end_matches(".*"));
+        rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+    })
+}
+
+/// Returns what is new with a note on what was fixed, and the number of warnings that the baseline covered.
+fn compare(
+    found: Vec<Diagnostic>,
+    baseline: Baseline,
+    root: &Path,
+    name: &str,
+) -> (Vec<Diagnostic>, usize) {
+    let mut unused: BTreeMap<Key, usize> = baseline
+        .0
+        .into_iter()
+        .map(|(key, it)| (key, it.count))
+        .collect();
+    let mut covered: HashMap<Key, Vec<Diagnostic>> = HashMap::new();
+    let mut rest = Vec::new();
+    for diagnostic in found {
+        let key = Key::of(&diagnostic, root);
+        if diagnostic.level != Level::Note && take(&mut unused, &key) {
+            covered.entry(key).or_default().push(diagnostic);
+        } else {
+            rest.push((key, diagnostic));
+        }
+    }
+    let mut count = covered.values().map(Vec::len).sum();
+
+    // An object that moved to another file and kept its name takes its warnings along.
+    let anywhere = |key: &Key| match key.object {
+        Some(_) => Key {
+            file: None,
+            ..key.clone()
+        },
+        None => key.clone(),
+    };
+    let mut movable = BTreeMap::new();
+    for (key, left) in &unused {
+        *movable.entry(anywhere(key)).or_default() += left;
+    }
+    let mut shown = Vec::new();
+    for (key, mut diagnostic) in rest {
+        if diagnostic.level != Level::Note && take(&mut movable, &anywhere(&key)) {
+            count += 1;
+            continue;
+        }
+        if let Some(same) = covered.get(&key) {
+            let note = format!(
+                "{name} allows {} of these here, and cannot tell which is new",
+                same.len()
+            );
+            diagnostic.notes.push(note);
+            let others = same.iter().take(3).filter_map(|other| other.place.clone());
+            diagnostic
+                .related
+                .extend(others.map(|place| place.labelled("the same warning")));
+        }
+        shown.push(diagnostic);
+    }
+    shown.extend(fixed_note(&movable, name));
+    (shown, count)
+}
+
+fn take(counts: &mut BTreeMap<Key, usize>, key: &Key) -> bool {
+    let left = counts.get_mut(key).filter(|left| **left > 0);
+    left.map(|left| *left -= 1).is_some()
+}
+
+fn fixed_note(unused: &BTreeMap<Key, usize>, name: &str) -> Option<Diagnostic> {
+    let fixed: Vec<_> = unused.iter().filter(|(_, left)| **left > 0).collect();
+    let mut message = match fixed.iter().map(|(_, left)| **left).sum() {
+        0 => return None,
+        1 => format!("1 warning in the baseline {name} is fixed\n"),
+        count => format!("{count} warnings in the baseline {name} are fixed\n"),
+    };
+    for (key, _) in fixed.iter().take(FIXED_SHOWN) {
+        let owner = key.object.as_ref().or(key.file.as_ref());
+        let owner = owner.map(|owner| format!("{owner}: ")).unwrap_or_default();
+        message += &format!("\n{owner}{}", key.message);
+    }
+    if fixed.len() > FIXED_SHOWN {
+        message += &format!("\nand {} more", fixed.len() - FIXED_SHOWN);
+    }
+    Some(Diagnostic {
+        code: Some("baseline".into()),
+        help: vec![
+            "run `docsbuild check --update-baseline`, so that what was fixed cannot come back"
+                .into(),
+        ],
+        ..Diagnostic::new(Level::Note, message)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::diagnostics::Place;
+
+    fn warning(file: &str, object: &str, line: usize) -> Diagnostic {
+        let place = Place::new(file, &"x\n".repeat(line), 2 * line - 2..2 * line - 1);
+        Diagnostic {
+            object: Some(object.into()),
+            code: Some("ref.class".into()),
+            ..Diagnostic::new(Level::Warning, "not found").at(place)
+        }
+    }
+
+    fn against(old: &[Diagnostic], new: &[Diagnostic]) -> Vec<Level> {
+        let (mut baseline, root) = (Baseline::default(), Path::new("/p"));
+        old.iter()
+            .for_each(|old| baseline.accept(Key::of(old, root), None, 1));
+        let (shown, _) = compare(new.to_vec(), baseline, root, "b.toml");
+        shown.iter().map(|shown| shown.level).collect()
+    }
+
+    #[test]
+    fn moved_code_passes_and_anything_more_fails() {
+        let old = [warning("a.py", "f", 1)];
+        assert_eq!(against(&old, &[warning("a.py", "f", 9)]), []);
+        assert_eq!(against(&old, &[warning("b.py", "f", 9)]), []);
+        assert_eq!(
+            against(&old, &[old[0].clone(), warning("a.py", "f", 2)]),
+            [Level::Warning]
+        );
+        assert_eq!(
+            against(&old, &[warning("a.py", "g", 1)]),
+            [Level::Warning, Level::Note]
+        );
+        assert_eq!(against(&old, &[]), [Level::Note]);
+    }
+
+    #[test]
+    fn allow_takes_a_code_or_its_family() {
+        let allows = |pattern: &str| is_allowed(&warning("a.py", "f", 1), &[pattern.to_owned()]);
+        assert!(["ref.class", "ref", "ref.*"].into_iter().all(allows));
+        assert!(!["ref.cl", "re", "ref.func", ""].into_iter().any(allows));
+    }
+}

@@ -1,0 +1,99 @@
+//! The form that rustc gives its errors.
+
+use annotate_snippets::{
+    AnnotationKind, Element, Group, Level as Heading, Origin, Renderer, Snippet,
+};
+
+use super::printable;
+use crate::diagnostics::{Diagnostic, Level, Place};
+
+pub fn human(diagnostic: &Diagnostic, color: bool) -> String {
+    let heading = match diagnostic.level {
+        Level::Error => Heading::ERROR,
+        Level::Warning => Heading::WARNING,
+        Level::Note => Heading::NOTE,
+    };
+    let message = printable(diagnostic.message.trim());
+    let (headline, details) = split_headline(&message);
+    let mut title = heading.primary_title(headline);
+    if let Some(code) = &diagnostic.code {
+        title = title.id(printable(code));
+    }
+    let own = diagnostic
+        .place
+        .iter()
+        .map(|at| excerpt(at, AnnotationKind::Primary));
+    let related = diagnostic
+        .related
+        .iter()
+        .map(|at| excerpt(at, AnnotationKind::Context));
+    let parsed = diagnostic
+        .parsed
+        .iter()
+        .map(|at| excerpt(at, AnnotationKind::Primary));
+    let notes = details
+        .into_iter()
+        .chain(diagnostic.notes.iter().map(String::as_str));
+    let group = Group::with_title(title)
+        .elements(own.chain(related).chain(parsed))
+        .elements(notes.map(|note| Heading::NOTE.message(printable(note))))
+        .elements(
+            diagnostic
+                .help
+                .iter()
+                .map(|help| Heading::HELP.message(printable(help))),
+        );
+    let renderer = if color {
+        Renderer::styled()
+    } else {
+        Renderer::plain()
+    };
+    defused(&renderer.render(&[group]))
+}
+
+/// A long message would push the carets away from their headline, so its rest goes below them.
+fn split_headline(message: &str) -> (String, Option<&str>) {
+    let (opening, rest) = match message.split_once("\n\n") {
+        Some((opening, rest)) => (opening, Some(rest.trim_start_matches('\n'))),
+        None => (message, None),
+    };
+    match opening.split_once('\n') {
+        Some((first, second)) if !second.contains('\n') => {
+            (format!("{first} {}", second.trim()), rest)
+        }
+        Some((first, _)) => (first.to_owned(), Some(&message[first.len() + 1..])),
+        None => (opening.to_owned(), rest),
+    }
+}
+
+fn excerpt(place: &Place, kind: AnnotationKind) -> Element<'_> {
+    let file = printable(&place.file).replace('\n', " ");
+    let Some(start) = place.start() else {
+        return Origin::path(file).into();
+    };
+    if place.clipped > 0 {
+        return Origin::path(file)
+            .line(start.line)
+            .char_column(start.column)
+            .into();
+    }
+    let label = place.label.as_deref().map(printable);
+    Snippet::source(&place.text)
+        .path(file)
+        .line_start(place.first_line)
+        .annotation(kind.span(place.span.clone()).label(label))
+        .into()
+}
+
+/// On GitHub Actions, a log line that opens with `::` or holds `##[` is a command to the runner.
+fn defused(text: &str) -> String {
+    let line = |line: &str| match line.trim_start().strip_prefix("::") {
+        Some(rest) if !rest.trim().is_empty() => line.replacen("::", ": :", 1),
+        _ => line.to_owned(),
+    };
+    text.lines()
+        .map(line)
+        .collect::<Vec<_>>()
+        .join("\n")
+        .replace("##[", "## [")
+}

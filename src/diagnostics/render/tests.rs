@@ -1,0 +1,101 @@
+//! Each format, on the same diagnostics.
+
+use serde_json::{Value, json as value};
+
+use super::*;
+use crate::diagnostics::{Diagnostic, Level, Place};
+
+fn missing_class() -> Diagnostic {
+    let source = format!(
+        "{}    wrapped in a :class:`shop.Baskit` for later.\n",
+        "\n".repeat(13)
+    );
+    let at = source.find("shop.Baskit").unwrap();
+    let place = Place::new("src/shop/cart.py", &source, at..at + 11)
+        .labelled("in the docstring of shop.cart.add");
+    Diagnostic {
+        code: Some("ref.class".into()),
+        object: Some("shop.cart.add".into()),
+        help: vec!["did you mean `shop.Basket`?".into()],
+        ..Diagnostic::new(
+            Level::Warning,
+            "py:class reference target not found: shop.Baskit",
+        )
+        .at(place)
+    }
+}
+
+fn awkward() -> Diagnostic {
+    let place = Place::new("a, b:c%.rst", "one\ntwo\n", 0..7);
+    Diagnostic::new(Level::Error, "100%\r\nsure\n\nso\n::error::\x1b[2J [a](b)").at(place)
+}
+
+fn nested() -> Checkout {
+    Checkout {
+        root: "/repo/lib".into(),
+        repository: "/repo".into(),
+    }
+}
+
+#[test]
+fn human_puts_carets_under_the_text() {
+    let wanted = "\
+warning[ref.class]: py:class reference target not found: shop.Baskit
+  --> src/shop/cart.py:14:26
+   |
+14 |     wrapped in a :class:`shop.Baskit` for later.
+   |                          ^^^^^^^^^^^ in the docstring of shop.cart.add
+   |
+   = help: did you mean `shop.Basket`?";
+    assert_eq!(human(&missing_class(), false), wanted);
+    assert!(human(&missing_class(), true).contains('\x1b'));
+}
+
+#[test]
+fn users_text_steers_neither_a_terminal_nor_a_runner() {
+    let text = human(&awkward(), false);
+    assert!(text.starts_with("error: 100% sure\n"), "{text}");
+    assert!(!text.contains('\x1b') && !text.lines().any(|line| line.trim().starts_with("::e")));
+    assert_eq!(
+        short(&awkward()),
+        "a, b:c%.rst:1:1: error: 100% sure so ::error::\u{fffd}[2J [a](b)"
+    );
+}
+
+#[test]
+fn json_has_null_for_what_is_unknown() {
+    assert!(json(&missing_class()).starts_with(
+        r#"{"type":"diagnostic","level":"warning","code":"ref.class","message":"py:class reference target not found: shop.Baskit","file":"src/shop/cart.py","line":14,"column":26,"end_line":14,"end_column":37,"precision":"exact","object":"shop.cart.add","#
+    ));
+    assert!(
+        json(&Diagnostic::new(Level::Note, "hint"))
+            .contains(r#""file":null,"line":null,"column":null"#)
+    );
+}
+
+#[test]
+fn github_escapes_and_names_files_from_the_repository() {
+    assert_eq!(
+        github(&missing_class(), &nested()),
+        "::warning file=lib/src/shop/cart.py,line=14,col=26,endLine=14,endColumn=37,title=docsbuild (ref.class)::\
+         py:class reference target not found: shop.Baskit%0Ahelp: did you mean `shop.Basket`?"
+    );
+    assert!(github(&awkward(), &Checkout::default()).starts_with(
+        "::error file=a%2C b%3Ac%25.rst,line=1,endLine=2,title=docsbuild::100%25%0D%0Asure%0A"
+    ));
+}
+
+#[test]
+fn sarif_numbers_its_rules_and_encodes_paths() {
+    let log: Value =
+        serde_json::from_str(&sarif(&[awkward(), missing_class()], &nested())).unwrap();
+    let run = &log["runs"][0];
+    assert_eq!(run["tool"]["driver"]["rules"][1]["id"], "sphinx");
+    assert_eq!(run["results"][0]["ruleIndex"], 1);
+    let at = |n: usize| &run["results"][n]["locations"][0]["physicalLocation"];
+    assert_eq!(at(0)["artifactLocation"]["uri"], "lib/a%2C%20b%3Ac%25.rst");
+    assert_eq!(
+        at(1)["region"],
+        value!({"startLine": 14, "startColumn": 26, "endLine": 14, "endColumn": 37})
+    );
+}
