@@ -1,1 +1,8 @@
 //! Source text in, facts out. No I/O.
+
+mod exports;
+pub mod extract;
+pub mod facts;
+mod scope;
+pub mod source;
+mod written;
