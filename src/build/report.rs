@@ -33,3 +33,13 @@ pub struct Report {
     /// Files and folders whose change can outdate this build, less those that it writes.
     pub watched: BTreeSet<PathBuf>,
 }
+
+/// What the next build would do, as far as that is known without running the project's code.
+#[derive(Debug, Default, Serialize)]
+pub struct Status {
+    pub fresh: bool,
+    pub changes: Vec<String>,
+    /// Each document, and why.
+    pub will_read: Vec<(String, String)>,
+    pub may_read: Vec<(String, String)>,
+}

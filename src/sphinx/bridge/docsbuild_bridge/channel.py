@@ -1,0 +1,60 @@
+"""JSON lines to and from the driver, on descriptors that the project's `print` cannot reach."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from typing import IO
+
+from . import steps
+from .request import Json
+
+_streams: list[IO[bytes]] = []
+_main_process = os.getpid()
+
+
+def take_standard_streams() -> None:
+    _streams[:] = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    nothing = os.open(os.devnull, os.O_RDONLY)
+    os.dup2(nothing, 0)
+    os.close(nothing)
+    os.dup2(2, 1)
+
+
+def in_main_process() -> bool:
+    return os.getpid() == _main_process
+
+
+def send(kind: str, body: Json) -> None:
+    """Does nothing in a forked worker, whose results travel through its parent."""
+    if in_main_process():
+        sys.stdout.flush()
+        line = json.dumps({kind: body}, ensure_ascii=False, separators=(",", ":"), default=str)
+        try:
+            _streams[1].write(line.encode("utf-8", "replace") + b"\n")
+            _streams[1].flush()
+        except BrokenPipeError:
+            os._exit(2)
+
+
+def receive() -> Json:
+    line = _streams[0].readline()
+    if not line:  # the driver is gone
+        os._exit(2)
+    return json.loads(line)
+
+
+def ask(kind: str, body: Json) -> Json:
+    send(kind, body)
+    return receive()
+
+
+def note(message: str, help: str | None = None) -> None:
+    """A hint for the user, which is kept with the running step and replayed with it."""
+    steps.current().notes.append({"message": message, "help": help})
+
+
+def explain(verb: str, subject: str, reason: str) -> None:
+    """Why some work is redone, for `-v`."""
+    send("explain", {"verb": verb, "subject": subject, "reason": reason})

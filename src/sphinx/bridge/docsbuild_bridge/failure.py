@@ -1,0 +1,87 @@
+"""Turns whatever stopped Sphinx into a cause, a place and a next step."""
+
+from __future__ import annotations
+
+import difflib
+import os
+import sys
+import traceback
+from typing import NoReturn
+
+from . import channel, places
+from .request import Json
+
+OLDEST_SPHINX = (7, 4)
+
+
+def stop(message: str, help: str, **details: Json) -> NoReturn:
+    channel.send("failure", {"message": message, "help": help, **details})
+    sys.stderr.flush()
+    os._exit(2)
+
+
+def install_hint(package: str) -> str:
+    return (
+        f"install {package} for {sys.executable}, choose another interpreter with `--python`, "
+        "or list it under `[python] requirements`"
+    )
+
+
+def require_sphinx() -> None:
+    try:
+        import sphinx
+    except ImportError as error:
+        cause = "is not installed" if error.name == "sphinx" else f"cannot be imported ({error})"
+        stop(f"Sphinx {cause} in {sys.executable}", install_hint("Sphinx"))
+    if getattr(sphinx, "version_info", ())[:2] < OLDEST_SPHINX:
+        version = getattr(sphinx, "__version__", "of an unknown version")
+        stop(f"Sphinx {version} is too old: docsbuild needs 7.4 or later", install_hint("`sphinx>=7.4`"))
+
+
+def unknown_target(name: str, builders: list[str]) -> NoReturn:
+    known = sorted({*builders, "check", "clean", "init", "serve", "status", "stubs", "latexpdf", "info"})
+    near = difflib.get_close_matches(name, known, 1)
+    hint = f"did you mean `{near[0]}`?" if near else f"the targets are {', '.join(known)}"
+    stop(f"unknown target `{name}`: it is no command, no `[target.NAME]` and no Sphinx builder", hint)
+
+
+def crashed(error: BaseException) -> NoReturn:
+    causes = _causes(error)
+    root, summary = causes[-1], str(error).strip()
+    described = f"{type(root).__name__}: {root.msg if isinstance(root, SyntaxError) else root}".rstrip(": ")
+    place = next(filter(None, map(_place, reversed(causes))), None)
+    hint = "run again with `-T` for the traceback"
+    if isinstance(root, ModuleNotFoundError):
+        hint = install_hint(f"the package that provides `{root.name}`")
+    elif isinstance(root, OSError) and root.errno == 28:
+        hint = "free some disk space, then run the command again"
+    if "Traceback (most recent call last)" in summary or isinstance(root, (SyntaxError, SystemExit)):
+        message = f"{os.path.basename(place['file']) if place else 'Sphinx'} stopped with {described}"
+    elif type(error).__module__.startswith("sphinx"):
+        message = summary or described
+    else:
+        message = f"Sphinx stopped with {described}"
+    text = "".join(traceback.format_exception(type(error), error, error.__traceback__))
+    stop(message, hint, place=place, traceback=text)
+
+
+def _causes(error: BaseException) -> list[BaseException]:
+    chain = [error]
+    while True:
+        cause = chain[-1].__cause__ or getattr(chain[-1], "orig_exc", None)
+        if not isinstance(cause, BaseException) or cause in chain:
+            return chain
+        chain.append(cause)
+
+
+def _place(error: BaseException) -> Json:
+    """The innermost of the project's own lines. Columns count bytes from 0."""
+    if isinstance(error, SyntaxError) and error.filename and error.lineno and places.is_project(error.filename):
+        return {"file": error.filename, "line": error.lineno}
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        if frame.lineno and places.is_project(frame.filename):
+            place = {"file": frame.filename, "line": frame.lineno}
+            if getattr(frame, "end_lineno", None) == frame.lineno:
+                place.update(start=getattr(frame, "colno", None), end=getattr(frame, "end_colno", None))
+            return place
+    return None

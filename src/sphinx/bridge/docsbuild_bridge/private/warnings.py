@@ -1,0 +1,115 @@
+"""Takes each warning out of Sphinx's own log handler, as Sphinx would have printed it, and files it under its step."""
+
+from __future__ import annotations
+
+import logging
+import re
+import sys
+from collections.abc import Callable, MutableMapping
+from typing import Any
+
+from sphinx.util import logging as sphinx_logging
+
+from .. import digests, steps, tracking
+from ..request import Json
+
+Describe = Callable[[str, Any, Any], Json]
+
+_COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
+# These builders report their findings and their totals as plain information.
+_REPORTING_LOGGERS = tuple(f"sphinx.sphinx.{name}" for name in ("ext.doctest", "ext.coverage", "builders.linkcheck"))
+
+describers: list[Describe] = []
+
+
+class _Collector(logging.Filter):
+    def __init__(self, handler: logging.Handler) -> None:
+        super().__init__()
+        self.handler = handler
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        step = steps.done.get(getattr(record, "docsbuild_step", ("", ""))) or steps.current()
+        code = ".".join(filter(None, (getattr(record, "type", None), getattr(record, "subtype", None))))
+        message = _COLOUR.sub("", logging.LogRecord.getMessage(record)).removesuffix(f" [{code}]")
+        location = getattr(record, "location", None)
+        step.warnings.append(
+            {
+                "text": _COLOUR.sub("", self.handler.format(record)),
+                "message": message,
+                "level": "error" if record.levelno >= logging.ERROR else "warning",
+                "code": code or None,
+                "location": str(location) if location else None,
+                "document": step.key if step.phase in (steps.READ, steps.WRITE) and step.key else None,
+                "once": digests.of_text(message) if getattr(record, "once", False) else None,
+                "origin": getattr(record, "docsbuild_origin", None),
+            }
+        )
+        return False
+
+
+class _Information(logging.Handler):
+    def __init__(self, verbose: bool) -> None:
+        super().__init__(logging.INFO)
+        self.verbose = verbose
+
+    def emit(self, record: logging.LogRecord) -> None:
+        from_extension = not record.name.startswith("sphinx.sphinx.")
+        wanted = record.name.startswith(_REPORTING_LOGGERS) or (self.verbose and from_extension)
+        if wanted and record.levelno < logging.WARNING:
+            ending = "" if getattr(record, "nonl", False) else "\n"
+            sys.stderr.write(_COLOUR.sub("", record.getMessage()) + ending)
+
+
+def install(verbose: bool) -> None:
+    set_up = sphinx_logging.setup
+
+    def set_up_and_collect(*args: Any, **kwargs: Any) -> None:
+        set_up(*args, **kwargs)
+        logger = logging.getLogger(sphinx_logging.NAMESPACE)
+        [handler] = [each for each in logger.handlers if isinstance(each, sphinx_logging.WarningStreamHandler)]
+        # The driver applies `once` itself, since the first of the kind may be a replayed warning.
+        handler.filters = [each for each in handler.filters if not isinstance(each, sphinx_logging.OnceFilter)]
+        handler.addFilter(_Collector(handler))
+        logger.addHandler(_Information(verbose))
+        steps.before_leaving.append(lambda: _release_pending(logger, handler))
+
+    sphinx_logging.setup = set_up_and_collect
+    _mark_records()
+
+
+def _release_pending(logger: logging.Logger, handler: logging.Handler) -> None:
+    """Sphinx holds warnings back until a phase ends, which a worker never sees."""
+    for pending in logger.handlers:
+        if isinstance(pending, sphinx_logging.MemoryHandler) and pending.level == logging.WARNING:
+            for record in pending.clear():
+                handler.handle(record)
+
+
+def _mark_records() -> None:
+    """Only at the moment of logging are the step and the offending node known."""
+    adapter: Any = sphinx_logging.SphinxLoggerAdapter
+    log = adapter.log
+
+    def log_with_origin(self: Any, level: int | str, msg: Any, *args: Any, **kwargs: Any) -> None:
+        number = level if isinstance(level, int) else sphinx_logging.LEVEL_NAMES[level]
+        if number >= logging.WARNING:
+            kwargs["extra"] = {**(kwargs.get("extra") or {}), **_marks(_formatted(msg, args), kwargs)}
+        log(self, level, msg, *args, **kwargs)
+
+    adapter.log = log_with_origin
+
+
+def _formatted(msg: Any, args: tuple[Any, ...]) -> str:
+    try:
+        return logging.LogRecord("", 0, "", 0, msg, args, None).getMessage()
+    except (TypeError, ValueError, KeyError):
+        return str(msg)
+
+
+def _marks(message: str, kwargs: MutableMapping[str, Any]) -> dict[str, Any]:
+    step = steps.current()
+    tracking.depends_on(message)
+    if step.phase in (steps.READ, steps.WRITE):
+        step.state["warned"] = True
+    origin = describers[0](message, kwargs.get("location"), kwargs) if describers else None
+    return {"docsbuild_step": step.id, "docsbuild_origin": origin}

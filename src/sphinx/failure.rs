@@ -1,0 +1,64 @@
+//! The bridge's account of what stopped Sphinx, as an error with carets.
+
+use std::fs;
+use std::ops::Range;
+
+use super::protocol::{Failure, FailurePlace};
+use crate::config::{Job, Project};
+use crate::diagnostics::{Diagnostic, Level, Place, Precision};
+use crate::error::Error;
+use crate::shell::Shell;
+
+impl Failure {
+    pub fn into_error(self, project: &Project, job: &Job, shell: &Shell) -> Error {
+        let mut diagnostic = Diagnostic::new(Level::Error, self.message);
+        if let Some((place, precision)) = self.place.and_then(|place| place.locate(project)) {
+            diagnostic = Diagnostic {
+                precision,
+                ..diagnostic.at(place)
+            };
+        }
+        let shown = self
+            .traceback
+            .filter(|_| job.traceback || shell.is_verbose());
+        if let Some(traceback) = &shown {
+            shell.pass_on(traceback.as_bytes());
+        }
+        if shown.is_none() || !self.help.contains("`-T`") {
+            diagnostic.help.push(self.help);
+        }
+        diagnostic.into()
+    }
+}
+
+impl FailurePlace {
+    fn locate(&self, project: &Project) -> Option<(Place, Precision)> {
+        let bytes = fs::read(&self.file).ok()?;
+        let text = String::from_utf8_lossy(&bytes);
+        let text = text.trim_start_matches('\u{feff}');
+        let skipped = self.line.checked_sub(1)?;
+        let offset: usize = text.split_inclusive('\n').take(skipped).map(str::len).sum();
+        let line = text[offset..].lines().next()?;
+        let (span, precision) = match self.columns(line) {
+            Some(span) => (span, Precision::Exact),
+            None => (
+                line.len() - line.trim_start().len()..line.len(),
+                Precision::Line,
+            ),
+        };
+        let name = self.file.strip_prefix(&project.root).unwrap_or(&self.file);
+        let place = Place::new(
+            name.to_string_lossy(),
+            text,
+            offset + span.start..offset + span.end,
+        );
+        Some((place, precision))
+    }
+
+    fn columns(&self, line: &str) -> Option<Range<usize>> {
+        let span = self.start?..self.end?;
+        line.get(span.clone())
+            .filter(|text| !text.is_empty())
+            .map(|_| span)
+    }
+}
