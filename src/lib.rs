@@ -5,6 +5,7 @@ pub mod commands;
 pub mod config;
 pub mod diagnostics;
 pub mod digest;
+pub mod environment;
 pub mod error;
 pub mod files;
 pub mod index;

@@ -1,36 +1,249 @@
 //! Colour, verbosity and the right-aligned verbs: the only code that prints.
+//!
+//! Whatever is for a person goes to stderr, and whatever is for a program to stdout. A failed write is ignored, so a
+//! reader that closes its pipe changes neither the build nor its exit status.
 
 use std::fmt::Display;
-use std::io::Write;
+use std::io::{self, IsTerminal, Write};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use anstream::{AutoStream, ColorChoice};
+use anstyle::{AnsiColor, Style};
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::diagnostics::{Diagnostic, Format, render};
+
+const VERB: Style = AnsiColor::Green.on_default().bold();
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Verbosity {
+    /// Only the reason why the job could not be done.
+    Silent,
+    /// No status lines.
+    Quiet,
+    #[default]
+    Normal,
+    Verbose,
+}
 
 #[derive(Debug, Default)]
 pub struct Shell {
-    verbose: bool,
+    verbosity: Verbosity,
+    format: Format,
+    color: clap::ColorChoice,
+    checkout: render::Checkout,
+    screen: Mutex<Screen>,
+}
+
+/// The state of stderr.
+#[derive(Debug, Default)]
+struct Screen {
+    bar: Option<ProgressBar>,
+    /// Passed-on text has left the cursor inside a line, which a bar would erase.
+    inside_line: bool,
 }
 
 impl Shell {
+    pub fn new(format: Format, color: clap::ColorChoice) -> Self {
+        Self {
+            format,
+            color,
+            ..Self::default()
+        }
+    }
+
+    pub fn set_verbosity(&mut self, verbosity: Verbosity) {
+        self.verbosity = verbosity;
+    }
+
+    pub fn set_color(&mut self, color: clap::ColorChoice) {
+        self.color = color;
+    }
+
+    pub fn set_checkout(&mut self, checkout: render::Checkout) {
+        self.checkout = checkout;
+    }
+
+    pub fn verbosity(&self) -> Verbosity {
+        self.verbosity
+    }
+
+    pub fn is_verbose(&self) -> bool {
+        self.verbosity == Verbosity::Verbose
+    }
+
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
     pub fn status(&self, verb: &str, message: impl Display) {
-        self.pass_on(format!("{verb:>12} {message}\n").as_bytes());
+        if self.verbosity >= Verbosity::Normal {
+            self.say(format_args!("{VERB}{verb:>12}{VERB:#} {message}"));
+        }
     }
 
     /// A status line that only `-v` shows.
     pub fn verbose(&self, verb: &str, message: impl Display) {
-        if self.verbose {
+        if self.is_verbose() {
             self.status(verb, message);
         }
     }
 
-    pub fn is_verbose(&self) -> bool {
-        self.verbose
+    /// Lines for a person, at any verbosity. Styles are dropped where there is no colour.
+    pub fn say(&self, text: impl Display) {
+        let mut screen = self.screen();
+        let line_break = if std::mem::take(&mut screen.inside_line) {
+            "\n"
+        } else {
+            ""
+        };
+        let text = format!("{line_break}{text}\n");
+        screen.above_bar(|| {
+            AutoStream::new(io::stderr(), self.color_choice()).write_all(text.as_bytes())
+        });
+    }
+
+    /// Lines on stdout: what the command was asked to produce.
+    pub fn answer(&self, text: impl Display) {
+        let text = format!("{text}\n");
+        self.screen().above_bar(|| {
+            AutoStream::new(io::stdout(), self.color_choice()).write_all(text.as_bytes())
+        });
+    }
+
+    /// One object on stdout, if JSON was asked for.
+    pub fn json(&self, message: &impl serde::Serialize) {
+        if self.format == Format::Json
+            && let Ok(line) = serde_json::to_string(message)
+        {
+            self.for_program(&line);
+        }
+    }
+
+    fn for_program(&self, text: &str) {
+        let text = format!("{}\n", text.trim_end_matches('\n'));
+        self.screen()
+            .above_bar(|| io::stdout().write_all(text.as_bytes()));
+    }
+
+    /// Shows the findings of one build. SARIF makes one document of them, so a command calls this once.
+    pub fn diagnostics(&self, diagnostics: &[Diagnostic]) {
+        if self.format == Format::Sarif {
+            return self.for_program(&render::sarif(diagnostics, &self.checkout));
+        }
+        for diagnostic in diagnostics {
+            let for_people = self.verbosity > Verbosity::Silent;
+            match self.format {
+                Format::Json => self.for_program(&render::json(diagnostic)),
+                Format::Github => self.for_program(&render::github(diagnostic, &self.checkout)),
+                Format::Short if for_people => self.for_program(&render::short(diagnostic)),
+                _ => {}
+            }
+            if for_people && matches!(self.format, Format::Human | Format::Github) {
+                self.show(diagnostic);
+            }
+        }
+    }
+
+    /// Says why the job could not be done: to a person always, and to a program that reads stdout.
+    pub fn error(&self, error: &Diagnostic) {
+        self.end_progress();
+        match self.format {
+            Format::Json => self.for_program(&render::json(error)),
+            Format::Github => self.for_program(&render::github(error, &self.checkout)),
+            Format::Sarif => {
+                self.for_program(&render::sarif(std::slice::from_ref(error), &self.checkout))
+            }
+            Format::Human | Format::Short => {}
+        }
+        self.show(error);
+    }
+
+    fn show(&self, diagnostic: &Diagnostic) {
+        self.say(format_args!(
+            "{}\n",
+            render::human(diagnostic, self.has_color())
+        ));
     }
 
     /// Moves the bar, which only a terminal shows.
-    pub fn progress(&self, _verb: &str, _done: usize, _total: usize, _item: &str) {}
+    pub fn progress(&self, verb: &str, done: usize, total: usize, item: &str) {
+        let in_ci = std::env::var_os("CI").is_some_and(|value| !value.is_empty());
+        if self.verbosity < Verbosity::Normal || in_ci || !io::stderr().is_terminal() {
+            return;
+        }
+        let mut screen = self.screen();
+        if screen.inside_line {
+            return;
+        }
+        let bar = screen.bar.get_or_insert_with(|| self.new_bar());
+        bar.update(|state| {
+            state.set_len(total as u64);
+            state.set_pos(done as u64);
+        });
+        bar.set_prefix(verb.to_owned());
+        bar.set_message(item.replace(char::is_control, " "));
+    }
 
-    pub fn end_progress(&self) {}
+    fn new_bar(&self) -> ProgressBar {
+        let verb_style = if self.has_color() { ".cyan.bold" } else { "" };
+        let template =
+            format!("{{prefix:>12{verb_style}}} [{{bar:27}}] {{pos}}/{{len}}: {{wide_msg}}");
+        let style = ProgressStyle::with_template(&template).expect("the template is well formed");
+        ProgressBar::no_length().with_style(style.progress_chars("=> "))
+    }
+
+    pub fn end_progress(&self) {
+        self.screen().clear_bar();
+    }
 
     /// What `conf.py`, extensions and builders print. Called from another thread.
     pub fn pass_on(&self, bytes: &[u8]) {
-        let _ = std::io::stderr().write_all(bytes);
+        let Some(last) = bytes.last() else { return };
+        let mut screen = self.screen();
+        screen.inside_line = *last != b'\n';
+        if screen.inside_line {
+            screen.clear_bar();
+        }
+        screen.above_bar(|| io::stderr().write_all(bytes));
     }
+
+    fn has_color(&self) -> bool {
+        match self.color_choice() {
+            ColorChoice::Auto => AutoStream::choice(&io::stderr()) != ColorChoice::Never,
+            choice => choice != ColorChoice::Never,
+        }
+    }
+
+    fn color_choice(&self) -> ColorChoice {
+        match self.color {
+            clap::ColorChoice::Auto => ColorChoice::Auto,
+            clap::ColorChoice::Always => ColorChoice::Always,
+            clap::ColorChoice::Never => ColorChoice::Never,
+        }
+    }
+
+    fn screen(&self) -> MutexGuard<'_, Screen> {
+        self.screen.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Screen {
+    fn above_bar(&self, write: impl FnOnce() -> io::Result<()>) {
+        let _ = match &self.bar {
+            Some(bar) => bar.suspend(write),
+            None => write(),
+        };
+    }
+
+    fn clear_bar(&mut self) {
+        if let Some(bar) = self.bar.take() {
+            bar.finish_and_clear();
+        }
+    }
+}
+
+/// "1 warning", "2 warnings".
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

@@ -1,1 +1,97 @@
 //! One file for each command.
+
+mod build;
+mod clean;
+mod cli;
+mod drop_in;
+mod generate;
+mod help;
+mod route;
+mod serve;
+mod session;
+mod status;
+mod steps;
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use crate::config::Mode;
+use crate::error::{IoContext, Result};
+use crate::shell::Shell;
+use cli::Command;
+use route::Route;
+
+pub use session::Session;
+
+/// How a command that could do its job ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    Done,
+    Findings,
+    /// The status that sphinx-build would have given, in its own forms.
+    Status(u8),
+}
+
+const COULD_NOT: u8 = 2;
+
+/// Runs the command line, which is without the program's name.
+pub fn main(args: Vec<OsString>) -> ExitCode {
+    crate::sphinx::stop_on_interrupt();
+    let mut shell = Shell::default();
+    let outcome = match route::choose(args) {
+        Route::Own { command, args } => run_own(command.as_deref(), args, &mut shell),
+        Route::SphinxBuild(args) => drop_in::run(args, &mut shell),
+    };
+    ExitCode::from(match outcome {
+        Ok(Outcome::Done) => 0,
+        Ok(Outcome::Findings) => 1,
+        Ok(Outcome::Status(status)) => status,
+        Err(error) => {
+            shell.error(&error.0);
+            COULD_NOT
+        }
+    })
+}
+
+fn run_own(name: Option<&str>, args: Vec<OsString>, shell: &mut Shell) -> Result<Outcome> {
+    let (global, action) = match cli::parse(name, args) {
+        Ok(parsed) => parsed,
+        Err(refusal) => return Ok(show_usage(&refusal, shell)),
+    };
+    *shell = global.shell();
+    if let Some(folder) = &global.directory {
+        std::env::set_current_dir(folder).doing("enter", folder)?;
+    }
+    match action {
+        Command::Target { name, args } => {
+            let session = Session::from_flags(&global, args.build, Mode::Build, &name, shell)?;
+            build::target(&session, args.extras, shell)
+        }
+        Command::Check(args) => {
+            let session = Session::from_flags(&global, args.build, Mode::Check, "html", shell)?;
+            build::check(&session, args.update_baseline, args.verify, shell)
+        }
+        Command::Serve(args) => serve::run(&global, args, shell),
+        Command::Stubs(args) => build::stubs(
+            &Session::from_flags(&global, args, Mode::Stubs, "html", shell)?,
+            shell,
+        ),
+        Command::Status(args) => status::run(&global, args, shell),
+        Command::Clean(args) => clean::run(&global, args, shell),
+        Command::Completions { shell: kind } => Ok(generate::completions(kind, shell)),
+        Command::Manpage => Ok(generate::manpage(shell)),
+        Command::Schema => Ok(generate::schema(shell)),
+        Command::Help { command } => help::run(&global, command.as_deref(), shell),
+    }
+}
+
+/// Prints what clap made of the command line: help, the version, or a mistake.
+fn show_usage(refusal: &clap::Error, shell: &Shell) -> Outcome {
+    let text = refusal.render().ansi().to_string();
+    if refusal.use_stderr() {
+        shell.say(text.trim_end());
+        return Outcome::Status(COULD_NOT);
+    }
+    shell.answer(text.trim_end());
+    Outcome::Done
+}

@@ -1,0 +1,238 @@
+//! Reads `docsbuild.toml` or `[tool.docsbuild]`, and points at the values in it.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+use toml::de::{DeTable, DeValue};
+
+use super::file::{Settings, Target};
+use super::{flags, mistakes, paths, targets};
+use crate::diagnostics::Place;
+use crate::error::{Error, Result};
+
+pub const FILE_NAME: &str = "docsbuild.toml";
+pub const PYPROJECT: &str = "pyproject.toml";
+
+#[derive(Clone, Debug, Default)]
+pub struct Config {
+    pub settings: Settings,
+    /// The folder that the settings' paths are relative to.
+    pub base: PathBuf,
+    /// None for a project with no config.
+    pub path: Option<PathBuf>,
+    text: String,
+    /// The keys above the settings: `tool.docsbuild`, or none.
+    prefix: &'static [&'static str],
+}
+
+#[derive(Deserialize)]
+struct Pyproject {
+    tool: Tools,
+}
+
+#[derive(Deserialize)]
+struct Tools {
+    docsbuild: Settings,
+}
+
+impl Config {
+    /// The settings of a project that has no config.
+    pub fn absent(base: &Path) -> Self {
+        Self {
+            base: base.to_owned(),
+            ..Self::default()
+        }
+    }
+
+    /// The config in this very folder, if it has one.
+    pub fn in_folder(folder: &Path) -> Result<Option<Self>> {
+        let (own, shared) = (folder.join(FILE_NAME), folder.join(PYPROJECT));
+        if own.symlink_metadata().is_ok() {
+            return Self::read(&own).map(Some);
+        }
+        if shared.is_file() && has_our_table(&paths::read_text(&shared)?.content) {
+            return Self::read(&shared).map(Some);
+        }
+        Ok(None)
+    }
+
+    /// `path` is absolute.
+    pub fn read(path: &Path) -> Result<Self> {
+        let text = paths::read_text(path)?;
+        let shared = path.ends_with(PYPROJECT);
+        let mut config = Self {
+            settings: Settings::default(),
+            base: path.parent().unwrap_or(path).to_owned(),
+            path: Some(path.to_owned()),
+            text: text.content,
+            prefix: if shared { &["tool", "docsbuild"] } else { &[] },
+        };
+        if text.damaged {
+            let start = config.text.find(char::REPLACEMENT_CHARACTER).unwrap_or(0);
+            let error = Error::new("the config is not valid UTF-8").help("save the file as UTF-8");
+            return Err(config.at_span(error, start..start + 1));
+        }
+        if shared && !has_our_table(&config.text) {
+            let message = format!("{} has no [tool.docsbuild] table", path.display());
+            return Err(Error::new(message).help("add the table, or leave out `--config`"));
+        }
+        config.settings = config.parse()?;
+        config.validate()?;
+        Ok(config)
+    }
+
+    fn parse(&self) -> Result<Settings> {
+        let document = DeTable::parse(&self.text).map_err(|cause| {
+            let error = Error::new(format!("the config is not valid TOML: {}", cause.message()));
+            self.at_span(
+                error.help("correct the syntax here"),
+                cause.span().unwrap_or(0..0),
+            )
+        })?;
+        let whole = DeValue::Table(document.into_inner());
+        let ours = self
+            .prefix
+            .iter()
+            .try_fold(&whole, |table, key| Some(table.get(*key)?.get_ref()));
+        if let Some((error, span)) = ours.and_then(mistakes::find) {
+            return Err(self.at_span(error, span));
+        }
+        let settings = match self.prefix {
+            [] => toml::from_str(&self.text),
+            _ => toml::from_str(&self.text).map(|file: Pyproject| file.tool.docsbuild),
+        };
+        settings.map_err(|cause| {
+            self.at_span(
+                mistakes::reworded(cause.message()),
+                cause.span().unwrap_or(0..0),
+            )
+        })
+    }
+
+    /// Refuses the values that no command could use, whichever command is running.
+    fn validate(&self) -> Result<()> {
+        let settings = &self.settings;
+        for (index, pattern) in settings.inputs.files.iter().enumerate() {
+            if let Err(cause) = globset::Glob::new(pattern) {
+                let error =
+                    Error::new(format!("`{pattern}` is not a valid glob: {}", cause.kind()));
+                let error =
+                    error.help("write a special character in brackets to match it as it is: `[[]`");
+                return Err(self.at(error, &["inputs", "files", &index.to_string()]));
+            }
+        }
+        for (index, name) in settings.inputs.env.iter().enumerate() {
+            self.validate_variable(name, &["inputs", "env", &index.to_string()])?;
+        }
+        if let Some(index) = settings
+            .python
+            .requirements
+            .iter()
+            .position(|line| line.trim().is_empty())
+        {
+            let error =
+                Error::new("a requirement is empty").help("name a package, such as \"sphinx>=8\"");
+            return Err(self.at(error, &["python", "requirements", &index.to_string()]));
+        }
+        self.validate_args(&settings.sphinx.args, &["sphinx", "args"])?;
+        for name in settings.sphinx.env.keys() {
+            self.validate_variable(name, &["sphinx", "env", name])?;
+        }
+        let mut own_targets = settings.target.iter();
+        own_targets.try_for_each(|(name, target)| self.validate_target(name, target))
+    }
+
+    fn validate_target(&self, name: &str, target: &Target) -> Result<()> {
+        if targets::COMMANDS.contains(&name) {
+            let error = Error::new(format!(
+                "`{name}` is a command of docsbuild, so no target can have that name"
+            ));
+            return Err(self.at(error.help("rename the target"), &["target", name]));
+        }
+        targets::validate_name(name).map_err(|error| self.at(error, &["target", name]))?;
+        if let Some(builder) = &target.builder {
+            targets::validate_name(builder)
+                .map_err(|error| self.at(error, &["target", name, "builder"]))?;
+        }
+        self.validate_args(&target.args, &["target", name, "args"])?;
+        for variable in target.env.keys() {
+            self.validate_variable(variable, &["target", name, "env", variable])?;
+        }
+        for (key, steps) in [("before", &target.before), ("after", &target.after)] {
+            if let Some(index) = steps
+                .iter()
+                .position(|step| step.first().is_none_or(String::is_empty))
+            {
+                let error = Error::new("a step names no program")
+                    .help("write it as [\"program\", \"argument\"]");
+                return Err(self.at(error, &["target", name, key, &index.to_string()]));
+            }
+        }
+        Ok(())
+    }
+
+    fn validate_args(&self, words: &[String], keys: &[&str]) -> Result<()> {
+        flags::Extra::from_words(words)
+            .map(drop)
+            .map_err(|refusal| {
+                let index = refusal.word.map(|index| index.to_string());
+                let keys: Vec<&str> = keys.iter().copied().chain(index.as_deref()).collect();
+                self.at(refusal.error, &keys)
+            })
+    }
+
+    fn validate_variable(&self, name: &str, keys: &[&str]) -> Result<()> {
+        if name.is_empty() || name.contains(['=', '\0']) {
+            let error = Error::new(format!("`{name}` is not the name of a variable"));
+            return Err(self.at(error.help("give the name alone, such as \"EDITION\""), keys));
+        }
+        Ok(())
+    }
+
+    /// A path of the settings, made absolute.
+    pub fn locate(&self, path: impl AsRef<Path>) -> PathBuf {
+        paths::resolve(&self.base, path)
+    }
+
+    /// Puts the carets of `error` under the value at `keys`, in which a number stands for an item of a list.
+    pub fn at(&self, error: Error, keys: &[&str]) -> Error {
+        let Ok(document) = DeTable::parse(&self.text) else {
+            return error;
+        };
+        let whole = DeValue::Table(document.into_inner());
+        let (mut value, mut span) = (&whole, None);
+        for key in self.prefix.iter().chain(keys) {
+            let inner = match key.parse::<usize>() {
+                Ok(index) if value.is_array() => value.get(index),
+                _ => value.get(*key),
+            };
+            let Some(inner) = inner else { return error };
+            (value, span) = (inner.get_ref(), Some(inner.span()));
+        }
+        match span {
+            Some(span) => self.at_span(error, span),
+            None => error,
+        }
+    }
+
+    fn at_span(&self, error: Error, span: Range<usize>) -> Error {
+        let Some(path) = &self.path else { return error };
+        let start = self.text.floor_char_boundary(span.start);
+        let end = self.text.ceil_char_boundary(span.end.max(start));
+        let name = paths::shown(&self.base, path);
+        error.0.at(Place::new(name, &self.text, start..end)).into()
+    }
+}
+
+/// A `pyproject.toml` that does not parse is our business only if it seems to hold our table.
+fn has_our_table(text: &str) -> bool {
+    text.contains("docsbuild")
+        && match DeTable::parse(text) {
+            Ok(document) => {
+                let tools = document.get_ref().get("tool");
+                tools.is_some_and(|tools| tools.get_ref().get("docsbuild").is_some())
+            }
+            Err(_) => text.contains("tool.docsbuild"),
+        }
+}

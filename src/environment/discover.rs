@@ -1,0 +1,232 @@
+//! Finds interpreters by looking at files.
+
+use std::fs::{self, File};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use super::pyenv;
+use crate::config::Project;
+use crate::error::{Error, Result};
+
+/// The interpreter of the environment in `prefix`: a virtual one, or conda's.
+pub fn interpreter_in(prefix: &Path) -> Option<PathBuf> {
+    let places = [
+        "bin/python",
+        "bin/python3",
+        "Scripts/python.exe",
+        "python.exe",
+    ];
+    places
+        .iter()
+        .map(|place| prefix.join(place))
+        .find(|python| python.is_file())
+}
+
+/// The folders that activating the interpreter's environment would put on `PATH`.
+pub fn script_folders(python: &Path) -> Vec<PathBuf> {
+    let beside = python
+        .parent()
+        .into_iter()
+        .flat_map(|folder| [folder.to_owned(), folder.join("Scripts")]);
+    beside.filter(|folder| folder.is_dir()).collect()
+}
+
+/// A program on `PATH`, seen through a pyenv shim.
+pub fn on_path(name: &str, cwd: &Path) -> Option<PathBuf> {
+    which::which_all(name)
+        .ok()?
+        .find_map(|found| pyenv::see_through(cwd.join(found), cwd))
+}
+
+/// The interpreter that a user means by a path to one, a path to its environment, or a name on `PATH`.
+pub fn named(name: &Path, base: &Path) -> Result<PathBuf> {
+    let path = base.join(name);
+    // The last part stays as it is: a virtual environment's interpreter is a link to one outside it.
+    let path = match (path.parent(), path.file_name()) {
+        (Some(folder), Some(file)) => crate::config::paths::resolve(base, folder).join(file),
+        _ => path,
+    };
+    let bare = name.to_str().filter(|_| name.components().count() == 1);
+    let found = interpreter_in(&path)
+        .or_else(|| {
+            which::which(&path)
+                .ok()
+                .and_then(|found| pyenv::see_through(found, base))
+        })
+        .or_else(|| on_path(bare?, base))
+        // A config is shared between systems, whose environments are laid out differently.
+        .or_else(|| {
+            interpreter_in(path.parent()?.parent()?)
+                .filter(|_| is_laid_out_for_another_system(&path))
+        });
+    found.ok_or_else(|| {
+        let cause = match path.symlink_metadata() {
+            Ok(entry) if entry.is_dir() => "is a folder that holds no Python",
+            Ok(_) if path.exists() => "is not executable",
+            Ok(_) => "is a broken link",
+            Err(_) => "was not found",
+        };
+        Error::new(format!("the interpreter {} {cause}", name.display()))
+            .help("give the path of a Python that has Sphinx, or of its virtual environment")
+    })
+}
+
+fn is_laid_out_for_another_system(python: &Path) -> bool {
+    python.ends_with(if cfg!(windows) {
+        "bin/python"
+    } else {
+        "Scripts/python.exe"
+    })
+}
+
+/// The first of the usual places that has Sphinx; failing that the first that has Python, for the error to name.
+pub fn nearby(project: &Project, cwd: &Path) -> Result<PathBuf> {
+    let variable = |name| {
+        std::env::var_os(name)
+            .filter(|value| !value.is_empty())
+            .map(|value| cwd.join(value))
+    };
+    let active = ["VIRTUAL_ENV", "CONDA_PREFIX"]
+        .into_iter()
+        .filter_map(variable);
+    let checkout = project
+        .root
+        .ancestors()
+        .take_while(|folder| folder.starts_with(&project.repository));
+    let own = checkout.chain([cwd]).map(|folder| folder.join(".venv"));
+    // `python -m docsbuild` names its interpreter. The environment of `uv tool install` has no Sphinx.
+    let installed_in = variable("DOCSBUILD_LAUNCHER")
+        .or_else(|| beside(&dunce::canonicalize(std::env::current_exe().ok()?).ok()?));
+    let candidates: Vec<PathBuf> = active
+        .chain(own)
+        .filter_map(|prefix| interpreter_in(&prefix))
+        .collect();
+
+    let equipped = installed_in
+        .iter()
+        .chain(&candidates)
+        .find(|python| may_have_sphinx(python));
+    let found = equipped
+        .cloned()
+        .or_else(|| behind_script(&on_path("sphinx-build", cwd)?, cwd));
+    found.or_else(|| candidates.into_iter().next()).ok_or_else(|| {
+        Error::new("no Python interpreter with Sphinx was found")
+            .help("activate the environment that has Sphinx, or name its interpreter with `--python`")
+            .help("or let docsbuild keep an environment: `requirements = [\"sphinx\"]` under [python] in docsbuild.toml")
+    })
+}
+
+/// The interpreter of the environment that a program is installed in.
+fn beside(program: &Path) -> Option<PathBuf> {
+    let folder = program
+        .parent()
+        .filter(|folder| folder.ends_with("bin") || folder.ends_with("Scripts"))?;
+    interpreter_in(folder.parent()?)
+}
+
+/// The interpreter that a console script starts.
+fn behind_script(script: &Path, cwd: &Path) -> Option<PathBuf> {
+    let mut head = Vec::new();
+    File::open(script)
+        .ok()?
+        .take(4096)
+        .read_to_end(&mut head)
+        .ok()?;
+    let head = String::from_utf8_lossy(&head);
+    let first = head
+        .lines()
+        .next()
+        .and_then(|line| line.strip_prefix("#!"))
+        .unwrap_or_default()
+        .trim();
+    // Installers start a long path, or one with spaces, from a line of shell.
+    let through_shell = head
+        .lines()
+        .nth(1)
+        .and_then(|line| line.strip_prefix("'''exec' "));
+    let words = shlex::split(through_shell.unwrap_or(first)).unwrap_or_default();
+    let is_python = |word: &&str| {
+        let name = Path::new(word)
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy();
+        name.starts_with("python") || name.starts_with("pypy")
+    };
+    let mut pythons = words
+        .iter()
+        .map(String::as_str)
+        .chain([first])
+        .filter(is_python);
+    let written = pythons.find_map(|word| named(Path::new(word), cwd).ok());
+    written.or_else(|| beside(&dunce::canonicalize(script).ok()?))
+}
+
+fn prefix_of(python: &Path) -> Option<&Path> {
+    let folder = python.parent()?;
+    if folder.ends_with("bin") || folder.ends_with("Scripts") {
+        folder.parent()
+    } else {
+        Some(folder)
+    }
+}
+
+fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path())
+}
+
+/// The folders that the interpreter imports installed packages from, as far as files tell.
+fn package_folders(python: &Path) -> Vec<PathBuf> {
+    let Some(prefix) = prefix_of(python) else {
+        return Vec::new();
+    };
+    let libraries = entries(&prefix.join("lib")).chain([prefix.join("Lib")]);
+    let sites: Vec<PathBuf> = libraries
+        .flat_map(|lib| [lib.join("site-packages"), lib.join("dist-packages")])
+        .collect();
+    let mut folders: Vec<PathBuf> = std::env::var_os("PYTHONPATH")
+        .iter()
+        .flat_map(std::env::split_paths)
+        .collect();
+    for site in sites {
+        for file in
+            entries(&site).filter(|file| file.extension().is_some_and(|ending| ending == "pth"))
+        {
+            folders.extend(
+                fs::read_to_string(file)
+                    .unwrap_or_default()
+                    .lines()
+                    .map(|line| site.join(line)),
+            );
+        }
+        folders.push(site);
+    }
+    folders
+}
+
+fn may_have_sphinx(python: &Path) -> bool {
+    let settings =
+        prefix_of(python).and_then(|prefix| fs::read_to_string(prefix.join("pyvenv.cfg")).ok());
+    settings.is_some_and(|text| text.contains("include-system-site-packages = true"))
+        || package_folders(python)
+            .iter()
+            .any(|folder| folder.join("sphinx/__init__.py").is_file())
+}
+
+/// The major and minor version of the interpreter's Sphinx, by the name of its metadata folder.
+pub fn sphinx_version(python: &Path) -> Option<(u32, u32)> {
+    package_folders(python)
+        .iter()
+        .flat_map(|folder| entries(folder))
+        .find_map(|entry| {
+            let name = entry.file_name()?.to_str()?.to_lowercase();
+            let mut numbers = name
+                .strip_prefix("sphinx-")?
+                .split('.')
+                .map(|number| number.parse().ok());
+            Some((numbers.next()??, numbers.next()??))
+        })
+}
