@@ -1,0 +1,124 @@
+"""Chooses among the kinds of evidence for one warning: a node's mark, an exception, the parser's state, a line."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING, Any
+
+from docutils import nodes
+from sphinx import addnodes
+
+from .. import places
+from ..private.origins import marks, stack
+from . import docstrings, homes, imports, mistakes, passages, references
+from .origin import Origin, annotation
+from .text import quote
+
+if TYPE_CHECKING:
+    from sphinx.application import Sphinx
+
+_UNDEFINED_NAME = re.compile(r"name '([\w.]+)' is not defined")
+_MISSING_DOCUMENT = re.compile(r"toctree contains reference to nonexisting document '(.+)'")
+_MISSING_EXPORT = re.compile(
+    r"__all__: module (?P<module>[\w.]+), attribute (?P<name>\w+)"
+    r"|attribute (?P<name9>\w+) is listed in __all__.* module (?:<module )?'(?P<module9>[\w.]+)'"
+)
+
+
+def explain(app: Sphinx, message: str, location: Any, subtype: object) -> Origin:
+    origin = Origin()
+    node = location if isinstance(location, nodes.Node) else stack.reported_node()
+    if isinstance(node, addnodes.pending_xref) and "reftarget" in node and "more than one" not in message:
+        origin.missing = references.missing(node)
+    elif document := _MISSING_DOCUMENT.match(message):
+        origin.missing = {"role": "std:doc", "target": document[1], "scope": []}
+
+    if isinstance(node, addnodes.pending_xref) or (isinstance(node, nodes.Element) and hasattr(node, marks.MARK)):
+        if not isinstance(node, addnodes.desc) and node.parent is not None:
+            references.trace(app, origin, node)
+        if origin.leads:
+            return origin
+    if (subtype == "import_object" or "import" in message.split("\n")[0]) and (lead := imports.failing_statement()):
+        origin.leads.append(lead)
+    else:
+        _during_autodoc(origin, message)
+    if not _while_parsing(app, origin, message):
+        _after_parsing(app, origin, message, location if node is None else node)
+    return origin
+
+
+def _during_autodoc(origin: Origin, message: str) -> None:
+    """A listener's warning is about the object that it was given."""
+    if export := _MISSING_EXPORT.search(message):
+        if file := places.module_file(export["module"] or export["module9"]):
+            origin.homes = [(homes.portable(file), "__all__")]
+            origin.leads.append(annotation("value", export["name"] or export["name9"]))
+    elif subject := stack.autodoc_subject():
+        origin.object, origin.homes = subject[1], homes.of(*subject)
+        if undefined := _UNDEFINED_NAME.search(message):
+            origin.leads.append(annotation("any", undefined[1]))
+        origin.leads.append({"kind": "object"})
+
+
+def _while_parsing(app: Sphinx, origin: Origin, message: str) -> bool:
+    for scene in stack.scenes():
+        owner, row = marks.owner_of(scene.source, scene.row, scene.text)
+        passage = passages.of(app, owner)
+        whole = 0, len(scene.text)
+        span = mistakes.inline_span(message, scene.text, scene.at) if scene.kind == "inline" else whole
+        placed = passage.shown.place(row, scene.text, *span) if passage and scene.text else None
+        if not passage or (scene.text and not placed):
+            # Generated text: the directive that made it comes next.
+            if scene.kind != "directive" and scene.text:
+                origin.parsed = origin.parsed or quote(scene.text, *span)
+            continue
+        row = passage.shown.row_at(placed[0]) if placed else row
+        if scene.kind == "inline" and placed:
+            passage.point(origin, placed, True)
+        elif origin.parsed:
+            mistakes.in_line(passage, origin, row, "")
+        elif scene.kind == "directive":
+            mistakes.in_directive(passage, origin, passage.shown.rows(row, scene.size), message, scene.entry)
+        else:
+            mistakes.in_line(passage, origin, row, message)
+        return True
+    return False
+
+
+def _after_parsing(app: Sphinx, origin: Origin, message: str, location: Any) -> None:
+    node = location if isinstance(location, nodes.Node) else None
+    source, line = _source_and_line(app, location)
+    if not source or not line:
+        return
+    passage, row = _passage(app, source, line - 1, node)
+    if not passage or row >= len(passage.shown.lines):
+        return
+    if isinstance(node, (addnodes.pending_xref, addnodes.download_reference)):
+        paragraph = next((each for each in references.ancestors(node) if isinstance(each, nodes.paragraph)), node)
+        if paragraph.source == source and paragraph.line:
+            row -= max(0, min(line - paragraph.line, row))
+        if references.search(passage, origin, row, node):
+            return
+    mistakes.at_node(passage, origin, row, message, node)
+
+
+def _source_and_line(app: Sphinx, location: Any) -> tuple[str | None, int | None]:
+    if isinstance(location, nodes.Node):
+        placed = (each for each in references.ancestors(location) if each.source and each.line)
+        return next(((str(each.source), each.line) for each in placed), (None, None))
+    if isinstance(location, tuple) and location[0]:
+        name = str(location[0])
+        return (name if name not in app.env.found_docs else str(app.env.doc2path(name))), location[1]
+    if isinstance(location, str) and (found := re.fullmatch(r"(.+):(\d+)", location)):
+        return found[1], int(found[2])
+    return None, None
+
+
+def _passage(app: Sphinx, source: str, row: int, node: nodes.Node | None) -> tuple[passages.Passage | None, int]:
+    if docstrings.SOURCE_MARK not in source:
+        return passages.of(app, source), row
+    *_, root = [None, *references.ancestors(node)]
+    table = getattr(root, marks.MARK, None) if isinstance(root, nodes.document) else None
+    entries = (table or docstrings.table).get(source.rpartition(docstrings.SOURCE_MARK)[2], [])
+    first_row, packed = max((entry for entry in entries if entry[0] <= row), default=(0, None))
+    return passages.of(app, packed), row - first_row

@@ -1,0 +1,103 @@
+"""The definitions that an object's docstring and annotations may have come from, likeliest first.
+
+Objects can be proxies or mocks, so nothing here runs their `__getattr__` or trusts their `__class__`.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from functools import cache, partial
+from types import FunctionType, MethodType
+from typing import Any
+
+from .. import places
+
+Home = tuple[str, str]  # a file, and a qualified name in it; never a line, since lines move without a rebuild
+
+_MOST_HOMES = 16
+_MOST_WRAPPERS = 8
+
+source_folder = ""
+
+
+@cache
+def portable(path: str) -> str:
+    """A project's files are named from its source folder, so that they stay right when the project moves."""
+    try:
+        return os.path.relpath(path, source_folder) if places.is_project(path) else os.path.abspath(path)
+    except ValueError:  # on another drive
+        return os.path.abspath(path)
+
+
+def of(what: str, name: str, subject: object) -> list[Home]:
+    if what == "module":
+        found = [(places.module_file(name), "")]
+    else:
+        own, bound = list(_definitions(subject)), list(_bindings(name))
+        is_alias = bool(own) and own[0][1].rpartition(".")[2] != name.rpartition(".")[2]
+        if what in ("data", "attribute", "type"):
+            found = [*bound, *own, *_definitions(type(subject))]
+        else:
+            found = bound + own if is_alias and what in ("class", "exception") else own + bound
+    homes = ((portable(path), qualname) for path, qualname in found if path and not path.startswith("<"))
+    return list(dict.fromkeys(homes))[:_MOST_HOMES]
+
+
+def _namespace(subject: object) -> Mapping[str, Any]:
+    try:
+        namespace = object.__getattribute__(subject, "__dict__")
+    except Exception:
+        return {}
+    return namespace if isinstance(namespace, Mapping) else {}
+
+
+def _is(subject: object, *kinds: type) -> bool:
+    return issubclass(type(subject), kinds)
+
+
+def _lineage(klass: Any) -> Iterator[tuple[str | None, str]]:
+    for base in type.__getattribute__(klass, "__mro__")[:-1]:
+        yield places.module_file(_namespace(base).get("__module__")), type.__getattribute__(base, "__qualname__")
+
+
+def _wrapped(subject: Any) -> object:
+    if _is(subject, property):
+        return subject.fget
+    if _is(subject, MethodType, classmethod, staticmethod):
+        return subject.__func__
+    if _is(subject, partial):
+        return subject.func
+    namespace = _namespace(subject)
+    inner = (namespace.get(key) for key in ("__wrapped__", "func", "fget", "callback"))
+    return next((each for each in inner if each is not None), None)
+
+
+def _definitions(subject: Any, depth: int = 0) -> Iterator[tuple[str | None, str]]:
+    if _is(subject, type):
+        yield from _lineage(subject)
+        return
+    if depth < _MOST_WRAPPERS and (inner := _wrapped(subject)) is not None:
+        yield from _definitions(inner, depth + 1)
+    if _is(subject, FunctionType):
+        code = subject.__code__
+        if places.owner(code.co_filename) is not places.Owner.PYTHON:
+            yield code.co_filename, getattr(code, "co_qualname", subject.__qualname__)
+        yield places.module_file(subject.__module__), subject.__qualname__
+
+
+def _bindings(name: str) -> Iterator[tuple[str | None, str]]:
+    """Where the name itself may be bound: in its module, or in its class and that class's bases."""
+    *path, last = name.split(".")
+    for size in range(len(path), 0, -1):
+        module = ".".join(path[:size])
+        parent: object = sys.modules.get(module)
+        for part in path[size:]:
+            parent = _namespace(parent).get(part)
+        if _is(parent, type):
+            yield from ((file, f"{qualname}.{last}") for file, qualname in _lineage(parent))
+        if module in sys.modules:
+            yield places.module_file(module), ".".join([*path[size:], last])
+            if parent is not None:
+                return

@@ -1,0 +1,196 @@
+"""Where the target of a cross-reference was written: in a role, a field, a signature or an annotation."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from itertools import takewhile
+from typing import TYPE_CHECKING, Any
+
+from docutils import nodes
+from sphinx import addnodes
+
+from ..private.origins.marks import MARK, Mark
+from ..request import Json
+from . import passages
+from .origin import Origin, annotation
+from .text import Span, find_name, name_pattern, quote
+
+if TYPE_CHECKING:
+    from sphinx.application import Sphinx
+
+_ROLE = re.compile(r"[^`]*`(?:[^`]*?(?<!\\)<(?P<explicit>[^`]+)>|(?P<plain>[^`]+))`[^`]*", re.DOTALL)
+_PARAMETER_FIELD = re.compile(
+    r"\s*(?::(?:type|vartype|kwtype|paramtype) ([\\*\w]+):|:(?:param|keyword) [^:]+ ([\\*\w]+):|\*\*([\\*\w]+)\*\* :)"
+)
+_RETURN_FIELD = re.compile(r"\s*:(?:rtype|ytype|returntype|returns?|yields?):")
+_CITATION_PREFIX = re.compile(r"^R[0-9a-f]{8,12}-")  # numpydoc's
+_CODE_SPAN = re.compile(r"(`{2,}).*?\1")
+_LONGEST_PARAGRAPH = 500
+
+
+def ancestors(node: Any) -> Iterator[Any]:
+    while node is not None:
+        yield node
+        node = node.parent
+
+
+def missing(node: nodes.Element) -> Json:
+    role = f"{node.get('refdomain') or 'std'}:{node.get('reftype')}"
+    scope = [part for part in (node.get("py:module"), node.get("py:class")) if isinstance(part, str)]
+    if node.get("reftype") in ("doc", "myst") and not str(node["reftarget"]).startswith("/"):
+        scope = str(node.get("refdoc", "")).split("/")[:-1]
+    return {"role": role, "target": str(node["reftarget"]), "scope": scope}
+
+
+def trace(app: Sphinx, origin: Origin, node: nodes.Element) -> None:
+    """For a node that was marked while it was parsed, or lies in a signature."""
+    target = str(node.get("docsbuild_written") or node.get("reftarget", ""))
+    described = next((each for each in ancestors(node) if isinstance(each, addnodes.desc)), None)
+    header, subject = getattr(described, MARK, (None, None))
+    signature = next((each for each in ancestors(node) if isinstance(each, addnodes.desc_signature)), None)
+    mark: Mark | None = getattr(node, MARK, None)
+    if mark:
+        owner, row, parsed, offset = mark
+        if isinstance(owner, str) and owner.endswith(":<autosummary>"):
+            _summary_entry(app, origin, owner, parsed, target)
+            return
+        span = _target_span(parsed, offset, node.rawsource, target)
+        lead = None if owner else _annotation_in_field(parsed, target)
+    elif signature is not None and header:
+        owner, row, parsed, _ = header
+        lead = _annotation_in_signature(node, signature, target)
+        span = _span_in_signature(parsed, signature.rawsource, lead)
+    elif subject and (lead := _annotation_in_entry(node, target)):
+        owner, row, parsed, span = None, 0, "", None
+    else:
+        return
+
+    exact = span is not None
+    span = span or (0, len(parsed.split("\n")[0]))
+    if (passage := passages.of(app, owner)) and (placed := passage.shown.place(row, parsed, *span)):
+        if mark:
+            lead = _annotation_in_field(passage.shown.lines[passage.shown.row_at(placed[0])], target)
+        passage.point(origin, placed, exact, [target, target.rpartition(".")[2]], lead)
+        return
+    if parsed:
+        origin.parsed = _own_lines(parsed, span)
+    if subject and target:
+        origin.object, origin.homes = subject
+        origin.leads.append(lead or annotation("bases", target))
+
+
+def _summary_entry(app: Sphinx, origin: Origin, source: str, cell: str, target: str) -> None:
+    """The link in a summary's first column, which is made from a line of the directive that ends at `source`."""
+    origin.parsed = quote(cell, *(find_name(cell, target, cell.find("<")) or (0, len(cell))))
+    file, line, _ = source.rsplit(":", 2)
+    if line.isdigit() and (passage := passages.of(app, file)):
+        text, parts = passage.shown, target.split(".")
+        entries = (f"{short}{'.'.join(parts[at:])}" for at in range(len(parts)) for short in ("", "~"))
+        rows = [row for entry in entries for row in text.rows_by_text.get(entry, ()) if row < int(line)]
+        if rows:
+            passage.point(origin, text.row_span(max(rows)), True)
+            return
+    origin.object = target
+    origin.leads.append({"kind": "object"})
+
+
+def _own_lines(parsed: str, span: Span) -> Json:
+    start = parsed.rfind("\n", 0, span[0]) + 1
+    end = (parsed + "\n").find("\n", span[1])
+    return quote(parsed[start:end], span[0] - start, span[1] - start)
+
+
+def _target_span(parsed: str, offset: int, raw: str, target: str) -> Span | None:
+    if not raw or not parsed.startswith(raw, offset):
+        # A field's type, or a role that parses its text again, where it is escaped.
+        escaped = re.compile(r"(?<!\w)" + r"\\?".join(map(re.escape, target)) + r"(?!\w)")
+        if parsed.startswith(target, offset) and target:
+            return offset, offset + len(target)
+        found = escaped.search(parsed, offset) if target else None
+        return found.span() if found else find_name(parsed, re.split(r"\.|::", target)[-1], offset)
+    role = _ROLE.fullmatch(raw)
+    if not role or not target:
+        return offset, offset + len(raw)
+    start, end = role.span(role.lastgroup or 0)
+    written = raw[start:end]
+    if (at := written.rfind(target)) < 0:
+        at, target = len(written) - len(written.lstrip()), written.strip()
+    return offset + start + at, offset + start + at + len(target)
+
+
+def _annotation_in_field(line: str, target: str) -> Json:
+    if field := _PARAMETER_FIELD.match(line):
+        return annotation("parameter", target, field[field.lastindex or 0].replace("\\", "").lstrip("*"))
+    return annotation("return", target) if _RETURN_FIELD.match(line) else None
+
+
+def _annotation_in_entry(node: nodes.Element, target: str) -> Json:
+    """For a type that was put straight into a finished field list."""
+    if any(isinstance(each, nodes.field) for each in ancestors(node)) and not node.rawsource:
+        paragraph = next((each for each in ancestors(node) if isinstance(each, nodes.paragraph)), None)
+        if paragraph is not None and isinstance(paragraph[0], addnodes.literal_strong):
+            return annotation("parameter", target, paragraph[0].astext().lstrip("*"))
+        return annotation("return", target)
+    return None
+
+
+def _annotation_in_signature(node: nodes.Element, signature: nodes.Element, target: str) -> Json:
+    signatures = [each for each in signature.parent.children if isinstance(each, addnodes.desc_signature)]
+    overload = signatures.index(signature) if len(signatures) > 1 else None
+    for each in ancestors(node):
+        if isinstance(each, addnodes.desc_parameter):
+            name = re.search(r"\w+", each.astext())
+            return annotation("parameter", target, name[0] if name else None, overload)
+        if isinstance(each, addnodes.desc_returns):
+            return annotation("return", target, None, overload)
+    return annotation("any", target, None, overload)
+
+
+def _span_in_signature(header: str, signature: str, lead: Json) -> Span | None:
+    start = max(header.find("::"), header.find(signature), 0)
+    if lead["part"] == "return":
+        start = max(start, header.rfind("->", start, start + len(signature)))
+    elif lead["parameter"] and (named := re.compile(rf"\b{lead['parameter']}\s*:").search(header, start)):
+        start = named.end()
+    elif lead["part"] == "any" and (option := re.search(r"\n\s*:(?:type|canonical):", header)):
+        start = option.end()
+    return find_name(header, lead["target"], start)
+
+
+def search(passage: passages.Passage, origin: Origin, row: int, node: nodes.Element) -> bool:
+    """For a reference with no mark, such as one in Markdown: `row` is only where its paragraph begins."""
+    text, target = passage.shown, str(node.get("reftarget", ""))
+    rows = list(takewhile(lambda at: at == row or text.lines[at].strip(), text.rows(row, _LONGEST_PARAGRAPH)))
+    paragraph = _CODE_SPAN.sub(lambda code: re.sub(r"\S", "#", code[0]), "\n".join(text.lines[at] for at in rows))
+    citation = f"[{_CITATION_PREFIX.sub('', target)}]_"
+    for pattern in _patterns(node, target):
+        if found := list(re.finditer(pattern, paragraph, re.IGNORECASE)):
+            match = found[text.take_turn((row, pattern), len(found))]
+            start, end = match.span(1)
+            if inner := name_pattern(target).search(paragraph, start, end):
+                start, end = inner.span()
+            offset = text.starts[row] + len("".join(paragraph[:start].split()))
+            span = offset, offset + len("".join(paragraph[start:end].split()))
+            passage.point(origin, span, True, [citation])
+            return True
+    return False
+
+
+def _patterns(node: nodes.Element, target: str) -> Iterator[str]:
+    """The ways in which the reference may be written, each with the target as its first group."""
+
+    def loosely(text: str) -> str:
+        return r"[\s>]+".join(map(re.escape, text.split()))
+
+    if (role := re.fullmatch(r":([^`]+):`(?:(.*?)<)?(.+?)(>?)`", node.rawsource, re.DOTALL)) and role[3].strip():
+        title = rf"{loosely(role[2])}[\s>]*<" if role[2] else ""
+        yield rf"[{{:]{re.escape(role[1])}[}}:]`\s*{title}({loosely(role[3])})\s*>?`"
+    if not target.strip():
+        return
+    if node.get("reftype") == "myst":
+        fragment = f"#{re.escape(node['reftargetid'])}" if node.get("reftargetid") else ""
+        name = loosely(target.rpartition("/")[2].lstrip("#"))
+        yield rf"(?:\]\(\s*<?|<project:)((?:[^\s()<>]*[/#:])?{name}(?:\.\w+)?{fragment})[\s>)]"
+    yield rf"(\[{loosely(target)}\]_)"
+    yield rf"[`<][~.!]?({loosely(target)})(?:\(\))?[`>]"

@@ -1,0 +1,1 @@
+"""What `origins` needs from the insides of docutils and Sphinx."""

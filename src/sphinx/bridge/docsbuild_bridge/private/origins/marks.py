@@ -1,0 +1,164 @@
+"""Marks each reference with where it was written, while that is still known.
+
+A mark is plain data in a Python attribute of the node. It is pickled with the doctree, and no writer sees it.
+Lines come from the state machine's own input, since the numbers that docutils reports drift in nested text.
+"""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING, Any, Union
+
+from docutils import nodes
+from docutils.parsers.rst.states import RSTState
+from sphinx import addnodes
+
+from ...origins import docstrings, homes
+
+if TYPE_CHECKING:
+    from sphinx.application import Sphinx
+
+MARK = "docsbuild_origin"
+
+# A packed docstring, the path of a page, or nothing for text that was generated.
+Owner = Union[bytes, str, None]
+# The owner, the row in it where the parsed text begins, that text, and the node's offset in it.
+Mark = tuple[Owner, int, str, int]
+
+_EVENT = "autodoc-process-docstring"
+_FIRST = -(10**9)
+_MAY_REFER = re.compile(r"[`|]|_(?!\w)").search
+_REFERENCES = (addnodes.pending_xref, nodes.Referential, nodes.substitution_reference)
+_SUMMARY_ENTRY = re.compile(r":py:obj:`[^`]* <([^`]+)>`(?:\\ |$)")
+_NEARBY_LINES = (0, -1, 1, 2, 3, 4, 5, 6, 7, 8)
+
+
+class _Reading:
+    app: Any = None
+    is_listening = False
+    summary_row = ""
+
+
+def install(app: Sphinx) -> None:
+    from . import fields
+
+    _Reading.app = app
+    app.connect("config-inited", _listen, priority=-_FIRST)
+    app.connect("builder-inited", _listen, priority=-_FIRST)
+    app.connect("source-read", _begin_document, priority=_FIRST)
+    app.connect("doctree-read", _end_document, priority=-_FIRST)
+    _mark_inline_text()
+    fields.install()
+    _keep_in_copies(addnodes.pending_xref)
+    _keep_in_copies(addnodes.desc)
+
+
+def _listen(app: Sphinx, *_: object) -> None:
+    """The event exists only once some extension has loaded autodoc."""
+    if _EVENT in app.events.events and not _Reading.is_listening:
+        _Reading.is_listening = True
+        app.connect(_EVENT, _record, priority=_FIRST)
+
+
+def _record(_app: Sphinx, what: str, name: str, subject: object, options: object, lines: list[str]) -> None:
+    if isinstance(name, str) and isinstance(lines, list):
+        docstrings.record(what, name, subject, options, lines)
+
+
+def _begin_document(*_: object) -> None:
+    docstrings.forget()
+
+
+def _end_document(_app: Sphinx, doctree: nodes.document) -> None:
+    if table := docstrings.forget():
+        setattr(doctree, MARK, table)
+
+
+def _keep_in_copies(kind: Any) -> None:
+    """Substitutions, todo lists and the one-file builders resolve copies."""
+
+    def copy(self: Any) -> Any:
+        twin = super(kind, self).copy()
+        if MARK in self.__dict__:
+            setattr(twin, MARK, self.__dict__[MARK])
+        return twin
+
+    kind.copy = copy
+
+
+def source_of(machine: Any, lineno: int, text: str) -> tuple[str, int]:
+    """The source and row of `text`, which directives give a line number that is only near."""
+    lines = getattr(machine, "input_lines", None)
+    if lines is None or not hasattr(machine, "input_offset"):  # MyST's stand-in
+        source, line = machine.get_source_and_line(lineno)
+        return str(source or ""), (line or 1) - 1
+    index, opening = lineno - machine.input_offset - 1, text.partition("\n")[0]
+    for step in _NEARBY_LINES:
+        if 0 <= index + step < len(lines.data) and opening in lines.data[index + step]:
+            index += step
+            break
+    source, row = lines.items[index] if 0 <= index < len(lines.items) else ("", 0)
+    return str(source or ""), row or 0
+
+
+def owner_of(source: str, row: int, text: str) -> tuple[Owner, int]:
+    if source.endswith(":<autosummary>"):
+        return _summary_owner(source, text)
+    if docstrings.SOURCE_MARK not in source:
+        return source or None, row
+    env = _Reading.app.env
+    document = getattr(env, "current_document", None)
+    described = document.obj_desc_name if document is not None else env.temp_data.get("object")
+    current = f"{env.ref_context.get('py:module')}.{described}"
+    found = docstrings.find(source, row, text.partition("\n")[0].strip(), current)
+    return (found[0].packed, found[1]) if found else (None, 0)
+
+
+def _summary_owner(source: str, text: str) -> tuple[Owner, int]:
+    """A row is two cells: a link that autosummary makes, then the first sentence of a docstring."""
+    found = docstrings.containing(docstrings.by_name.get(_Reading.summary_row, [])[-2:], text)
+    if not found and (entry := _SUMMARY_ENTRY.match(text)):
+        _Reading.summary_row = entry[1]
+        return source, 0
+    return (found[0].packed, 0) if found else (None, 0)
+
+
+def subject_of(description: addnodes.desc) -> tuple[str, list[homes.Home]] | None:
+    signature: Any = description[0]
+    if description.get("domain") != "py" or not signature.get("fullname"):
+        return None
+    name = ".".join(filter(None, (signature.get("module"), signature["fullname"])))
+    known = [each for each in docstrings.by_name.get(name, ()) if not each.first_row]
+    return name, known[-1].homes if known else homes.of("attribute", name, None)
+
+
+def _mark_inline_text() -> None:
+    state: Any = RSTState
+    inline_text = state.inline_text
+
+    def inline_text_with_marks(self: Any, text: str, lineno: int) -> Any:
+        result = inline_text(self, text, lineno)
+        if _MAY_REFER(text) and isinstance(lineno, int):
+            owner, row = owner_of(*source_of(self.state_machine, lineno, text), text)
+            _mark(result[0], owner, row, text)
+        return result
+
+    state.inline_text = inline_text_with_marks
+
+
+def _mark(parsed: list[Any], owner: Owner, row: int, text: str) -> None:
+    end = plain = 0
+    for node in parsed:
+        if isinstance(node, nodes.Text):
+            plain += len(node)
+            continue
+        raw = node.rawsource
+        at = text.find(raw, end + plain) if raw else -1
+        at = at if at >= 0 or not raw else text.find(raw, end)
+        if isinstance(node, _REFERENCES):
+            setattr(node, MARK, (owner, row, text, at if at >= 0 else end))
+        elif not isinstance(node, (nodes.emphasis, nodes.strong)) or len(node.children) > 1:
+            for inner in node.findall(addnodes.pending_xref):
+                setattr(inner, MARK, (owner, row, text, at if at >= 0 else end))
+        if at >= 0:
+            end, plain = at + len(raw), 0
