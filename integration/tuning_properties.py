@@ -1,0 +1,126 @@
+"""Compares tuned functions with the libraries' own on seeded input. `test_tunings.py` runs it in Sphinx's Python."""
+
+import contextlib
+import importlib
+import inspect
+import random
+import traceback
+import types
+
+from docutils import nodes, utils
+from docutils.utils.smartquotes import educate_tokens
+from pygments.lexers import get_lexer_by_name
+from sphinx.pycode.parser import DefinitionFinder
+from sphinx.transforms import SphinxSmartQuotes
+from sphinx.util.nodes import NodeMatcher
+
+KINDS = [nodes.paragraph, nodes.emphasis, nodes.container]
+SIGNALS = [nodes.SkipChildren, nodes.SkipSiblings, nodes.SkipNode, nodes.SkipDeparture, nodes.StopTraversal]
+
+
+def tree(chance, depth=4):
+    if depth == 0 or chance.random() < 0.15:
+        return nodes.Text(str(chance.random()))
+    node = chance.choice(KINDS)(**chance.choice([{}, {"mark": 1}, {"mark": 2}]))
+    node.extend(tree(chance, depth - 1) for _ in range(chance.randrange(4)))
+    return node
+
+
+def searches():
+    """What a search yields while its caller removes, replaces and adds nodes."""
+    conditions = [None, nodes.emphasis, NodeMatcher(mark=1), NodeMatcher(nodes.paragraph), lambda node: len(node) < 3]
+    for seed in range(600):
+        chance = random.Random(seed)
+        root = nodes.section("", tree(chance), tree(chance))
+        for count, node in enumerate(root.findall(conditions[seed % 5])):
+            yield node.pformat()
+            edit = chance.randrange(10 if count < 40 else 1)
+            if node.parent is None or not any(child is node for child in node.parent.children):
+                continue
+            if edit == 1:
+                node.parent.remove(node)
+            elif edit == 2:
+                node.parent.replace(node, tree(chance, 2))
+            elif edit == 3:
+                node.parent.append(tree(chance, 2))
+            elif edit == 4:
+                node.parent.children = node.parent.children[1:]
+
+
+class Moody(nodes.NodeVisitor):
+    def unknown_visit(self, node):
+        self.seen.append(node.astext())
+        if self.chance.random() < 0.15:
+            raise self.chance.choice(SIGNALS)
+
+    unknown_departure = unknown_visit
+
+
+def walks():
+    document = utils.new_document("")
+    for seed in range(600):
+        visitor = Moody(document)
+        visitor.chance, visitor.seen = random.Random(seed), []
+        root = tree(visitor.chance)
+        try:
+            yield (root.walk if seed % 2 else root.walkabout)(visitor)
+        except nodes.TreePruningException as signal:
+            yield type(signal)
+        yield visitor.seen
+
+
+def quotations():
+    chance = random.Random(0)
+    pieces = ["a", " ", "'", '"', "-", ".", ". ", "\0", "\\", "`", "&quot;", "&#46;", "(", "“", "80s"]
+    for _ in range(2000):
+        block = nodes.paragraph()
+        for _ in range(3):
+            text = "".join(chance.choices(pieces, k=chance.randrange(4)))
+            block += chance.choice([nodes.emphasis, nodes.literal])("", text)
+        action = chance.choice(["qDe", "1", "3", "qBw", "-1"])
+        transform = types.SimpleNamespace(smartquotes_action=action)
+        yield list(educate_tokens(SphinxSmartQuotes.get_tokens(transform, list(block.findall(nodes.Text))), action))
+
+
+def tokens():
+    chance = random.Random(0)
+    code = inspect.getsource(contextlib)[:12_000]
+    noise = "".join(chance.choices([*map(chr, range(128)), *"é→\n\n\n   ", "<a ", "/*", "*/", '"""', "${"], k=20_000))
+    for language in ("python", "c", "javascript", "html", "bash", "rst", "sql", "toml", "css"):
+        lexer = get_lexer_by_name(language)
+        # Several times, since a lexer is tuned only once it has had enough to do.
+        for text in (code, noise[:4000]) * 3:
+            yield list(lexer.get_tokens_unprocessed(text))
+
+
+def definitions():
+    for module in (contextlib, inspect, traceback, nodes):
+        finder = DefinitionFinder(inspect.getsource(module).splitlines(True))
+        finder.parse()
+        yield finder.definitions
+
+
+def suggestions():
+    chance = random.Random(0)
+    for _ in range(500):
+        names = ["".join(chance.choices("abAB_cé", k=chance.randrange(1, 9))) for _ in range(12)]
+        try:
+            getattr(types.SimpleNamespace(**dict.fromkeys(names[1:])), names[0])
+        except AttributeError:
+            yield traceback.format_exc(0)
+
+
+PROPERTIES = {
+    "traversal": searches,
+    "visitors": walks,
+    "smart_quotes": quotations,
+    "lexing": tokens,
+    "source_analysis": definitions,
+    "name_suggestions": suggestions,
+}
+
+if __name__ == "__main__":
+    for tuning, results in PROPERTIES.items():
+        expected = list(results())
+        importlib.import_module(f"docsbuild_bridge.private.tunings.{tuning}").apply(None)
+        assert expected and list(results()) == expected, f"{tuning} changes a result"

@@ -1,0 +1,22 @@
+"""Stops making the debug messages that no handler would show. Sphinx makes one for each event, of all its arguments."""
+
+from __future__ import annotations
+
+import logging
+from typing import TYPE_CHECKING
+
+from sphinx import events
+
+from .guard import rely_on
+
+if TYPE_CHECKING:
+    from sphinx.application import Sphinx
+
+
+def apply(app: Sphinx) -> None:
+    rely_on(events.EventManager.emit, "29302a5f 64dcf661 80248786")
+    logger = logging.getLogger("sphinx")
+    if app.verbosity or logger.propagate or any(handler.level < logging.INFO for handler in logger.handlers):
+        return
+    logger.setLevel(logging.INFO)
+    vars(events)["repr"] = lambda _arguments: ""

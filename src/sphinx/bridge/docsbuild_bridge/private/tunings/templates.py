@@ -1,0 +1,88 @@
+"""Compiles each Jinja template once, by content. numpydoc compiles the same one several times for every docstring."""
+
+from __future__ import annotations
+
+import marshal
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+from jinja2.sandbox import SandboxedEnvironment
+
+import sphinx
+
+from .guard import expect, replace
+from .store import Store
+
+if TYPE_CHECKING:
+    from sphinx.application import Sphinx
+
+_SETTINGS = (
+    "block_start_string",
+    "block_end_string",
+    "variable_start_string",
+    "variable_end_string",
+    "comment_start_string",
+    "comment_end_string",
+    "line_statement_prefix",
+    "line_comment_prefix",
+    "trim_blocks",
+    "lstrip_blocks",
+    "newline_sequence",
+    "keep_trailing_newline",
+    "optimized",
+    "is_async",
+    "sandboxed",
+    "policies",
+    "undefined",
+    "newstyle_gettext",
+    "intercepted_binops",
+    "intercepted_unops",
+)
+_PURE_MODULES = ("jinja2.", "markupsafe", "builtins", "_operator", "sphinx.jinja2glue")
+
+
+def apply(_app: Sphinx) -> None:
+    environment: Any = jinja2.Environment
+    expect(environment.compile, "ae86053b")
+    expect(environment._generate, "3f55f052")
+    expect(environment._parse, "fedf7d70")
+    compile_anew, store = environment.compile, Store("templates", jinja2, sphinx)
+
+    def compile_or_load(
+        self: Any, source: Any, name: Any = None, filename: Any = None, raw: bool = False, defer_init: bool = False
+    ) -> Any:
+        # A template that is no file may have been put together from anything, a secret included.
+        from_file = filename is not None and isinstance(source, str) and not raw and not defer_init
+        settings = _settings(self, source, name) if from_file else None
+        if settings is None:
+            return compile_anew(self, source, name, filename, raw, defer_init)
+        key = store.key(source, str(name), str(filename), settings)
+        if kept := store.get(key):
+            return marshal.loads(kept)
+        code = compile_anew(self, source, name, filename)
+        store.put(key, marshal.dumps(code))
+        return code
+
+    replace(environment, "compile", compile_or_load)
+
+
+def _settings(environment: Any, source: str, name: str | None) -> str | None:
+    """All that the compiled code depends on besides the source; none if that includes someone's own code."""
+    if (
+        type(environment) not in (jinja2.Environment, SandboxedEnvironment)
+        or environment.code_generator_class is not jinja2.compiler.CodeGenerator
+        or environment.finalize is not None
+        or not all(extension.startswith("jinja2.ext.") for extension in environment.extensions)
+    ):
+        return None
+    # The compiler itself calls a filter or a test whose arguments are constants.
+    used = []
+    for word, function in (*environment.filters.items(), *environment.tests.items()):
+        if word in source:
+            module = str(getattr(function, "__module__", None))
+            if not module.startswith(_PURE_MODULES):
+                return None
+            used.append((word, module, getattr(function, "__name__", None)))
+    escapes = environment.autoescape(name) if callable(environment.autoescape) else environment.autoescape
+    settings = [getattr(environment, setting, None) for setting in _SETTINGS]
+    return repr((settings, escapes, list(environment.extensions), used))
