@@ -14,3 +14,4 @@ pub mod serve;
 pub mod shell;
 pub mod sphinx;
 pub mod stubs;
+pub mod timings;

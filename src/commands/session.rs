@@ -175,6 +175,9 @@ impl Session {
 
     /// The last lines of a build: its timings, the summary for a program, and the one for a person.
     pub fn conclude(&self, job: &Job, report: &Report, remarks: &[String], shell: &Shell) {
+        if job.timings {
+            crate::timings::show(&report.timings, self.started.elapsed(), shell);
+        }
         let warnings = findings(&report.diagnostics);
         let writes = job.mode == Mode::Build;
         shell.json(&SummaryMessage {

@@ -1,0 +1,324 @@
+"""The tunings change no byte and no warning, survive a damaged cache, and step aside for internals that differ."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import pytest
+from harness import ENVIRONMENTS, REPOSITORY, SPHINXES, Project, Site, find_python, make_environment
+
+EVERYWHERE = {
+    "autosummary",
+    "collector",
+    "debug_log",
+    "fragments",
+    "highlighting",
+    "html_text",
+    "lexing",
+    "name_suggestions",
+    "parser_states",
+    "regexes",
+    "smart_quotes",
+    "source_analysis",
+    "stemming",
+    "template_globals",
+    "templates",
+    "toctree_ancestors",
+    "traversal",
+    "tree_building",
+    "type_comments",
+    "visitors",
+}
+CONF = """
+import os, sys
+sys.path.insert(0, os.path.abspath("../src" if os.path.isdir("../src") else "src"))
+extensions = ["sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.viewcode", "numpydoc", "myst_parser"]
+numpydoc_show_class_members = False
+templates_path = ["_templates"]
+nitpicky = True
+
+def setup(app):
+    def add_filter(app):
+        if app.builder.format == "html":
+            app.builder.templates.environment.filters["edition"] = lambda text: text + os.environ.get("EDITION", "")
+    app.connect("builder-inited", add_filter)
+"""
+SHOP = '''"""A "shop" -- with goods..."""
+from typing import overload
+
+LIMIT = 3  #: The most that fits.
+
+def checked(function):
+    return function
+
+class Cart:
+    """Holds goods.
+
+    Parameters
+    ----------
+    owner : str
+        Who pays, see :class:`Missing`.
+    """
+
+    def __init__(self, owner):
+        self.owners = [owner]  #: Everyone who pays.
+
+    def owner(self): "The first of them."
+
+    @overload
+    def add(self, item: int = 1) -> int: ...
+    @overload
+    def add(self, item: str) -> str: ...
+    @checked
+    def add(self, item):
+        """Add `one` *item.
+
+        Examples
+        --------
+        >>> Cart("me").add(1)
+        """
+        def inner():
+            return item @ item
+
+        return inner
+'''
+INDEX = """
+It's "Shop" & <co>
+==================
+
+.. toctree::
+
+   notes
+   gone
+
+"Quoted *text*", 'single' -- dashes --- dots... and . . . \\"escaped\\" ``"literal"`` &#34; a\\ b me@example.org
+
+- one
+
+  1. nested
+
+     term : classifier
+        :field: body
+
+- two
+
+-a  An option.
+
+| A line
+|    block
+
++---+---+
+| a | b |
++---+---+
+
+.. autosummary::
+   :toctree: generated
+
+   shop.Cart
+   old.total
+   shop.nothing
+
+.. automodule:: shop
+   :members:
+   :no-index:
+
+.. autoattribute:: shop.Cart.ownerz
+
+.. literalinclude:: ../src/shop.py
+   :pyobject: Cart.add
+   :linenos:
+   :emphasize-lines: 2
+
+.. literalinclude:: ../src/long.py
+
+.. code-block:: python
+
+   this is ? no python
+
+.. code-block:: unheard-of
+
+   text
+
+.. only:: html
+
+   See :ref:`nowhere` and |missing|.
+"""
+LAYOUT = '{% extends "!layout.html" %}{% block footer %}{{ "Edition:"|edition }}{% endblock %}'
+FILES = {
+    "docs/conf.py": CONF,
+    "docs/index.rst": INDEX,
+    "docs/notes.md": '# Notes\n\nRunning "runs" -- ran.\n\n```c\nint main(void) { return 0; }\n```\n',
+    "docs/_templates/layout.html": LAYOUT,
+    "src/shop.py": SHOP,
+    "src/old.py": 'def total(prices):\n    # type: (list) -> float\n    """Sum up."""\n',
+    "src/long.py": SHOP * 60,
+}
+
+
+def build(project, *args, env=None):
+    """The site, and what `--timings` says."""
+    log = project.scratch / "warnings.txt"
+    done = project.run(
+        *args, "--timings", "--python", project.python, "--message-format", "json", "-w", log, env=env
+    )  # fmt: skip
+    assert done.returncode == 0, done.stderr
+    messages = {message["type"]: message for message in map(json.loads, done.stdout.splitlines())}
+    return Site.read(project.root / messages["summary"]["out_dir"], log), messages["timings"]
+
+
+def differences(site, plain):
+    """The order of warnings is not the tunings' doing."""
+    site, plain = (Site(each.files, "\n".join(sorted(each.warnings))) for each in (site, plain))
+    return site.differences(plain)
+
+
+def caches(project):
+    found = sorted(project.root.glob("docs/_build/.docsbuild/**/*.records"))
+    assert {path.stem for path in found} == {"analyses", "highlighting", "regexes", "stems", "templates"}
+    return found
+
+
+@pytest.mark.sphinx("7", "8", "9")
+def test_a_tuned_build_is_sphinx_builds_with_cold_and_warm_caches(project):
+    plain = project.clean_build(FILES)
+    cold, timings = build(project.create(FILES), "html")
+    assert len(plain.warnings) > 8
+    assert differences(cold, plain) == []
+    assert (set(timings["tunings"]["applied"]), timings["tunings"]["stepped_aside"]) == (EVERYWHERE, {})
+
+    sizes = [path.stat().st_size for path in caches(project) if path.stem != "regexes"]
+    warm, _ = build(project, "html", "-E")
+    assert differences(warm, plain) == []
+    assert [path.stat().st_size for path in caches(project) if path.stem != "regexes"] == sizes
+
+
+def test_damaged_caches_and_new_sources_never_show(project):
+    build(project.create(FILES), "html")
+    for number, path in enumerate(caches(project)):
+        sound = path.read_bytes()
+        path.write_bytes([sound[:-9], sound[:99] + b"garbled" + sound[106:], b"\0" * 64, b"x"][number % 4])
+    edited = {**FILES, "src/shop.py": SHOP.replace("most that", "least that")}
+    assert differences(build(project.write(edited), "html", "-E")[0], project.clean_build(edited)) == []
+
+    site, _ = build(project, "html", "-E", env={"EDITION": "second-secret"})
+    assert b"Edition:second-secret" in site.files["index.html"]
+    assert not any(b"second-secret" in path.read_bytes() for path in caches(project))
+
+
+def test_highlighting_follows_a_lexer_that_conf_py_alters(project):
+    files = {"docs/conf.py": "", "docs/index.rst": "Code\n====\n\n.. code-block:: python\n\n   shop\n"}
+    assert b'"n">shop' in build(project.create(files), "html")[0].files["index.html"]
+    patch = "from pygments.lexers.python import *\nfrom pygments.token import Keyword\n"
+    project.write({"docs/conf.py": patch + "PythonLexer.tokens['root'].insert(0, ('shop', Keyword))"})
+    assert b'"k">shop' in build(project, "html", "-E")[0].files["index.html"]
+
+
+PATCHED = {
+    "autosummary": "sphinx.ext.autosummary:FakeDirective.__init__",
+    "debug_log": "sphinx.events:EventManager.emit",
+    "fragments": "docutils.utils:find_file_in_dirs",
+    "highlighting": "pygments.formatters.html:HtmlFormatter._create_stylesheet",
+    "html_text": "docutils.writers._html_base:HTMLTranslator.encode",
+    "lexing": "pygments.lexer:RegexLexer.get_tokens_unprocessed",
+    "name_suggestions": "traceback:_levenshtein_distance",
+    "parser_states": "docutils.statemachine:StateMachine.add_state",
+    "smart_quotes": "docutils.utils.smartquotes:educateQuotes",
+    "source_analysis": "sphinx.pycode.parser:DefinitionFinder.finalize_block",
+    "stemming": "snowballstemmer.basestemmer:BaseStemmer.stemWord",
+    "template_globals": "jinja2.runtime:Context.__init__",
+    "templates": "jinja2.environment:Environment._generate",
+    "toctree_ancestors": "sphinx.environment.adapters.toctree:_get_toctree_ancestors",
+    "traversal": "docutils.nodes:Node._fast_findall",
+    "tree_building": "docutils.nodes:Node.setup_child",
+    "type_comments": "sphinx.ext.autodoc.type_comment:get_type_comment",
+    "visitors": "docutils.nodes:Node.walk",
+}
+PATCHING = """
+import functools, pkgutil
+
+def disguised(function):
+    @functools.wraps(function)
+    def patched(*args, **kwargs):
+        return function(*args, **kwargs)
+    return patched
+
+for place in {places}:
+    module, _, path = place.partition(":")
+    owner, _, name = path.rpartition(".")
+    owner = pkgutil.resolve_name(module + ":" + owner)
+    if hasattr(owner, name):
+        setattr(owner, name, disguised(getattr(owner, name)))
+"""
+
+
+@pytest.mark.sphinx("8")
+def test_each_tuning_steps_aside_for_a_function_that_it_does_not_know(project):
+    files = {**FILES, "docs/conf.py": CONF + PATCHING.format(places=list(PATCHED.values()))}
+    site, timings = build(project.create(files), "html")
+    # Python 3.11 suggests no names, so there is nothing to patch.
+    assert set(timings["tunings"]["applied"]) - {"name_suggestions"} == {"collector", "regexes"}
+    assert all("unknown fingerprint" in reason for reason in timings["tunings"]["stepped_aside"].values())
+    assert differences(site, project.clean_build(files)) == []
+
+
+def test_one_switch_turns_all_off_and_timings_name_the_slow_parts(project):
+    conf = "import os, sys\nsys.path.insert(0, os.path.dirname(__file__))\nextensions = ['dawdle']"
+    dawdle = """
+import gc, time
+def setup(app):
+    assert gc.get_threshold()[0] < 10_000
+    app.connect("source-read", lambda app, name, text: time.sleep(0.4 * (name == "slow")))
+"""
+    files = {"docs/conf.py": conf, "docs/dawdle.py": dawdle, "docs/index.rst": ".. toctree::\n\n   slow\n"}
+    _, timings = build(project.create({**files, "docs/slow.rst": "Slow\n====\n"}), "html", "--no-tunings")
+    assert timings["tunings"] == {"applied": [], "stepped_aside": {}}
+    seconds = {row["name"]: row["seconds"] for row in timings["phases"] + timings["extensions"]}
+    pages = {page["name"]: page for page in timings["pages"]}
+    assert min(seconds["read"], seconds["dawdle"], pages["slow"]["read"]) >= 0.4
+    assert {"plan", "load", "write", "finish", "report"} < seconds.keys()
+    assert pages["index"]["write"] > 0
+    assert sum(row["seconds"] for row in timings["phases"]) == pytest.approx(timings["seconds"], abs=0.01)
+
+
+@pytest.mark.sphinx("7", "9")
+def test_replacements_agree_with_the_libraries_on_generated_input(project):
+    script = Path(__file__).with_name("tuning_properties.py")
+    variables = project.variables({"PYTHONPATH": str(REPOSITORY / "src/sphinx/bridge"), "PYTHONDONTWRITEBYTECODE": "1"})
+    done = subprocess.run([project.python, script], env=variables, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+
+
+def page(title, *entries, options=""):
+    return f"{title}\n{'=' * len(title)}\n\n" + listing(*entries, options=options) * bool(entries)
+
+
+def listing(*entries, options=""):
+    return f".. toctree::\n   {options}\n\n" + "".join(f"   {entry}\n" for entry in entries) + "\n"
+
+
+def test_the_pydata_sidebar_is_the_same_on_every_page(tmp_path):
+    release, versions = SPHINXES["8"]
+    python = next(filter(None, map(find_python, versions)), None)
+    if python is None:
+        pytest.skip(f"Sphinx 8 needs one of Python {', '.join(versions)}")
+    python = make_environment(ENVIRONMENTS / "pydata", python, [f"sphinx=={release}", "pydata-sphinx-theme==0.16.1"])
+    project = Project(tmp_path.resolve(), python)
+    leaves = ["a1", "a2", "sub/a3", "b1", "b2", "c1", "c2", "d1", "d2", "e1", "e2", "f1", "f2", "shared"]
+    options = {"navigation_depth": 2, "collapse_navigation": True}
+    files = {
+        "docs/conf.py": f"html_theme = 'pydata_sphinx_theme'\nhtml_theme_options = {options}",
+        "docs/index.rst": page("Home", "guide", "broken"),
+        "docs/guide.rst": page("Guide", "part", "sections"),
+        "docs/part.rst": page("Part", "deep", "shared"),
+        "docs/deep.rst": page("Deep", "a1", "a2", "sub/a3", "shared") + listing("f1", "f2", options=":hidden:"),
+        "docs/sections.rst": page("Sections", "d1", "d2")
+        + f"One\n---\n\n{listing('b1', 'b2')}Two\n---\n\n{listing('c1', 'c2')}",
+        "docs/broken.rst": page("Broken", "middle", "untitled"),
+        "docs/middle.rst": page("Middle", "low"),
+        "docs/low.rst": page("Low", "e1", "e2"),
+        "docs/untitled.rst": "No title, which each page's sidebar warns about.\n",
+        **{f"docs/{name}.rst": page(name.upper()) for name in leaves},
+    }
+    site, timings = build(project.create(files), "html")
+    assert "pydata_sidebar" in timings["tunings"]["applied"]
+    assert differences(site, project.clean_build(files)) == []
