@@ -9,6 +9,7 @@ pub mod environment;
 pub mod error;
 pub mod files;
 pub mod index;
+pub mod makefile;
 pub mod python;
 pub mod serve;
 pub mod shell;

@@ -15,6 +15,13 @@ use crate::shell::{Shell, counted};
 const DIFFERENCES_SHOWN: usize = 20;
 
 pub fn target(session: &Session, extras: Extras, shell: &Shell) -> Result<Outcome> {
+    if !session.resolved.target.run.is_empty() {
+        let job = session.prepare(shell)?;
+        steps::instead_of_sphinx(&session.resolved, &job, shell)?;
+        steps::after(&session.resolved, &job, shell)?;
+        session.conclude(&job, &Report::default(), &[], shell);
+        return Ok(Outcome::Done);
+    }
     let (job, report) = run(session, shell)?;
     let differences = verify(extras.verify, session, &job, &report, shell)?;
     shell.diagnostics(&[&report.diagnostics[..], differences.as_slice()].concat());

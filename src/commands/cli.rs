@@ -78,6 +78,8 @@ pub enum Command {
     Stubs(BuildArgs),
     /// Say what changed, and what the next build will redo
     Status(StatusArgs),
+    /// Write docsbuild.toml from the Makefile; with no docs yet, a starter site
+    Init(InitArgs),
     /// Remove what builds made, generated stubs too
     Clean(CleanArgs),
     /// Print the completion script for a shell
@@ -198,6 +200,17 @@ pub struct CleanArgs {
     pub doctree_dir: Option<PathBuf>,
     // Taken, so that a script can give every command the same options.
     #[arg(long, hide = true)]
+    pub python: Option<PathBuf>,
+    #[command(flatten)]
+    pub loudness: Loudness,
+}
+
+#[derive(Debug, Args)]
+pub struct InitArgs {
+    #[command(flatten)]
+    pub folders: Folders,
+    /// The interpreter that you will build with, so a starter site needs no environment of its own
+    #[arg(long, value_name = "PATH", value_hint = ValueHint::ExecutablePath)]
     pub python: Option<PathBuf>,
     #[command(flatten)]
     pub loudness: Loudness,

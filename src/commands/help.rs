@@ -123,6 +123,17 @@ fn section<'a>(heading: &str, rows: impl Iterator<Item = (&'a str, String)>) -> 
 
 fn description(name: &str, target: &Target) -> String {
     target.description.clone().unwrap_or_else(|| {
+        if let Some(first) = target.run.first() {
+            return format!(
+                "Runs `{}`{}",
+                first.join(" "),
+                if target.run.len() > 1 {
+                    " and more"
+                } else {
+                    ""
+                }
+            );
+        }
         let builder = target.builder.as_deref().unwrap_or(name);
         let stock = targets::STOCK.iter().find(|(stock, _)| *stock == builder);
         let about = stock.map_or_else(

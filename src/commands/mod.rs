@@ -6,6 +6,7 @@ mod cli;
 mod drop_in;
 mod generate;
 mod help;
+mod init;
 mod route;
 mod serve;
 mod session;
@@ -77,6 +78,7 @@ fn run_own(name: Option<&str>, args: Vec<OsString>, shell: &mut Shell) -> Result
             shell,
         ),
         Command::Status(args) => status::run(&global, args, shell),
+        Command::Init(args) => init::run(&global, &args, shell),
         Command::Clean(args) => clean::run(&global, args, shell),
         Command::Completions { shell: kind } => Ok(generate::completions(kind, shell)),
         Command::Manpage => Ok(generate::manpage(shell)),

@@ -179,7 +179,7 @@ impl Session {
             crate::timings::show(&report.timings, self.started.elapsed(), shell);
         }
         let warnings = findings(&report.diagnostics);
-        let writes = job.mode == Mode::Build;
+        let writes = job.mode == Mode::Build && self.resolved.target.run.is_empty();
         shell.json(&SummaryMessage {
             target: &job.target,
             out_dir: writes.then(|| paths::shown(&self.project().root, &job.out_dir)),

@@ -15,6 +15,10 @@ pub fn before(resolved: &Resolved, job: &Job, shell: &Shell) -> Result<()> {
     run_all(&resolved.target.before, "before", resolved, job, shell)
 }
 
+pub fn instead_of_sphinx(resolved: &Resolved, job: &Job, shell: &Shell) -> Result<()> {
+    run_all(&resolved.target.run, "run", resolved, job, shell)
+}
+
 pub fn after(resolved: &Resolved, job: &Job, shell: &Shell) -> Result<()> {
     run_all(&resolved.target.after, "after", resolved, job, shell)
 }

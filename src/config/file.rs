@@ -90,7 +90,7 @@ pub struct Check {
 }
 
 /// What `docsbuild NAME` does.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Target {
     /// A builder, or a target of `sphinx-build -M`. The default is the target's name.
@@ -105,9 +105,11 @@ pub struct Target {
     pub env: BTreeMap<String, String>,
     /// Commands to run before the build. Each is a list of arguments; there is no shell.
     pub before: Vec<Vec<String>>,
+    /// Commands to run in place of Sphinx, for a target that builds no docs itself.
+    pub run: Vec<Vec<String>>,
     /// Commands to run after a build that succeeded.
     pub after: Vec<Vec<String>>,
-    /// The folder that `before` and `after` run in. The default is the folder of this file.
+    /// The folder that the commands run in. The default is the folder of this file.
     pub steps_cwd: Option<PathBuf>,
 }
 

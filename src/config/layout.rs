@@ -56,23 +56,25 @@ impl Layout {
             (None, None) => nearest_project(cwd).ok_or_else(|| no_project(cwd))?,
         };
         let config = config.unwrap_or_else(|| Config::absent(&root));
-        let configured = config
-            .settings
-            .docs
-            .build
-            .as_ref()
-            .map(|build| config.locate(build));
         let build = hints
             .build
             .clone()
-            .or(configured)
-            .unwrap_or_else(|| usual_build(&source));
+            .unwrap_or_else(|| configured_build(&config, &source));
         Ok(Self {
             root,
             config,
             source,
             build,
         })
+    }
+
+    /// A target's `out`. One in the build folder moves with it, when the command line names another.
+    pub fn output_folder(&self, out: &Path) -> PathBuf {
+        let out = self.config.locate(out);
+        match out.strip_prefix(configured_build(&self.config, &self.source)) {
+            Ok(inside) => paths::resolve(&self.build, inside),
+            Err(_) => out,
+        }
     }
 
     /// Whether the config was written for this source folder, and not for another one in the same project.
@@ -104,6 +106,14 @@ pub fn nearest_project(start: &Path) -> Option<(PathBuf, PathBuf)> {
     start.ancestors().find_map(at).or_else(bare)
 }
 
+/// The source folder of a project whose config, in `root`, names none.
+pub fn source_in(root: &Path) -> Option<PathBuf> {
+    let beside = || root.join("conf.py").is_file().then(|| root.to_owned());
+    usual_source(root)
+        .or_else(|| unusual_source(root))
+        .or_else(beside)
+}
+
 fn usual_source(root: &Path) -> Option<PathBuf> {
     let found = USUAL_SOURCES
         .iter()
@@ -133,19 +143,8 @@ pub fn has_root_page(folder: &Path) -> bool {
 
 fn configured_source(config: &Config, cwd: &Path) -> Result<PathBuf> {
     let Some(written) = &config.settings.docs.source else {
-        let beside = || {
-            config
-                .base
-                .join("conf.py")
-                .is_file()
-                .then(|| config.base.clone())
-        };
-        let found = usual_source(&config.base)
-            .or_else(|| unusual_source(&config.base))
-            .or_else(beside);
-        return found
-            .or_else(|| Some(nearest_project(cwd)?.1))
-            .ok_or_else(|| no_project(&config.base));
+        let found = source_in(&config.base).or_else(|| Some(nearest_project(cwd)?.1));
+        return found.ok_or_else(|| no_project(&config.base));
     };
     let source = config.locate(written);
     if source.is_dir() {
@@ -182,6 +181,11 @@ fn root_of(source: &Path, cwd: &Path) -> PathBuf {
         .parent()
         .filter(|parent| is_package(parent) || *parent == cwd);
     around.unwrap_or(source).to_owned()
+}
+
+fn configured_build(config: &Config, source: &Path) -> PathBuf {
+    let written = config.settings.docs.build.as_ref();
+    written.map_or_else(|| usual_build(source), |build| config.locate(build))
 }
 
 /// As sphinx-quickstart lays it out.

@@ -155,11 +155,24 @@ impl Config {
             targets::validate_name(builder)
                 .map_err(|error| self.at(error, &["target", name, "builder"]))?;
         }
+        if !target.run.is_empty() && (target.builder.is_some() || !target.args.is_empty()) {
+            let error = Error::new(
+                "a target with `run` does not start Sphinx, so it has no `builder` or `args`",
+            );
+            return Err(self.at(
+                error.help("did you mean `before` or `after`?"),
+                &["target", name, "run"],
+            ));
+        }
         self.validate_args(&target.args, &["target", name, "args"])?;
         for variable in target.env.keys() {
             self.validate_variable(variable, &["target", name, "env", variable])?;
         }
-        for (key, steps) in [("before", &target.before), ("after", &target.after)] {
+        for (key, steps) in [
+            ("before", &target.before),
+            ("run", &target.run),
+            ("after", &target.after),
+        ] {
             if let Some(index) = steps
                 .iter()
                 .position(|step| step.first().is_none_or(String::is_empty))

@@ -157,8 +157,10 @@ fn wrong_type(found: &DeValue<'_>, schema: &Schema, name: &str) -> Error {
     ));
     let meant = found.as_str().and_then(|text| match wanted {
         "array" => {
-            let is_command_line =
-                name.ends_with("args") || name.contains(".before") || name.contains(".after");
+            let is_command_line = name.ends_with("args")
+                || name.contains(".before")
+                || name.contains(".run")
+                || name.contains(".after");
             let words = is_command_line.then(|| shlex::split(text)).flatten();
             let list = toml::Value::from(words.unwrap_or_else(|| vec![text.to_owned()]));
             let is_list_of_lists = schema["items"]["type"] == "array";

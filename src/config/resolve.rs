@@ -74,7 +74,7 @@ impl Resolved {
         let builder = stages.map_or(named.as_str(), |(builder, _)| builder);
         let out_dir = match (&request.form, &target.out) {
             (Form::Builder { out, .. }, _) => out.clone(),
-            (_, Some(out)) => layout.config.locate(out),
+            (_, Some(out)) => layout.output_folder(out),
             (_, None) if target.builder.is_none() => paths::resolve(&layout.build, builder),
             (_, None) => paths::resolve(&layout.build, &request.target),
         };

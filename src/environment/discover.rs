@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::pyenv;
-use crate::config::Project;
+use crate::config::{layout, paths};
 use crate::error::{Error, Result};
 
 /// The interpreter of the environment in `prefix`: a virtual one, or conda's.
@@ -43,7 +43,7 @@ pub fn named(name: &Path, base: &Path) -> Result<PathBuf> {
     let path = base.join(name);
     // The last part stays as it is: a virtual environment's interpreter is a link to one outside it.
     let path = match (path.parent(), path.file_name()) {
-        (Some(folder), Some(file)) => crate::config::paths::resolve(base, folder).join(file),
+        (Some(folder), Some(file)) => paths::resolve(base, folder).join(file),
         _ => path,
     };
     let bare = name.to_str().filter(|_| name.components().count() == 1);
@@ -80,7 +80,7 @@ fn is_laid_out_for_another_system(python: &Path) -> bool {
 }
 
 /// The first of the usual places that has Sphinx; failing that the first that has Python, for the error to name.
-pub fn nearby(project: &Project, cwd: &Path) -> Result<PathBuf> {
+pub fn nearby(root: &Path, cwd: &Path) -> Result<PathBuf> {
     let variable = |name| {
         std::env::var_os(name)
             .filter(|value| !value.is_empty())
@@ -89,10 +89,10 @@ pub fn nearby(project: &Project, cwd: &Path) -> Result<PathBuf> {
     let active = ["VIRTUAL_ENV", "CONDA_PREFIX"]
         .into_iter()
         .filter_map(variable);
-    let checkout = project
-        .root
+    let repository = layout::repository(root);
+    let checkout = root
         .ancestors()
-        .take_while(|folder| folder.starts_with(&project.repository));
+        .take_while(|folder| folder.starts_with(&repository));
     let own = checkout.chain([cwd]).map(|folder| folder.join(".venv"));
     // `python -m docsbuild` names its interpreter. The environment of `uv tool install` has no Sphinx.
     let installed_in = variable("DOCSBUILD_LAUNCHER")
@@ -114,6 +114,11 @@ pub fn nearby(project: &Project, cwd: &Path) -> Result<PathBuf> {
             .help("activate the environment that has Sphinx, or name its interpreter with `--python`")
             .help("or let docsbuild keep an environment: `requirements = [\"sphinx\"]` under [python] in docsbuild.toml")
     })
+}
+
+pub fn has_sphinx_nearby(root: &Path) -> bool {
+    nearby(root, root).is_ok_and(|python| may_have_sphinx(&python))
+        || on_path("sphinx-build", root).is_some()
 }
 
 /// The interpreter of the environment that a program is installed in.

@@ -12,7 +12,7 @@ use crate::config::load::Config;
 use crate::error::Result;
 use crate::shell::Shell;
 
-pub use discover::{script_folders, sphinx_version};
+pub use discover::{has_sphinx_nearby, script_folders, sphinx_version};
 pub use managed::Managed;
 
 pub enum Choice {
@@ -40,7 +40,7 @@ impl Choice {
         let configured = configured.transpose()?;
         if python.requirements.is_empty() {
             return configured
-                .map_or_else(|| discover::nearby(project, cwd), Ok)
+                .map_or_else(|| discover::nearby(&project.root, cwd), Ok)
                 .map(Self::Ready);
         }
         let managed = Managed::new(config, project, configured)?;

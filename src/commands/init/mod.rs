@@ -1,0 +1,304 @@
+//! `docsbuild init`: a config from the Makefile and the layout, or a starter site. It overwrites nothing.
+
+mod document;
+mod starter;
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
+
+use regex::Regex;
+use serde_json::json;
+use walkdir::WalkDir;
+
+use super::Outcome;
+use super::cli::{Global, InitArgs};
+use crate::config::load::{Config, FILE_NAME};
+use crate::config::{layout, paths};
+use crate::diagnostics::{Diagnostic, Level, Place, Precision};
+use crate::error::{Error, IoContext, Result};
+use crate::makefile::{self, Omission, Translation};
+use crate::shell::Shell;
+use document::Document;
+
+/// What `init` is about to write, and what it has to say.
+#[derive(Default)]
+struct Proposal {
+    /// Paths from the project root, and their text.
+    files: Vec<(String, String)>,
+    notes: Vec<Diagnostic>,
+}
+
+pub fn run(global: &Global, args: &InitArgs, shell: &mut Shell) -> Result<Outcome> {
+    shell.set_verbosity(args.loudness.verbosity());
+    if global.config.is_some() {
+        let error = Error::new(format!(
+            "`init` writes {FILE_NAME} in the project root, so it takes no `--config`"
+        ));
+        return Err(error.help("choose the project with `-C DIR`"));
+    }
+    let cwd = paths::current_dir()?;
+    let (root, found) = root_and_source(&cwd);
+    for folder in cwd
+        .ancestors()
+        .take_while(|folder| folder.starts_with(&root))
+    {
+        if let Some(file) = Config::in_folder(folder)?.and_then(|config| config.path) {
+            let error = Error::new(format!(
+                "{} already configures this project",
+                paths::shown(&cwd, &file)
+            ));
+            return Err(error.help("edit it, or move it away and run `docsbuild init` again"));
+        }
+    }
+    let given =
+        |folder: &Option<PathBuf>| folder.as_ref().map(|folder| paths::resolve(&cwd, folder));
+    let (source, build) = (
+        given(&args.folders.source_dir),
+        given(&args.folders.build_dir),
+    );
+    let existing = source
+        .clone()
+        .or(found)
+        .or_else(|| search_for_source(&root));
+    let existing = existing.filter(|source| source.join("conf.py").is_file());
+
+    let mut document = Document::default();
+    let translated = read_makefile(&root, &cwd, existing.as_deref(), shell)?;
+    let translated = translated.filter(|(translation, _)| {
+        source
+            .as_ref()
+            .is_none_or(|source| *source == paths::resolve(&root, &translation.source))
+    });
+    let mut proposal = match (translated, existing) {
+        (Some((translation, notes)), _) => {
+            let build = build.or_else(|| Some(paths::resolve(&root, translation.build.as_ref()?)));
+            folders(
+                &mut document,
+                &root,
+                &paths::resolve(&root, &translation.source),
+                build,
+            );
+            settings(&mut document, &root, &translation);
+            if !translation.targets.is_empty() {
+                shell.status(
+                    "Translated",
+                    Vec::from_iter(translation.targets.keys().cloned()).join(", "),
+                );
+            }
+            Proposal {
+                notes,
+                ..Proposal::default()
+            }
+        }
+        (None, Some(source)) => {
+            folders(&mut document, &root, &source, build);
+            Proposal::default()
+        }
+        (None, None) => {
+            let source = source.unwrap_or_else(|| root.join("docs"));
+            folders(&mut document, &root, &source, build);
+            starter::propose(&mut document, &root, &source, args.python.is_some())?
+        }
+    };
+    proposal
+        .files
+        .push((FILE_NAME.to_owned(), document.finish()));
+
+    shell.diagnostics(&proposal.notes);
+    for (name, text) in &proposal.files {
+        create(&root.join(name), text)?;
+        shell.status("Created", paths::relative(&cwd, &root.join(name)));
+        shell.json(&json!({"type": "created", "file": name}));
+    }
+    shell.status("Next", "run `docsbuild html`, or `docsbuild serve`");
+    Ok(Outcome::Done)
+}
+
+fn root_and_source(cwd: &Path) -> (PathBuf, Option<PathBuf>) {
+    let marks = ["pyproject.toml", "setup.py", "setup.cfg", ".git"];
+    let package = cwd
+        .ancestors()
+        .find(|folder| marks.iter().any(|mark| folder.join(mark).exists()));
+    match (layout::nearest_project(cwd), package) {
+        // A package below a documented one is a project of its own.
+        (Some((root, source)), Some(package))
+            if package != root && package.starts_with(&root) && !source.starts_with(package) =>
+        {
+            (package.to_owned(), None)
+        }
+        (Some((root, source)), _) => (root, Some(source)),
+        (None, Some(package)) if starter::has_package(package) || !starter::has_package(cwd) => {
+            (package.to_owned(), None)
+        }
+        (None, _) => (cwd.to_owned(), None),
+    }
+}
+
+fn is_worth_entering(entry: &walkdir::DirEntry) -> bool {
+    let name = entry.file_name().to_string_lossy();
+    let is_foreign = [
+        "node_modules",
+        "tests",
+        "test",
+        "examples",
+        "build",
+        "_build",
+        "vendor",
+    ]
+    .contains(&&*name);
+    entry.depth() == 0
+        || !(name.starts_with('.') || is_foreign || entry.path().join("pyvenv.cfg").exists())
+}
+
+fn folders_below(root: &Path, depth: usize) -> impl Iterator<Item = PathBuf> {
+    let walk = WalkDir::new(root)
+        .max_depth(depth)
+        .sort_by_file_name()
+        .into_iter();
+    walk.filter_entry(|entry| entry.file_type().is_dir() && is_worth_entering(entry))
+        .flatten()
+        .map(walkdir::DirEntry::into_path)
+}
+
+/// Docs in a folder that discovery does not try.
+fn search_for_source(root: &Path) -> Option<PathBuf> {
+    folders_below(root, 3)
+        .find(|folder| folder.join("conf.py").is_file() && layout::has_root_page(folder))
+}
+
+/// The first Makefile that runs Sphinx on a folder that exists, and a note for each thing that it does besides.
+fn read_makefile(
+    root: &Path,
+    cwd: &Path,
+    source: Option<&Path>,
+    shell: &Shell,
+) -> Result<Option<(Translation, Vec<Diagnostic>)>> {
+    let near = source.into_iter().flat_map(|source| {
+        source
+            .ancestors()
+            .take_while(|folder| folder.starts_with(root))
+    });
+    let mut folders: Vec<PathBuf> = near
+        .chain([cwd])
+        .map(Path::to_owned)
+        .chain(folders_below(root, 1))
+        .collect();
+    let mut seen = std::collections::BTreeSet::new();
+    folders.retain(|folder| seen.insert(folder.clone()));
+    for folder in folders {
+        let mut names = ["GNUmakefile", "Makefile", "makefile"]
+            .into_iter()
+            .map(|name| folder.join(name));
+        let Some(file) = names.find(|file| file.is_file()) else {
+            continue;
+        };
+        let (name, text) = (paths::shown(root, &file), paths::read_text(&file)?.content);
+        match makefile::translate(&text, &paths::relative(root, &folder)) {
+            Some(translation) if root.join(&translation.source).is_dir() => {
+                shell.status("Reading", &name);
+                let starts: Vec<usize> = [0]
+                    .into_iter()
+                    .chain(text.match_indices('\n').map(|(at, _)| at + 1))
+                    .collect();
+                let notes = translation
+                    .omissions
+                    .iter()
+                    .map(|omission| note(omission, &name, &text, &starts))
+                    .collect();
+                return Ok(Some((translation, notes)));
+            }
+            Some(translation) => shell.status(
+                "Skipping",
+                format_args!(
+                    "{name}: its source folder, {}, does not exist",
+                    translation.source
+                ),
+            ),
+            None if text.to_lowercase().contains("sphinx") => {
+                shell.status("Skipping", format_args!("{name}: no call of Sphinx in it could be translated; carry over its flags by hand"));
+            }
+            None => {}
+        }
+    }
+    Ok(None)
+}
+
+fn note(omission: &Omission, name: &str, text: &str, line_starts: &[usize]) -> Diagnostic {
+    let start = line_starts
+        .get(omission.line.saturating_sub(1))
+        .copied()
+        .unwrap_or(0);
+    let line = text[start..].lines().next().unwrap_or_default().trim_end();
+    let mut place = Place::new(name, line, line.len() - line.trim_start().len()..line.len());
+    place.first_line = omission.line.max(1);
+    Diagnostic {
+        precision: Precision::Line,
+        help: vec![omission.advice.clone()],
+        ..Diagnostic::new(Level::Note, format!("not translated: {}", omission.what)).at(place)
+    }
+}
+
+/// Writes the folders that discovery would not find by itself.
+fn folders(document: &mut Document, root: &Path, source: &Path, build: Option<PathBuf>) {
+    let usual = layout::source_in(root).unwrap_or_else(|| {
+        if source.join("conf.py").exists() {
+            PathBuf::new()
+        } else {
+            root.join("docs")
+        }
+    });
+    // Discovery goes by conf.py, which `-c` may keep elsewhere.
+    if source != usual
+        || (source.is_dir() && layout::has_root_page(source) && !source.join("conf.py").exists())
+    {
+        document.set("docs", "source", paths::relative(root, source));
+    }
+    if let Some(build) = build.filter(|build| *build != layout::usual_build(source)) {
+        document.set("docs", "build", paths::relative(root, &build));
+    }
+}
+
+fn settings(document: &mut Document, root: &Path, translation: &Translation) {
+    let environment = translation
+        .environment
+        .as_ref()
+        .filter(|folder| *folder != ".venv" && root.join(folder).join("pyvenv.cfg").exists());
+    document.set_some("python", "interpreter", environment.cloned());
+    document.set("python", "paths", translation.python_paths.clone());
+    document.set("sphinx", "args", translation.args.clone());
+    if translation.cwd != "." && depends_on_cwd(&root.join(&translation.source)) {
+        document.set("sphinx", "cwd", translation.cwd.clone());
+    }
+    document.set("sphinx", "env", translation.variables.clone());
+    for (name, target) in &translation.targets {
+        document.target(name, target);
+    }
+}
+
+/// Whether the docs' own code or pages seem to use paths from the folder that make runs in.
+///
+/// `conf.py` itself runs in its own folder in any case, but the functions in it do not.
+fn depends_on_cwd(source: &Path) -> bool {
+    static RELATIVE: LazyLock<Regex> = LazyLock::new(|| {
+        let on_sys_path = r#"sys\.path\.(?:insert\(\s*\d+\s*,|append\(|extend\(\s*\[)\s*["']"#;
+        let in_a_body = r#"^[ \t]+.*(?:\b(?:open|Path|listdir|glob|read_csv|abspath|exists)\(\s*f?["'][^/]|getcwd\(|Path\.cwd\(|subprocess\.)"#;
+        Regex::new(&format!("(?m){on_sys_path}|{in_a_body}")).expect("the pattern is well formed")
+    });
+    let files = folders_below(source, 2)
+        .flat_map(|folder| fs::read_dir(folder).into_iter().flatten().flatten());
+    let code = files
+        .map(|entry| entry.path())
+        .filter(|file| file.extension().is_some_and(|ending| ending == "py") && file.is_file());
+    code.filter_map(|file| paths::read_text(&file).ok())
+        .any(|text| RELATIVE.is_match(&text.content))
+}
+
+fn create(path: &Path, text: &str) -> Result<()> {
+    crate::files::create_parent(path)?;
+    let mut file = File::create_new(path).doing("create", path)?;
+    file.write_all(text.as_bytes())
+        .inspect_err(|_| drop(fs::remove_file(path)))
+        .doing("write", path)
+}

@@ -1,0 +1,405 @@
+//! The smallest settings that do what each of a Makefile's targets does.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::call::{Call, Flag};
+use super::recipe::{Action, Walk};
+use super::syntax::{self, Makefile};
+use super::variables::{Locals, UNKNOWN};
+use super::{Omission, is_within, join};
+use crate::config::file::Target;
+use crate::config::targets;
+
+/// Every path is relative to the project root.
+#[derive(Debug, Default)]
+pub struct Translation {
+    pub source: String,
+    /// None if the Makefile has no one folder for its outputs.
+    pub build: Option<String>,
+    /// The folder that Sphinx runs in.
+    pub cwd: String,
+    /// The Python environment, if the Makefile names one.
+    pub environment: Option<String>,
+    pub python_paths: Vec<String>,
+    pub args: Vec<String>,
+    pub variables: BTreeMap<String, String>,
+    pub targets: BTreeMap<String, Target>,
+    pub omissions: Vec<Omission>,
+}
+
+/// One goal, with what it runs.
+struct Goal {
+    name: String,
+    line: usize,
+    description: Option<String>,
+    before: Vec<Vec<String>>,
+    call: Option<Call>,
+    after: Vec<Vec<String>>,
+    variables: BTreeMap<String, String>,
+}
+
+/// `folder` is the Makefile's, from the project root. None if the Makefile does not run Sphinx.
+pub fn translate(text: &str, folder: &str) -> Option<Translation> {
+    let mut makefile = syntax::parse(text);
+    let mut omissions = std::mem::take(&mut makefile.omissions);
+    let mut names: Vec<&str> = makefile.rules.keys().map(String::as_str).collect();
+    let phony: BTreeSet<&str> = makefile
+        .rules
+        .get(".PHONY")
+        .iter()
+        .flat_map(|rule| &rule.prerequisites)
+        .map(String::as_str)
+        .collect();
+    let is_a_file = |name: &str| name.contains('.') && !phony.contains(name);
+    let is_special = |name: &str| ["Makefile", "FORCE", "help", "clean", "html"].contains(&name);
+    names.retain(|name| {
+        targets::validate_name(name).is_ok() && !is_a_file(name) && !is_special(name)
+    });
+    names.sort_by_key(|name| makefile.rules[*name].line);
+    let goals = ["html"].into_iter().chain(names);
+    let mut goals: Vec<Goal> = goals
+        .filter_map(|name| goal(name, &makefile, folder, &mut omissions))
+        .collect();
+
+    let builds_html = |goal: &Goal| {
+        goal.call
+            .as_ref()
+            .is_some_and(|call| call.builder == "html")
+    };
+    let main = goals
+        .iter()
+        .position(builds_html)
+        .or_else(|| goals.iter().position(|goal| goal.call.is_some()))?;
+    // A Makefile for the whole project calls its one such target `docs`.
+    if builds_html(&goals[main]) && goals.iter().all(|goal| goal.name != "html") {
+        "html".clone_into(&mut goals[main].name);
+    }
+    let call = goals[main].call.clone()?;
+    let mut translation = Translation {
+        build: build_folder(&call, &makefile, folder),
+        source: call.source,
+        cwd: call.cwd,
+        environment: call.environment,
+        omissions,
+        ..Translation::default()
+    };
+    translation.keep_relevant(&mut goals, folder);
+    translation.take_common(
+        &mut goals,
+        makefile
+            .rules
+            .contains_key("%")
+            .then(|| catch_all(&makefile, folder))
+            .flatten(),
+    );
+    for goal in goals {
+        translation.add_target(goal, folder);
+    }
+    translation.report_the_rest(&makefile, folder);
+    Some(translation)
+}
+
+/// What the rule `%` does for a target that has no rule of its own.
+fn catch_all(makefile: &Makefile, folder: &str) -> Option<Goal> {
+    let name = targets::stock_names().find(|name| !makefile.rules.contains_key(*name))?;
+    goal(name, makefile, folder, &mut Vec::new())
+}
+
+fn goal(
+    name: &str,
+    makefile: &Makefile,
+    folder: &str,
+    omissions: &mut Vec<Omission>,
+) -> Option<Goal> {
+    let walk = Walk::of(name, makefile, folder);
+    let rule = makefile
+        .rules
+        .get(name)
+        .or_else(|| makefile.rules.get("%"))?;
+    let mut goal = Goal {
+        name: name.to_owned(),
+        line: rule.line,
+        description: rule.description.clone(),
+        before: Vec::new(),
+        call: None,
+        after: Vec::new(),
+        variables: walk.variables,
+    };
+    let mut lost = Vec::new();
+    for action in walk.actions {
+        match action {
+            Action::Step(step) if goal.call.is_some() => goal.after.push(step),
+            Action::Step(step) => goal.before.push(step),
+            Action::Lost(omission) => lost.push(omission),
+            Action::Sphinx(call) => {
+                goal.before.append(&mut goal.after);
+                if let Some(earlier) = goal.call.replace(*call) {
+                    let what = format!(
+                        "it runs Sphinx more than once, first for `{}`",
+                        earlier.builder
+                    );
+                    lost.push(Omission::new(
+                        rule.line,
+                        what,
+                        "run docsbuild once for each target",
+                    ));
+                }
+            }
+        }
+    }
+    if targets::COMMANDS.contains(&name) {
+        let what = "docsbuild has a command of that name";
+        lost.push(Omission::new(
+            rule.line,
+            what,
+            "use the command, or write a [target.NAME] with another name",
+        ));
+    }
+    // Half of a project's own target may do harm. A usual one exists in any case, and is best with all that can be had.
+    if let Some(first) = lost
+        .first()
+        .filter(|_| !targets::is_stock(name) || goal.call.is_none())
+    {
+        omissions.push(Omission::new(
+            first.line,
+            format!("the target `{name}` was left out: {}", first.what),
+            &first.advice,
+        ));
+        return None;
+    }
+    omissions.extend(lost.into_iter().map(|lost| Omission {
+        what: format!("a part of `{name}` was left out: {}", lost.what),
+        ..lost
+    }));
+    if let Some(call) = &mut goal.call {
+        // The flags that all targets share are reported once.
+        call.omissions
+            .retain(|new| omissions.iter().take(100).all(|said| said.what != new.what));
+        omissions.append(&mut call.omissions);
+        goal.variables.append(&mut call.variables);
+    }
+    goal.variables.retain(|variable, value| {
+        if value.contains(UNKNOWN) {
+            let what = format!("only running make would give the value of `{variable}`");
+            omissions.push(Omission::new(
+                rule.line,
+                what,
+                "set it in the environment, or compute it in conf.py",
+            ));
+        }
+        let is_for_make = ["SPHINXOPTS", "SPHINXBUILD", "O"].contains(&variable.as_str());
+        !value.contains(UNKNOWN)
+            && !is_for_make
+            && super::words::as_assignment(&format!("{variable}="))
+                .is_some_and(|(_, rest)| rest.is_empty())
+    });
+    (goal.call.is_some() || !goal.before.is_empty()).then_some(goal)
+}
+
+fn build_folder(call: &Call, makefile: &Makefile, folder: &str) -> Option<String> {
+    let named = makefile.variables.value("BUILDDIR", &Locals::new());
+    let named = (!named.is_empty() && !named.contains(UNKNOWN)).then(|| join(folder, &named));
+    let above = call
+        .out
+        .strip_suffix(&format!("/{}", call.builder))
+        .map(str::to_owned);
+    let found = call
+        .build
+        .clone()
+        .or(named.filter(|named| is_within(&call.out, named)))
+        .or(above);
+    found.filter(|build| !is_within(&call.source, build) && build != ".")
+}
+
+impl Translation {
+    fn keep_relevant(&mut self, goals: &mut Vec<Goal>, folder: &str) {
+        // The other targets of a Makefile in the root are for tests, releases and the like.
+        let is_for_the_docs = folder != "." || [".", "source"].contains(&self.source.as_str());
+        goals.retain(|goal| {
+            let (what, advice) = match &goal.call {
+                Some(call) if call.source != self.source => (
+                    format!("it builds another source folder, {}", call.source),
+                    "give that one a config of its own, for `--config`",
+                ),
+                None if !is_for_the_docs => (
+                    "it does not run Sphinx".to_owned(),
+                    "keep it in the Makefile",
+                ),
+                _ => return true,
+            };
+            self.omissions.push(Omission::new(
+                goal.line,
+                format!("the target `{}` was left out: {what}", goal.name),
+                advice,
+            ));
+            false
+        });
+    }
+
+    /// Moves what every call of Sphinx has to the general settings.
+    fn take_common(&mut self, goals: &mut [Goal], catch_all: Option<Goal>) {
+        let builds: Vec<(&Goal, &Call)> = goals
+            .iter()
+            .chain(&catch_all)
+            .filter_map(|goal| Some((goal, goal.call.as_ref()?)))
+            .collect();
+        let Some(((first, call), others)) = builds.split_first() else {
+            return;
+        };
+        let mut flags: BTreeSet<&Flag> = call.flags.iter().collect();
+        for (_, other) in others {
+            flags = other
+                .flags
+                .iter()
+                .filter(|flag| flags.contains(flag))
+                .collect();
+        }
+        self.args = call
+            .flags
+            .iter()
+            .filter(|flag| flags.contains(flag))
+            .flatten()
+            .cloned()
+            .collect();
+        let flags: BTreeSet<Flag> = flags.into_iter().cloned().collect();
+        self.variables = first.variables.clone();
+        self.variables.retain(|name, value| {
+            others
+                .iter()
+                .all(|(other, _)| other.variables.get(name) == Some(value))
+        });
+        if let Some(goal) = catch_all
+            .as_ref()
+            .filter(|goal| !goal.before.is_empty() || !goal.after.is_empty())
+        {
+            let what = "the steps of the catch-all rule were carried over only for the targets in the config";
+            self.omissions.push(Omission::new(
+                goal.line,
+                what,
+                "copy them to a [target.NAME] for each other target that you use",
+            ));
+        }
+        for goal in goals {
+            goal.variables
+                .retain(|name, value| self.variables.get(name) != Some(value));
+            if let Some(call) = &mut goal.call {
+                call.flags.retain(|flag| !flags.contains(flag));
+            }
+            if let Some(list) = goal.variables.remove("PYTHONPATH") {
+                self.add_python_paths(&list);
+            }
+        }
+        if let Some(list) = self.variables.remove("PYTHONPATH") {
+            self.add_python_paths(&list);
+        }
+    }
+
+    fn add_python_paths(&mut self, list: &str) {
+        for path in list.split(':').filter(|path| !path.is_empty()).take(100) {
+            let path = join(&self.cwd, path);
+            if !self.python_paths.contains(&path) {
+                self.python_paths.push(path);
+            }
+        }
+    }
+
+    fn is_output(&self, folder: &str, path: &str) -> bool {
+        self.build
+            .as_ref()
+            .is_some_and(|build| is_within(&join(folder, path), build))
+    }
+
+    fn add_target(&mut self, mut goal: Goal, folder: &str) {
+        let Some(call) = goal.call else {
+            let target = Target {
+                description: goal.description,
+                env: goal.variables,
+                run: goal.before,
+                steps_cwd: (folder != ".").then(|| folder.into()),
+                ..Target::default()
+            };
+            self.targets.insert(goal.name, target);
+            return;
+        };
+        // Making and emptying the output folder is docsbuild's job.
+        let tends_output = |step: &Vec<String>| {
+            let mut paths = step[1..].iter().filter(|word| !word.starts_with('-'));
+            ["mkdir", "rm"].contains(&step[0].as_str())
+                && paths.all(|path| self.is_output(folder, path))
+        };
+        if goal.before.iter().all(tends_output) {
+            goal.before.clear();
+        }
+        let builder = (call.builder != goal.name).then_some(call.builder);
+        let stages = targets::two_stages(&goal.name).filter(|_| builder.is_none());
+        let usual_out = self
+            .build
+            .as_ref()
+            .map(|build| join(build, stages.map_or(&goal.name, |(builder, _)| builder)));
+        let has_steps = !goal.before.is_empty() || !goal.after.is_empty();
+        let mut target = Target {
+            builder,
+            args: call.flags.concat(),
+            out: (usual_out.as_ref() != Some(&call.out)).then(|| call.out.into()),
+            env: goal.variables,
+            before: goal.before,
+            after: goal.after,
+            steps_cwd: (has_steps && folder != ".").then(|| folder.into()),
+            ..Target::default()
+        };
+        if target != Target::default() {
+            target.description = goal.description;
+            self.targets.insert(goal.name, target);
+        }
+    }
+
+    fn report_the_rest(&mut self, makefile: &Makefile, folder: &str) {
+        for (line, text) in makefile
+            .rules
+            .get("clean")
+            .iter()
+            .flat_map(|rule| &rule.recipe)
+        {
+            let command = makefile
+                .variables
+                .expand(text, &Locals::new())
+                .replace(['"', '\''], "");
+            let mut words = command.trim_start_matches(['@', '-']).split_whitespace();
+            let removes = words.next() == Some("rm");
+            let others: Vec<&str> = words
+                .filter(|word| !word.starts_with('-') && !self.is_output(folder, word))
+                .collect();
+            if removes && !others.is_empty() {
+                let what = format!(
+                    "`clean` also removes {}",
+                    others.join(", ").replace(UNKNOWN, "...")
+                );
+                self.omissions.push(Omission::new(*line, what, "`docsbuild clean` removes the build folder's contents and generated stubs only"));
+            }
+        }
+        for (name, rule) in makefile
+            .rules
+            .iter()
+            .filter(|(name, rule)| name.contains('%') && *name != "%" && !rule.recipe.is_empty())
+        {
+            let what = format!(
+                "the pattern rule `{}` was left out",
+                name.replace(UNKNOWN, "...")
+            );
+            self.omissions.push(Omission::new(
+                rule.line,
+                what,
+                "write a step or a [target.NAME] for each case",
+            ));
+        }
+        if makefile.variables.is_exhausted() {
+            self.omissions.push(Omission::new(
+                1,
+                "the Makefile expands to more than can be read",
+                "check every setting",
+            ));
+        }
+        self.omissions.sort();
+        self.omissions.dedup();
+    }
+}
