@@ -147,6 +147,7 @@ pub fn run(project: &Project, job: &Job, shell: &Shell) -> Result<Report> {
             project,
             index: &index,
             known_names,
+            generated: &Default::default(),
         },
     ));
     let notes = done.steps.iter().flat_map(|step| &step.notes);

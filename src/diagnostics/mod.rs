@@ -2,12 +2,17 @@
 
 mod baseline;
 mod gate;
+mod help;
+mod locate;
+pub mod message;
 mod place;
 pub mod render;
+mod suggest;
 
 use serde::{Deserialize, Serialize};
 
 pub use gate::{Verdict, gate};
+pub use locate::{Sources, locate};
 pub use place::{Place, Position};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -106,21 +111,4 @@ pub struct Warning {
     pub once: Option<String>,
     /// What the bridge's `origins` package knew about the offending text.
     pub origin: serde_json::Value,
-}
-
-/// What locating may consult, besides the files themselves.
-pub struct Sources<'a> {
-    pub project: &'a crate::config::Project,
-    pub index: &'a crate::index::Index,
-    /// The JSON that the bridge's `origins.known_names` last gave, or nothing.
-    pub known_names: &'a str,
-}
-
-/// Places each warning, merges those that mean the same text, and sorts by file and line.
-pub fn locate(warnings: &[&Warning], _sources: &Sources<'_>) -> Vec<Diagnostic> {
-    let unplaced = |warning: &&Warning| Diagnostic {
-        code: warning.code.clone(),
-        ..Diagnostic::new(warning.level, &warning.message)
-    };
-    warnings.iter().map(unplaced).collect()
 }

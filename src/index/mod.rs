@@ -90,6 +90,10 @@ impl Index {
         Self { files: files.iter().map(entry).collect(), roots: vec!["/".into()], modules: OnceLock::new() }
     }
 
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.files.iter().map(|entry| entry.path.as_path())
+    }
+
     /// Whether the roots hold this package or module.
     pub fn locates(&self, package: &str) -> bool {
         self.modules().contains_key(package)

@@ -3,6 +3,8 @@
 mod exports;
 pub mod extract;
 pub mod facts;
+pub mod ink;
+pub mod outline;
 mod scope;
 pub mod source;
 mod written;

@@ -1,7 +1,7 @@
 """What is known about the text behind a warning, at the moment that it is logged.
 
 While Sphinx reads, `private.origins` marks each reference with where it was written. Everything else waits for a
-warning, and so do the imports for it. The driver turns an origin into a place in `src/diagnostics/locate.rs`.
+warning, and so do the imports for it. The driver turns an origin into a place in `src/diagnostics/locate/`.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""The description of a warning's origin. It mirrors `src/diagnostics/origin.rs`."""
+"""The description of a warning's origin. It mirrors `src/diagnostics/locate/origin.rs`."""
 
 from __future__ import annotations
 

@@ -66,8 +66,12 @@ def _body(field: Any) -> _Piece | None:
 
 
 def _types(transformer: Any, field_list: Any) -> dict[int, _Types]:
-    named = [(field, field[0].astext().split()) for field in field_list if len(field) == 2 and field[0].astext().strip()]
-    kinds = [(field, words, *transformer.typemap[words[0]]) for field, words in named if words[0] in transformer.typemap]
+    named = [
+        (field, field[0].astext().split()) for field in field_list if len(field) == 2 and field[0].astext().strip()
+    ]
+    kinds = [
+        (field, words, *transformer.typemap[words[0]]) for field, words in named if words[0] in transformer.typemap
+    ]
     type_fields = {(id(kind), *words[1:]): field for field, words, kind, is_type in kinds if is_type}
     found: dict[int, _Types] = {}
     for field, words, kind, is_type in kinds:

@@ -1,0 +1,226 @@
+//! Finds a type's name in an object's definition: in an annotation, among its bases, or behind an alias.
+
+use std::collections::HashSet;
+use std::ops::Range;
+use std::rc::Rc;
+
+use super::Found;
+use super::file::File;
+use super::files::{Files, Home};
+use super::origin::{InAnnotation, Origin, Part};
+use crate::python::outline::{Definition, Kind};
+
+/// Aliases that are opened for one warning.
+const MOST_ALIASES: usize = 64;
+const TYPE_MAKERS: [&str; 4] = ["TypeVar", "NewType", "ParamSpec", "TypeAliasType"];
+
+pub fn find(files: &Files, origin: &Origin, lead: &InAnnotation) -> Option<Found> {
+    // Once a definition is found to declare the part, only its twin in a `.pyi` file has any say.
+    let mut declared: Option<(String, Option<Found>)> = None;
+    for home in files.homes(origin) {
+        if declared
+            .as_ref()
+            .is_some_and(|(qualname, _)| *qualname != home.qualname)
+        {
+            break;
+        }
+        let (annotations, others) = parts(&home, lead);
+        let spans = || annotations.iter().chain(&others);
+        if let Some(name) = spans().find_map(|span| named(&home.file.text, span, &lead.target)) {
+            return Some(Found::new(&home.file, name, true));
+        }
+        if let Some(found) = spans().find_map(|span| behind_alias(files, &home, span, &lead.target))
+        {
+            return Some(found);
+        }
+        if declared.is_none() && !annotations.is_empty() {
+            let only = <&[_; 1]>::try_from(&annotations[..]).ok();
+            let found = only.map(|[span]| Found::new(&home.file, span.clone(), false));
+            declared = Some((home.qualname, found));
+        }
+    }
+    declared?.1
+}
+
+/// The spans that declare the part, and those that might merely hold the name.
+fn parts(home: &Home, lead: &InAnnotation) -> (Vec<Range<usize>>, Vec<Range<usize>>) {
+    let (mut declaring, mut others) = (Vec::new(), Vec::new());
+    for definition in chosen(home.definitions(), lead.overload) {
+        others.extend(definition.type_comment.clone());
+        match (definition.kind, lead.part) {
+            (Kind::Variable, Part::Parameter | Part::Return) => {}
+            (Kind::Variable, _) => {
+                declaring.extend(definition.annotation.clone());
+                others.extend(definition.value.clone());
+            }
+            (Kind::Class, Part::Bases | Part::Value) => {
+                declaring.push(definition.value.clone().unwrap_or(definition.name.clone()));
+            }
+            (Kind::Class, _) => {
+                others.extend(definition.type_parameters.clone());
+                let (annotations, values) = constructor_parts(home, lead);
+                declaring.extend(annotations);
+                others.extend(values);
+            }
+            (_, Part::Parameter) => {
+                let named = definition
+                    .parameters
+                    .iter()
+                    .filter(|(name, _)| Some(name) == lead.parameter.as_ref());
+                declaring.extend(named.map(|(_, span)| span.clone()));
+            }
+            (_, Part::Return) => declaring.extend(definition.annotation.clone()),
+            (_, Part::Bases | Part::Value) => {}
+            (_, Part::Any) => {
+                declaring.extend(definition.annotation.clone());
+                others.extend(definition.type_parameters.clone());
+                others.extend(definition.parameters.iter().map(|(_, span)| span.clone()));
+            }
+        }
+    }
+    (declaring, others)
+}
+
+/// A class's signature is that of a method, or is made from its fields.
+fn constructor_parts(class: &Home, lead: &InAnnotation) -> (Vec<Range<usize>>, Vec<Range<usize>>) {
+    let methods = ["__init__", "__new__"].map(|name| parts(&class.member(name), lead));
+    let as_field = InAnnotation {
+        part: Part::Any,
+        target: String::new(),
+        parameter: None,
+        overload: None,
+    };
+    let names = lead
+        .parameter
+        .iter()
+        .flat_map(|name| [name.clone(), format!("_{name}")]);
+    let fields = names.map(|name| class.member(&name));
+    let fields = fields.filter(|field| {
+        field
+            .definitions()
+            .iter()
+            .all(|it| it.kind == Kind::Variable)
+    });
+    let mut all = methods
+        .into_iter()
+        .chain(fields.map(|field| parts(&field, &as_field)));
+    all.find(|(declaring, others)| !declaring.is_empty() || !others.is_empty())
+        .unwrap_or_default()
+}
+
+/// Autodoc shows the overloads if there are any; a lone signature is otherwise the implementation's.
+fn chosen(definitions: &[Definition], overload: Option<usize>) -> Vec<&Definition> {
+    let (overloads, plain): (Vec<_>, Vec<_>) =
+        definitions.iter().partition(|it| it.kind == Kind::Overload);
+    match overload {
+        Some(at) if at < overloads.len() => vec![overloads[at]],
+        _ => plain.into_iter().chain(overloads).collect(),
+    }
+}
+
+/// Each dotted name in a span, those within strings too.
+fn names<'a>(
+    text: &'a str,
+    span: &Range<usize>,
+) -> impl Iterator<Item = (&'a str, Range<usize>)> + use<'a> {
+    let code = text[span.clone()]
+        .lines()
+        .filter_map(|line| line.split("  #").next());
+    let pieces =
+        code.flat_map(|line| line.split(|c: char| !c.is_alphanumeric() && c != '_' && c != '.'));
+    pieces
+        .map(|piece| piece.trim_matches('.'))
+        .filter(|name| !name.is_empty())
+        .map(|name| {
+            let start = name.as_ptr() as usize - text.as_ptr() as usize;
+            (name, start..start + name.len())
+        })
+}
+
+fn last_name(dotted: &str) -> &str {
+    let parts = dotted.rsplit(|c: char| !c.is_alphanumeric() && c != '_');
+    parts
+        .into_iter()
+        .find(|part| !part.is_empty())
+        .unwrap_or(dotted)
+}
+
+/// Sphinx has the name that the type was defined under, so only its last part need be as written.
+pub fn named(text: &str, span: &Range<usize>, target: &str) -> Option<Range<usize>> {
+    let alike = names(text, span).filter(|(name, _)| last_name(name) == last_name(target));
+    let shared = |name: &str| {
+        name.rsplit('.')
+            .zip(target.rsplit('.'))
+            .take_while(|(a, b)| a == b)
+            .count()
+    };
+    let best =
+        alike.min_by_key(|(name, _)| (!target.ends_with(name), std::cmp::Reverse(shared(name))));
+    best.map(|(_, span)| span)
+}
+
+/// Autodoc expands an alias, so the name may be written only where that is defined, or only in an `import ... as`.
+fn behind_alias(files: &Files, home: &Home, span: &Range<usize>, target: &str) -> Option<Found> {
+    let mut opened = HashSet::new();
+    names(&home.file.text, span).find_map(|(name, used)| {
+        let import = home.file.outline().imports.get(name);
+        let defined = files.resolve(&home.file, name);
+        let originals = [
+            import.map(|it| &it.dotted),
+            defined.as_ref().map(|it| &it.qualname),
+        ];
+        if originals
+            .into_iter()
+            .flatten()
+            .any(|original| last_name(original) == last_name(target))
+        {
+            return Some(Found::new(&home.file, used, false));
+        }
+        let class = home
+            .qualname
+            .rsplit_once('.')
+            .map(|(class, _)| format!("{class}.{name}"));
+        let in_class = class.and_then(|name| files.resolve(&home.file, &name));
+        let alias = in_class
+            .filter(|it| !it.definitions().is_empty())
+            .or(defined)?;
+        let mut found = in_alias(files, &alias, target, &mut opened)?;
+        found.label = Some(format!("in the type alias {}", alias.qualname));
+        found.related = Some(home.file.place(used).labelled("used here"));
+        Some(found)
+    })
+}
+
+fn in_alias(
+    files: &Files,
+    alias: &Home,
+    target: &str,
+    opened: &mut HashSet<(*const File, String)>,
+) -> Option<Found> {
+    if opened.len() >= MOST_ALIASES
+        || !opened.insert((Rc::as_ptr(&alias.file), alias.qualname.clone()))
+    {
+        return None;
+    }
+    let text = &alias.file.text;
+    let variables = alias
+        .definitions()
+        .iter()
+        .filter(|it| it.kind == Kind::Variable);
+    let values: Vec<_> = variables
+        .filter_map(|it| it.value.as_ref())
+        .filter(|it| is_type(&text[(*it).clone()]))
+        .collect();
+    if let Some(name) = values.iter().find_map(|value| named(text, value, target)) {
+        return Some(Found::new(&alias.file, name, true));
+    }
+    let mut inner = values.iter().flat_map(|value| names(text, value));
+    inner.find_map(|(name, _)| in_alias(files, &files.resolve(&alias.file, name)?, target, opened))
+}
+
+/// A call makes a value, unless it is one of `typing`'s.
+fn is_type(value: &str) -> bool {
+    let head = value.split(['[', '|']).next().unwrap_or(value);
+    head.split_once('(')
+        .is_none_or(|(called, _)| called.is_empty() || TYPE_MAKERS.contains(&last_name(called)))
+}

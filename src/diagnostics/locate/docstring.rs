@@ -1,0 +1,280 @@
+//! Finds the literal or comment that a docstring came from, and a span of the docstring in it.
+//!
+//! Most docstrings equal one literal, which a checksum proves. One that was put together at run time is found by the
+//! text around the span.
+
+use std::cmp::Reverse;
+use std::collections::HashMap;
+use std::rc::Rc;
+
+use super::Found;
+use super::file::File;
+use super::files::{Files, Home};
+use super::origin::{InDocstring, Origin, Quote};
+use crate::python::ink::{Ink, checksum, visible};
+
+/// Files, and literals in each, that are searched for one warning.
+const MOST_CANDIDATES: usize = 64;
+/// A huge literal is searched this far around the expected place first.
+const WINDOW: usize = 4000;
+/// Characters, with the span's own, that must agree in the object's own literal, and in any other.
+const ENOUGH_AT_HOME: usize = 8;
+const ENOUGH_ELSEWHERE: usize = 16;
+/// With this many, no other literal need be tried.
+const CONVINCING: usize = 60;
+
+#[derive(Clone)]
+struct Literal {
+    file: Rc<File>,
+    index: usize,
+}
+
+impl Literal {
+    fn ink(&self) -> &Ink {
+        &self.file.outline().prose[self.index].ink
+    }
+
+    fn found(&self, start: usize, length: usize, exact: bool) -> Option<Found> {
+        Some(Found::new(
+            &self.file,
+            self.ink().source_of(start..start + length)?,
+            exact,
+        ))
+    }
+
+    fn key(&self) -> (*const File, usize) {
+        (Rc::as_ptr(&self.file), self.index)
+    }
+}
+
+fn literals(file: &Rc<File>, indices: &[usize]) -> Vec<Literal> {
+    let literal = |index: &usize| Literal {
+        file: file.clone(),
+        index: *index,
+    };
+    indices.iter().take(MOST_CANDIDATES).map(literal).collect()
+}
+
+/// A quote as ink.
+struct Wanted {
+    before: Vec<char>,
+    text: Vec<char>,
+    after: Vec<char>,
+}
+
+impl Wanted {
+    fn new(quote: &Quote) -> Self {
+        Self {
+            before: visible(&quote.before),
+            text: visible(&quote.text),
+            after: visible(&quote.after),
+        }
+    }
+
+    fn len(&self) -> usize {
+        self.before.len() + self.text.len() + self.after.len()
+    }
+
+    /// How many characters agree, if the text is at `start`.
+    fn agreement(&self, ink: &[char], start: usize) -> Option<usize> {
+        let rest = ink[start..].strip_prefix(&self.text[..])?;
+        let before = self
+            .before
+            .iter()
+            .rev()
+            .zip(ink[..start].iter().rev())
+            .take_while(|(a, b)| a == b)
+            .count();
+        let after = self
+            .after
+            .iter()
+            .zip(rest)
+            .take_while(|(a, b)| a == b)
+            .count();
+        // A name with none of its markup around it is a mention in prose, or a value for a placeholder.
+        let holds_on = |agreed: usize, side: &[char]| agreed > 0 || side.is_empty();
+        let is_name = self.text.iter().any(|c| c.is_alphanumeric());
+        let is_marked = self.before.last().is_some_and(|c| "`<~".contains(*c));
+        let is_whole = holds_on(before, &self.before) && holds_on(after, &self.after);
+        (is_whole || !(is_name && is_marked) && before + after >= ENOUGH_AT_HOME)
+            .then_some(before + self.text.len() + after)
+    }
+}
+
+type Identity = (usize, u32, Option<(String, String)>);
+
+#[derive(Default)]
+pub struct Docstrings {
+    /// The literal that each docstring is the end of, if one is at home.
+    equal: HashMap<Identity, Option<Literal>>,
+    /// How far the last span in each literal was from its offset in the docstring.
+    drift: HashMap<(*const File, usize), isize>,
+}
+
+impl Docstrings {
+    pub fn find(&mut self, files: &Files, origin: &Origin, lead: &InDocstring) -> Option<Found> {
+        let wanted = Wanted::new(&lead.quote);
+        let identity = (lead.size, lead.checksum, origin.homes.first().cloned());
+        let equal = self
+            .equal
+            .entry(identity)
+            .or_insert_with(|| equal_at_home(files, origin, lead));
+        if let Some(literal) = equal {
+            let start = literal.ink().chars.len() - lead.size + lead.start;
+            return literal.found(start, wanted.text.len(), lead.exact);
+        }
+
+        let own: Vec<_> = files
+            .homes(origin)
+            .flat_map(|home| own_literals(&home))
+            .collect();
+        let at_home = self
+            .ranked(own, &wanted, lead.start, ENOUGH_AT_HOME)
+            .into_iter()
+            .next();
+        if let Some((agreed, start, literal)) = &at_home
+            && *agreed >= CONVINCING.min(wanted.len())
+        {
+            return literal.found(*start, wanted.text.len(), lead.exact);
+        }
+
+        let near = files.homes(origin).map(|home| home.file);
+        let mut searched: Vec<_> = near
+            .chain(files.holding(&lead.quote).take(MOST_CANDIDATES))
+            .collect();
+        searched.sort_by(|a, b| a.path.cmp(&b.path));
+        searched.dedup_by(|a, b| Rc::ptr_eq(a, b));
+        let copied = searched
+            .iter()
+            .flat_map(|file| literals(file, file.prose_equal_to(lead.size, lead.checksum)));
+        if let [literal] = &copied.collect::<Vec<_>>()[..] {
+            return literal.found(lead.start, wanted.text.len(), lead.exact);
+        }
+        let others = searched
+            .iter()
+            .flat_map(|file| holding(file, &lead.quote))
+            .collect();
+        let elsewhere = sole_best(self.ranked(others, &wanted, lead.start, ENOUGH_ELSEWHERE));
+        let (_, start, literal) = [elsewhere, at_home]
+            .into_iter()
+            .flatten()
+            .max_by_key(|found| found.0)?;
+        literal.found(start, wanted.text.len(), lead.exact)
+    }
+
+    /// Text that a listener added counts only if the object's own source has it: in a comment, say, or a `.pyi` file.
+    pub fn find_added(
+        &mut self,
+        files: &Files,
+        origin: &Origin,
+        quote: &Quote,
+        exact: bool,
+    ) -> Option<Found> {
+        let wanted = Wanted::new(quote);
+        let own = files
+            .homes(origin)
+            .flat_map(|home| own_literals(&home))
+            .collect();
+        let (_, start, literal) = self
+            .ranked(own, &wanted, 0, CONVINCING)
+            .into_iter()
+            .next()?;
+        literal.found(start, wanted.text.len(), exact)
+    }
+
+    /// The best match in each literal that has one, best first: the characters that agree, and the start.
+    fn ranked(
+        &mut self,
+        candidates: Vec<Literal>,
+        wanted: &Wanted,
+        offset: usize,
+        enough: usize,
+    ) -> Vec<Match> {
+        let mut matches = Vec::new();
+        for literal in candidates {
+            let ink = &literal.ink().chars;
+            let drift = self.drift.entry(literal.key()).or_default();
+            let expected = offset.saturating_add_signed(*drift).min(ink.len());
+            let best_in = |starts: std::ops::Range<usize>| {
+                let agreeing =
+                    starts.filter_map(|start| Some((wanted.agreement(ink, start)?, start)));
+                let enough = enough.min(wanted.len()).min(ink.len().max(ENOUGH_AT_HOME));
+                let good = agreeing.filter(|(agreed, _)| *agreed >= enough);
+                good.max_by_key(|(agreed, start)| (*agreed, Reverse(start.abs_diff(expected))))
+            };
+            let window = expected.saturating_sub(WINDOW)..ink.len().min(expected + WINDOW);
+            let near = (ink.len() > 4 * WINDOW).then(|| best_in(window)).flatten();
+            let anywhere = || {
+                let is_absent = ink.len() > 4 * WINDOW && !may_hold(&literal, wanted);
+                if is_absent {
+                    None
+                } else {
+                    best_in(0..ink.len())
+                }
+            };
+            if let Some((agreed, start)) = near.or_else(anywhere) {
+                *drift = start as isize - offset as isize;
+                matches.push((agreed, start, literal));
+            }
+        }
+        matches.sort_by_key(|(agreed, ..)| Reverse(*agreed));
+        matches
+    }
+}
+
+type Match = (usize, usize, Literal);
+
+fn sole_best(ranked: Vec<Match>) -> Option<Match> {
+    let mut ranked = ranked.into_iter();
+    ranked
+        .next()
+        .filter(|best| ranked.next().is_none_or(|second| second.0 < best.0))
+}
+
+fn may_hold(literal: &Literal, wanted: &Wanted) -> bool {
+    let text = String::from_iter(&wanted.text);
+    !text.contains(char::is_alphanumeric)
+        || !literal.file.prose_by_word().holders(&text, &[]).is_empty()
+}
+
+fn holding(file: &Rc<File>, quote: &Quote) -> Vec<Literal> {
+    literals(
+        file,
+        file.prose_by_word()
+            .holders(&quote.text, &[&quote.before, &quote.after]),
+    )
+}
+
+/// A later definition replaces an earlier one, but an overload or a setter replaces nothing.
+fn own_literals(home: &Home) -> Vec<Literal> {
+    let owners = [
+        home.clone(),
+        home.member("__init__"),
+        home.member("__new__"),
+    ];
+    let of = |owner: &Home| {
+        let mut own = literals(&owner.file, owner.file.prose_of(&owner.qualname));
+        own.sort_by_key(|it| {
+            (
+                it.file.outline().prose[it.index].is_secondary,
+                Reverse(it.index),
+            )
+        });
+        own
+    };
+    owners.iter().flat_map(of).collect()
+}
+
+/// The docstring may be only the end of its literal, since autodoc cuts a signature off the front.
+fn equal_at_home(files: &Files, origin: &Origin, lead: &InDocstring) -> Option<Literal> {
+    let ends_with_it = |literal: &Literal| {
+        let ink = &literal.ink().chars;
+        ink.len()
+            .checked_sub(lead.size)
+            .is_some_and(|start| checksum(&ink[start..]) == lead.checksum)
+    };
+    files
+        .homes(origin)
+        .flat_map(|home| own_literals(&home))
+        .find(ends_with_it)
+}

@@ -1,0 +1,194 @@
+//! One file that has warnings. Each table is built on first use, so no warning costs a pass over the file.
+
+use std::cell::OnceCell;
+use std::collections::HashMap;
+use std::ops::Range;
+use std::path::PathBuf;
+
+use crate::diagnostics::Place;
+use crate::python::ink::{checksum, is_blank};
+use crate::python::outline::Outline;
+
+/// A place keeps at most this many bytes of its line on each side.
+const WIDEST_MARGIN: usize = 2000;
+
+#[derive(Default)]
+pub struct File {
+    pub path: PathBuf,
+    /// As diagnostics give it.
+    pub name: String,
+    pub text: String,
+    line_starts: Vec<usize>,
+    outline: OnceCell<Outline>,
+    prose_by_owner: OnceCell<HashMap<String, Vec<usize>>>,
+    prose_by_checksum: OnceCell<HashMap<(usize, u32), Vec<usize>>>,
+    prose_by_word: OnceCell<WordIndex>,
+    lines_by_text: OnceCell<HashMap<String, Vec<Range<usize>>>>,
+    pub declarations: OnceCell<HashMap<String, Vec<Range<usize>>>>,
+}
+
+impl File {
+    pub fn new(path: PathBuf, name: String, text: String) -> Self {
+        let later_lines = text.match_indices('\n').map(|(at, _)| at + 1);
+        Self {
+            path,
+            name,
+            line_starts: std::iter::once(0).chain(later_lines).collect(),
+            text,
+            ..Self::default()
+        }
+    }
+
+    pub fn place(&self, span: Range<usize>) -> Place {
+        let line_of = |offset| self.line_starts.partition_point(|start| *start <= offset);
+        let first_line = line_of(span.start);
+        let line_start = self.line_starts[first_line - 1];
+        let line_end = self
+            .line_starts
+            .get(line_of(span.end))
+            .map_or(self.text.len(), |next| next - 1);
+        let start = line_start.max(
+            self.text
+                .floor_char_boundary(span.start.saturating_sub(WIDEST_MARGIN)),
+        );
+        let end = line_end.min(self.text.ceil_char_boundary(span.end + WIDEST_MARGIN));
+        Place {
+            file: self.name.clone(),
+            first_line,
+            text: self.text[start..end].to_owned(),
+            span: span.start - start..span.end - start,
+            label: None,
+            clipped: self.text[line_start..start].chars().count(),
+        }
+    }
+
+    /// A line, counted from 1, less the white space at its ends.
+    pub fn line(&self, number: usize) -> Option<Range<usize>> {
+        let start = *self.line_starts.get(number.checked_sub(1)?)?;
+        let end = self
+            .line_starts
+            .get(number)
+            .copied()
+            .unwrap_or(self.text.len());
+        let line = self.text[start..end].trim_end_matches(is_blank);
+        Some(start + line.len() - line.trim_start_matches(is_blank).len()..start + line.len())
+    }
+
+    /// The `length` characters of ink that follow the first `skipped` of a line.
+    pub fn ink_span(&self, line: usize, skipped: usize, length: usize) -> Option<Range<usize>> {
+        let from = self.line(line)?.start;
+        let mut ink = self.text[from..]
+            .char_indices()
+            .filter(|(_, c)| !is_blank(*c))
+            .skip(skipped)
+            .peekable();
+        let start = ink.peek()?.0;
+        let (at, last) = ink.nth(length.checked_sub(1)?)?;
+        Some(from + start..from + at + last.len_utf8())
+    }
+
+    pub fn lines_reading(&self, text: &str) -> &[Range<usize>] {
+        let lines = self.lines_by_text.get_or_init(|| {
+            let lines = (1..=self.line_starts.len()).filter_map(|number| self.line(number));
+            grouped(lines.map(|line| (self.text[line.clone()].to_lowercase(), line)))
+        });
+        lines.get(&text.to_lowercase()).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn outline(&self) -> &Outline {
+        self.outline.get_or_init(|| Outline::of(&self.text))
+    }
+
+    /// What the prose at this byte belongs to.
+    pub fn owner_at(&self, offset: usize) -> Option<&str> {
+        let prose = &self.outline().prose;
+        let last = prose[..prose.partition_point(|it| it.span.start <= offset)].last()?;
+        last.owner
+            .as_deref()
+            .filter(|_| last.span.contains(&offset))
+    }
+
+    pub fn prose_of(&self, owner: &str) -> &[usize] {
+        let owned = self.prose_by_owner.get_or_init(|| {
+            let prose = self.outline().prose.iter().enumerate();
+            grouped(prose.filter_map(|(at, prose)| Some((prose.owner.clone()?, at))))
+        });
+        owned.get(owner).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn prose_equal_to(&self, size: usize, sum: u32) -> &[usize] {
+        let summed = self.prose_by_checksum.get_or_init(|| {
+            let inks = self
+                .outline()
+                .prose
+                .iter()
+                .map(|prose| &prose.ink.chars)
+                .enumerate();
+            grouped(inks.map(|(at, ink)| ((ink.len(), checksum(ink)), at)))
+        });
+        summed.get(&(size, sum)).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn prose_by_word(&self) -> &WordIndex {
+        let sources = || {
+            self.outline()
+                .prose
+                .iter()
+                .map(|prose| &self.text[prose.span.clone()])
+        };
+        self.prose_by_word.get_or_init(|| WordIndex::of(sources()))
+    }
+}
+
+pub fn grouped<K: std::hash::Hash + Eq, V>(
+    pairs: impl Iterator<Item = (K, V)>,
+) -> HashMap<K, Vec<V>> {
+    let mut groups: HashMap<K, Vec<V>> = HashMap::new();
+    pairs.for_each(|(key, value)| groups.entry(key).or_default().push(value));
+    groups
+}
+
+/// Which of some texts hold each word.
+#[derive(Default)]
+pub struct WordIndex(HashMap<String, Vec<usize>>);
+
+fn words(text: &str) -> impl Iterator<Item = &str> {
+    text.split(|c: char| !c.is_alphanumeric() && c != '_')
+        .filter(|word| !word.is_empty())
+}
+
+impl WordIndex {
+    pub fn of(texts: impl Iterator<Item = impl AsRef<str>>) -> Self {
+        let mut index = Self::default();
+        for (at, text) in texts.enumerate() {
+            // In source code, `\nword` may be a line break and a word.
+            let after_escapes = text
+                .as_ref()
+                .split('\\')
+                .skip(1)
+                .filter_map(|rest| words(rest.get(1..)?).next());
+            for word in words(text.as_ref()).chain(after_escapes) {
+                match index.0.get_mut(word) {
+                    Some(holders) if holders.last() == Some(&at) => {}
+                    Some(holders) => holders.push(at),
+                    None => drop(index.0.insert(word.to_owned(), vec![at])),
+                }
+            }
+        }
+        index
+    }
+
+    /// The texts that may hold `text`: those with its rarest word, or with the rarest of `context` if it has none.
+    pub fn holders(&self, text: &str, context: &[&str]) -> &[usize] {
+        let holders = |word| self.0.get(word).map_or(&[][..], Vec::as_slice);
+        let around = context
+            .iter()
+            .flat_map(|text| words(text))
+            .map(holders)
+            .filter(|found| !found.is_empty());
+        let rarest = words(text).map(holders).min_by_key(|found| found.len());
+        rarest
+            .or_else(|| around.min_by_key(|found| found.len()))
+            .unwrap_or_default()
+    }
+}

@@ -1,0 +1,201 @@
+//! Reads each file once, and follows names from file to file.
+
+use std::cell::{OnceCell, RefCell};
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use super::Sources;
+use super::file::{File, WordIndex};
+use super::origin::{Origin, Quote};
+use crate::config::paths;
+use crate::python::outline::{Definition, Import};
+use crate::python::source;
+
+/// Imports followed for one name. It ends cycles too.
+const MOST_HOPS: usize = 40;
+
+/// A qualified name in a file, which may or may not define it.
+#[derive(Clone)]
+pub struct Home {
+    pub file: Rc<File>,
+    pub qualname: String,
+}
+
+impl Home {
+    pub fn definitions(&self) -> &[Definition] {
+        self.file
+            .outline()
+            .definitions
+            .get(&self.qualname)
+            .map_or(&[], Vec::as_slice)
+    }
+
+    pub fn member(&self, name: &str) -> Self {
+        Self {
+            file: self.file.clone(),
+            qualname: format!("{}.{name}", self.qualname),
+        }
+    }
+}
+
+pub struct Files<'a> {
+    pub sources: &'a Sources<'a>,
+    read: RefCell<HashMap<PathBuf, Option<Rc<File>>>>,
+    project_words: OnceCell<(Vec<&'a Path>, WordIndex)>,
+}
+
+impl<'a> Files<'a> {
+    pub fn new(sources: &'a Sources<'a>) -> Self {
+        Self {
+            sources,
+            read: RefCell::default(),
+            project_words: OnceCell::new(),
+        }
+    }
+
+    /// A relative path is taken from the source folder.
+    pub fn get(&self, path: impl AsRef<Path>) -> Option<Rc<File>> {
+        let project = self.sources.project;
+        let given = project.source.join(path);
+        if let Some(known) = self.read.borrow().get(&given) {
+            return known.clone();
+        }
+        let path = paths::resolve(&project.source, &given);
+        let known = self.read.borrow().get(&path).cloned();
+        let file = known.unwrap_or_else(|| {
+            let name = crate::diagnostics::render::slashed(
+                path.strip_prefix(&project.root).unwrap_or(&path),
+            );
+            Some(Rc::new(File::new(path.clone(), name, read(&path)?)))
+        });
+        self.read
+            .borrow_mut()
+            .extend([(given, file.clone()), (path, file.clone())]);
+        file
+    }
+
+    /// The source of a document, given by name or by path.
+    pub fn document(&self, name: &str) -> Option<Rc<File>> {
+        let suffixes = [".rst", ".md", ".txt", ".rest", ".ipynb", ""];
+        suffixes
+            .iter()
+            .find_map(|suffix| self.get(format!("{name}{suffix}")))
+    }
+
+    /// The project's Python files that may hold the quoted text.
+    pub fn holding(&self, quote: &Quote) -> impl Iterator<Item = Rc<File>> {
+        let (paths, words) = self.project_words.get_or_init(|| {
+            let paths: Vec<_> = self.sources.index.paths().collect();
+            let words = WordIndex::of(paths.iter().map(|path| read(path).unwrap_or_default()));
+            (paths, words)
+        });
+        let holders = words.holders(&quote.text, &[&quote.before, &quote.after]);
+        holders.iter().filter_map(|at| self.get(paths[*at]))
+    }
+
+    /// The origin's homes with imports followed, each with its `.pyi` twin. Files are read as the items are taken.
+    pub fn homes(&self, origin: &Origin) -> impl Iterator<Item = Home> {
+        let given = origin
+            .homes
+            .iter()
+            .map(|(file, qualname)| (PathBuf::from(file), qualname.clone()));
+        let indexed = origin
+            .object
+            .iter()
+            .flat_map(|name| self.sources.index.definition(name));
+        let homes = given.chain(indexed).filter_map(|(path, qualname)| {
+            // A compiled module is `name.cpython-313-darwin.so`, and its stub `name.pyi`.
+            let stem = path.file_name()?.to_str()?.split('.').next()?;
+            let stub = self.get(path.with_file_name(format!("{stem}.pyi")));
+            let source = path
+                .extension()
+                .filter(|it| *it == "py")
+                .and_then(|_| self.get(&path));
+            Some(
+                [source, stub]
+                    .into_iter()
+                    .flatten()
+                    .map(move |file| (file, qualname.clone())),
+            )
+        });
+        homes.flatten().map(|(file, qualname)| {
+            self.resolve(&file, &qualname)
+                .unwrap_or(Home { file, qualname })
+        })
+    }
+
+    /// Where a dotted name, as written in `file`, is defined.
+    pub fn resolve(&self, file: &Rc<File>, dotted: &str) -> Option<Home> {
+        self.follow(file, dotted, &mut MOST_HOPS.clone())
+    }
+
+    fn follow(&self, file: &Rc<File>, dotted: &str, hops: &mut usize) -> Option<Home> {
+        let (outline, first) = (file.outline(), dotted.split('.').next()?);
+        if dotted.is_empty() || outline.definitions.contains_key(first) {
+            return Some(Home {
+                file: file.clone(),
+                qualname: dotted.to_owned(),
+            });
+        }
+        *hops = hops.checked_sub(1)?;
+        if let Some(import) = outline.imports.get(first) {
+            return self.through(file, import, &dotted[first.len()..], hops);
+        }
+        let mut stars = outline.star_imports.iter();
+        stars.find_map(|import| self.through(file, import, &format!(".{dotted}"), hops))
+    }
+
+    fn through(&self, file: &File, import: &Import, rest: &str, hops: &mut usize) -> Option<Home> {
+        let whole = format!("{}{rest}", import.dotted);
+        let parts: Vec<_> = whole.split('.').filter(|part| !part.is_empty()).collect();
+        (0..parts.len()).rev().find_map(|size| {
+            let module = self.module(file, import.level, &parts[..size])?;
+            self.follow(&module, &parts[size..].join("."), hops)
+        })
+    }
+
+    fn module(&self, importer: &File, level: u32, parts: &[&str]) -> Option<Rc<File>> {
+        let below = |folder: &Path| {
+            let path = folder.join(PathBuf::from_iter(parts));
+            let module = |extension| {
+                self.get(path.with_extension(extension))
+                    .filter(|_| !parts.is_empty())
+            };
+            self.get(path.join("__init__.py"))
+                .or_else(|| module("py"))
+                .or_else(|| module("pyi"))
+        };
+        if level > 0 {
+            return below(importer.path.ancestors().nth(level as usize)?);
+        }
+        parts.first()?;
+        if let Some((path, _)) = self.sources.index.files_of(&parts.join(".")).next() {
+            return self.get(path);
+        }
+        let mut folders = importer.path.ancestors().skip(1);
+        below(folders.find(|folder| self.get(folder.join("__init__.py")).is_none())?)
+    }
+}
+
+fn read(path: &Path) -> Option<String> {
+    let size = path
+        .metadata()
+        .ok()
+        .filter(std::fs::Metadata::is_file)?
+        .len();
+    let bytes = (size <= source::MAX_BYTES as u64)
+        .then(|| std::fs::read(path))?
+        .ok()?;
+    if path.extension().is_some_and(|it| it == "py" || it == "pyi")
+        && let Ok(text) = source::decode(&bytes)
+    {
+        return Some(text);
+    }
+    // Most of the other encodings that a page can have take one byte for each character.
+    let text = match encoding_rs::Encoding::for_bom(&bytes) {
+        None if str::from_utf8(&bytes).is_err() => encoding_rs::WINDOWS_1252.decode(&bytes).0,
+        _ => encoding_rs::UTF_8.decode(&bytes).0,
+    };
+    Some(text.replace("\r\n", "\n").replace('\r', "\n"))
+}

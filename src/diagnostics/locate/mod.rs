@@ -1,0 +1,383 @@
+//! Turns stored warnings into diagnostics, against the files as they are now.
+//!
+//! The bridge says what the offending text is, relative to its docstring or definition. Only here does that become a
+//! line and a column, so a line added above moves the carets with no rebuild.
+
+mod annotation;
+mod declaration;
+mod docstring;
+mod file;
+mod files;
+mod origin;
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+use std::path::PathBuf;
+use std::rc::Rc;
+
+use serde::Deserialize;
+
+use self::docstring::Docstrings;
+use self::file::File;
+use self::files::Files;
+use self::origin::{Lead, Origin, Part, Quote};
+use super::suggest::KnownNames;
+use super::{Diagnostic, Place, Precision, Warning, help, message};
+
+/// What locating may consult, besides the files themselves.
+pub struct Sources<'a> {
+    pub project: &'a crate::config::Project,
+    pub index: &'a crate::index::Index,
+    /// The JSON that the bridge's `origins.known_names` last gave, or nothing.
+    pub known_names: &'a str,
+    /// The pages that docsbuild generated, which are no place to mend anything.
+    pub generated: &'a BTreeSet<PathBuf>,
+}
+
+/// Places each warning, merges those that mean the same text, and sorts by file and line.
+pub fn locate(warnings: &[&Warning], sources: &Sources<'_>) -> Vec<Diagnostic> {
+    let mut locator = Locator {
+        files: Files::new(sources),
+        docstrings: Docstrings::default(),
+        names: KnownNames::new(sources.known_names),
+    };
+    let mut found: Vec<_> = warnings
+        .iter()
+        .map(|warning| locator.diagnose(warning))
+        .collect();
+    found.sort_by(|a, b| (identity(a), rank(a)).cmp(&(identity(b), rank(b))));
+    found.dedup_by(|a, b| identity(a) == identity(b));
+    found
+}
+
+/// Diagnostics that agree in this are one. Those with no place come last.
+fn identity(found: &Diagnostic) -> impl Ord {
+    let place = found.place.as_ref().map(|at| {
+        (
+            &at.file,
+            at.first_line,
+            at.clipped,
+            at.span.start,
+            at.span.end,
+        )
+    });
+    let parsed = found
+        .parsed
+        .as_ref()
+        .map(|parsed| (&parsed.text, parsed.span.start));
+    let object = found.object.as_ref().filter(|_| place.is_none());
+    (place.is_none(), place, &found.message, parsed, object)
+}
+
+/// Which of several equal diagnostics is kept must not depend on the order in which pages were built.
+fn rank(found: &Diagnostic) -> impl Ord {
+    let related = found.related.first().map(|at| (&at.file, at.first_line));
+    let is_borrowed = found
+        .place
+        .as_ref()
+        .is_some_and(|at| at.label.as_ref().is_some_and(|it| it.contains(SHOWN_FOR)));
+    let object = found.object.as_ref().map(|name| (name.len(), name));
+    (
+        found.precision,
+        is_borrowed,
+        object,
+        related,
+        found.level,
+        &found.help,
+    )
+}
+
+const SHOWN_FOR: &str = ", shown for ";
+
+/// Where a lead led.
+struct Found {
+    file: Rc<File>,
+    span: Range<usize>,
+    precision: Precision,
+    label: Option<String>,
+    related: Option<Place>,
+}
+
+impl Found {
+    fn new(file: &Rc<File>, span: Range<usize>, exact: bool) -> Self {
+        Self {
+            file: file.clone(),
+            span,
+            precision: if exact {
+                Precision::Exact
+            } else {
+                Precision::Line
+            },
+            label: None,
+            related: None,
+        }
+    }
+}
+
+struct Locator<'a> {
+    files: Files<'a>,
+    docstrings: Docstrings,
+    names: KnownNames<'a>,
+}
+
+impl Locator<'_> {
+    fn diagnose(&mut self, warning: &Warning) -> Diagnostic {
+        let mut origin = Origin::deserialize(&warning.origin).unwrap_or_default();
+        let location = warning
+            .location
+            .as_deref()
+            .map(message::location)
+            .unwrap_or_default();
+        if origin.leads.is_empty() && origin.object.is_none() {
+            origin.object = location.object.map(str::to_owned);
+        }
+        let followed = origin
+            .leads
+            .iter()
+            .find_map(|lead| self.follow(&origin, lead));
+        let mut found = followed
+            .or_else(|| self.definition(&origin))
+            .or_else(|| self.line(&location));
+        let mut parsed = origin.parsed.as_ref().map(parsed_place);
+        if let Some(page) = found
+            .as_ref()
+            .filter(|found| self.files.sources.generated.contains(&found.file.path))
+        {
+            let place = page.file.place(page.span.clone());
+            origin.object = self.subject_of(&page.file, place.first_line);
+            if let Some(definition) = self.definition(&origin) {
+                parsed = Some(place.labelled("in this generated page"));
+                found = Some(definition);
+            }
+        }
+
+        let mut diagnostic = Diagnostic {
+            code: warning.code.clone(),
+            object: origin.object.clone(),
+            ..Diagnostic::new(warning.level, &warning.message)
+        };
+        if let Some(found) = found {
+            let place = found.file.place(found.span);
+            diagnostic.place = Some(Place {
+                label: found.label,
+                ..place
+            });
+            diagnostic.precision = found.precision;
+            diagnostic.related.extend(found.related);
+        } else if let Some(place) = self.page(warning, &location, &origin) {
+            diagnostic.place = Some(place);
+            diagnostic.precision = Precision::Object;
+        }
+        let is_from_rewrite =
+            diagnostic.precision == Precision::Line && origin.leads.iter().any(is_in_docstring);
+        diagnostic.parsed =
+            parsed.filter(|_| diagnostic.precision > Precision::Line || is_from_rewrite);
+        self.add_twin(&mut diagnostic);
+        diagnostic.help.extend(
+            origin
+                .missing
+                .and_then(|missing| self.names.suggest(&missing)),
+        );
+        diagnostic.help.extend(help::remedy(&diagnostic));
+        diagnostic
+    }
+
+    fn follow(&mut self, origin: &Origin, lead: &Lead) -> Option<Found> {
+        let files = &self.files;
+        let (mut found, part) = match lead {
+            Lead::Page {
+                file,
+                line,
+                start,
+                length,
+                exact,
+            } => {
+                let file = files.get(file)?;
+                return Some(Found::new(
+                    &file,
+                    file.ink_span(*line, *start, *length)?,
+                    *exact,
+                ));
+            }
+            Lead::Statement {
+                file,
+                text,
+                nth,
+                name,
+            } => return statement(&files.get(file)?, text, *nth, name.as_deref()),
+            Lead::Object => return self.definition(origin),
+            Lead::Docstring(lead) => (self.docstrings.find(files, origin, lead)?, "docstring"),
+            Lead::Added { quote, exact } => (
+                self.docstrings.find_added(files, origin, quote, *exact)?,
+                "docstring",
+            ),
+            Lead::Annotation(lead) => {
+                let is_signature = matches!(lead.part, Part::Parameter | Part::Return);
+                (
+                    annotation::find(files, origin, lead)?,
+                    if is_signature {
+                        "signature"
+                    } else {
+                        "definition"
+                    },
+                )
+            }
+        };
+        if let (None, Some(object)) = (&found.label, &origin.object) {
+            let lender = found
+                .file
+                .owner_at(found.span.start)
+                .filter(|owner| is_other(owner, object));
+            found.label = Some(match lender {
+                Some(lender) if part == "docstring" => {
+                    format!("in the text of {lender}{SHOWN_FOR}{object}")
+                }
+                _ => format!("in the {part} of {object}"),
+            });
+        }
+        Some(found)
+    }
+
+    fn definition(&self, origin: &Origin) -> Option<Found> {
+        let defined = self.files.homes(origin).find_map(|home| {
+            let span = match home
+                .definitions()
+                .iter()
+                .min_by_key(|it| it.kind == crate::python::outline::Kind::Overload)
+            {
+                Some(definition) => definition.name.clone(),
+                None if home.qualname.is_empty() => home.file.line(1)?,
+                None => home
+                    .file
+                    .outline()
+                    .imports
+                    .get(&home.qualname)?
+                    .span
+                    .clone(),
+            };
+            Some(Found::new(&home.file, span, false))
+        });
+        Some(Found {
+            precision: Precision::Object,
+            label: origin
+                .object
+                .as_ref()
+                .map(|object| format!("in the documentation of {object}")),
+            ..defined?
+        })
+    }
+
+    /// Sphinx's own idea of the place.
+    fn line(&self, location: &message::Location) -> Option<Found> {
+        let file = self
+            .files
+            .get(location.file.filter(|_| location.object.is_none())?)?;
+        Some(Found::new(&file, file.line(location.line?)?, false))
+    }
+
+    /// With no line to go by: the directive that brought the object in, or else the whole page.
+    fn page(
+        &self,
+        warning: &Warning,
+        location: &message::Location,
+        origin: &Origin,
+    ) -> Option<Place> {
+        let named = location
+            .file
+            .filter(|_| location.object.is_none())
+            .and_then(|file| self.files.document(file));
+        let file = named.or_else(|| self.files.document(warning.document.as_ref()?))?;
+        let directive = origin.object.as_ref().and_then(|object| {
+            Some(
+                declaration::find(&file, object, None)?
+                    .labelled(format!("in the documentation of {object}")),
+            )
+        });
+        directive.or_else(|| Some(Place::whole_file(&file.name)))
+    }
+
+    /// The object that a line of a generated page is about. Such a page is named after its module or object.
+    fn subject_of(&self, page: &File, line: usize) -> Option<String> {
+        let stem = page.path.file_stem()?.to_str()?;
+        let nearest = declaration::documented_at(page, line).map(|name| name.replace("::", "."));
+        let names = nearest
+            .into_iter()
+            .flat_map(|name| [format!("{stem}.{name}"), name])
+            .chain([stem.to_owned()]);
+        names
+            .into_iter()
+            .find(|name| !self.files.sources.index.definition(name).is_empty())
+    }
+
+    fn add_twin(&self, diagnostic: &mut Diagnostic) {
+        let Some(twin) = message::twin(&diagnostic.message) else {
+            return;
+        };
+        let own = diagnostic
+            .parsed
+            .as_ref()
+            .filter(|it| it.file != PARSED)
+            .or(diagnostic.place.as_ref());
+        let file = match twin.document {
+            Some(document) => self.files.document(document),
+            None => own.and_then(|own| {
+                self.files
+                    .get(self.files.sources.project.root.join(&own.file))
+            }),
+        };
+        let Some(file) = file else { return };
+        let by_line = twin
+            .line
+            .and_then(|line| file.line(line))
+            .map(|line| file.place(line));
+        let is_elsewhere = own.is_none_or(|own| own.file != file.name);
+        let whole = is_elsewhere.then(|| Place::whole_file(&file.name));
+        let other = by_line
+            .or_else(|| declaration::find(&file, twin.name, own))
+            .or(whole);
+        diagnostic
+            .related
+            .extend(other.map(|place| place.labelled("the other instance")));
+    }
+}
+
+fn is_in_docstring(lead: &Lead) -> bool {
+    matches!(lead, Lead::Docstring(_) | Lead::Added { .. })
+}
+
+/// Whether text that belongs to `owner` in its file was inherited or copied by `object`.
+fn is_other(owner: &str, object: &str) -> bool {
+    let owner = owner
+        .trim_end_matches(".__init__")
+        .trim_end_matches(".__new__");
+    !owner.is_empty()
+        && !object
+            .trim_end_matches(".__init__")
+            .trim_end_matches(".__new__")
+            .ends_with(&format!(".{owner}"))
+}
+
+fn statement(file: &Rc<File>, text: &str, nth: usize, name: Option<&str>) -> Option<Found> {
+    let equal = file.lines_reading(text);
+    let line = equal.get(nth).or(equal.last())?;
+    let code = line.start
+        ..line.start
+            + file.text[line.clone()]
+                .split("  #")
+                .next()?
+                .trim_end()
+                .len();
+    let culprit = name.and_then(|name| annotation::named(&file.text, &code, name));
+    Some(Found {
+        label: Some("the import failed here".into()),
+        ..Found::new(file, culprit.unwrap_or(code), true)
+    })
+}
+
+const PARSED: &str = "<generated reST>";
+
+fn parsed_place(quote: &Quote) -> Place {
+    let text = format!("{}{}{}", quote.before, quote.text, quote.after);
+    let span = quote.before.len()..quote.before.len() + quote.text.len();
+    Place::new(PARSED, &text, span).labelled("the reST that Sphinx parsed")
+}

@@ -1,0 +1,82 @@
+//! What the bridge knew about a warning's text. It mirrors `origins/origin.py`.
+
+use serde::Deserialize;
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default)]
+pub struct Origin {
+    pub object: Option<String>,
+    /// The definitions that the object's text may be in, likeliest first: a file, and a qualified name there.
+    pub homes: Vec<(String, String)>,
+    /// Where to look, in order.
+    pub leads: Vec<Lead>,
+    /// The reST that Sphinx saw.
+    pub parsed: Option<Quote>,
+    pub missing: Option<crate::diagnostics::suggest::Missing>,
+}
+
+/// Offsets and lengths count ink: see `python::ink`.
+#[derive(Debug, Deserialize)]
+#[serde(tag = "kind", rename_all = "lowercase")]
+pub enum Lead {
+    Page {
+        file: String,
+        line: usize,
+        start: usize,
+        length: usize,
+        exact: bool,
+    },
+    Docstring(InDocstring),
+    /// Text that a listener put into the docstring.
+    Added {
+        quote: Quote,
+        exact: bool,
+    },
+    Annotation(InAnnotation),
+    /// The `nth` line of the file that reads `text`, and the name in it that is to blame.
+    Statement {
+        file: String,
+        text: String,
+        nth: usize,
+        name: Option<String>,
+    },
+    /// The object's definition is a better place than any lead that follows.
+    Object,
+}
+
+#[derive(Debug, Deserialize)]
+pub struct InDocstring {
+    /// These two identify the docstring as it was at run time, before any rewriting.
+    pub size: usize,
+    pub checksum: u32,
+    pub start: usize,
+    pub quote: Quote,
+    pub exact: bool,
+}
+
+#[derive(Debug, Deserialize)]
+pub struct InAnnotation {
+    pub part: Part,
+    pub target: String,
+    pub parameter: Option<String>,
+    /// Which of several signatures.
+    pub overload: Option<usize>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Part {
+    Parameter,
+    Return,
+    Bases,
+    Value,
+    Any,
+}
+
+/// The offending text with a little of what surrounds it.
+#[derive(Debug, Deserialize)]
+pub struct Quote {
+    pub before: String,
+    pub text: String,
+    pub after: String,
+}
