@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::error::{Error, Result};
+
 /// Changes to what autodoc shows, on `[api]` pages and in hand-written directives alike.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
@@ -45,4 +47,132 @@ pub struct Autodoc {
     pub fenced_code: bool,
     /// The mark to show beside an attribute whose annotation carries the named marker.
     pub badges: BTreeMap<String, String>,
+}
+
+/// A value that cannot be meant, with the keys that lead to it from the top of the file.
+pub type Mistake = (Error, [String; 3]);
+
+impl Autodoc {
+    /// The first value that could never match anything, or never be shown.
+    pub fn mistake(&self) -> Option<Mistake> {
+        let found = |option: &str, key: String, error: Error| {
+            (error, ["autodoc".to_owned(), option.to_owned(), key])
+        };
+        let lists: [(&str, &[String], Check); 3] = [
+            ("hide-params", &self.hide_params, check_parameter),
+            ("hide-bases", &self.hide_bases, check_name),
+            ("hide-values", &self.hide_values, check_name),
+        ];
+        for (option, patterns, check) in lists {
+            for (index, pattern) in patterns.iter().enumerate() {
+                if let Err(error) = check(pattern) {
+                    return Some(found(option, index.to_string(), error));
+                }
+            }
+        }
+        self.badges.iter().find_map(|(marker, mark)| {
+            let error = check_badge(marker, mark).err()?;
+            Some(found("badges", marker.clone(), error))
+        })
+    }
+}
+
+type Check = fn(&str) -> Result<()>;
+
+fn is_word(character: char) -> bool {
+    character == '_' || !character.is_ascii() || character.is_ascii_alphanumeric()
+}
+
+/// Whether this is a dotted name, in which the wildcards `*`, `?` and `[...]` may stand.
+fn is_pattern(pattern: &str) -> bool {
+    let mut in_brackets = false;
+    let is_spelled_right = pattern.chars().all(|character| match character {
+        '[' => !std::mem::replace(&mut in_brackets, true),
+        ']' => std::mem::replace(&mut in_brackets, false),
+        '!' | '-' => in_brackets,
+        other => is_word(other) || "*?.".contains(other),
+    });
+    is_spelled_right && !in_brackets && pattern.split('.').all(|part| !part.is_empty())
+}
+
+fn check_name(pattern: &str) -> Result<()> {
+    if is_pattern(pattern) {
+        return Ok(());
+    }
+    Err(Error::new(format!(
+        "{pattern:?} is neither a name nor a pattern for names"
+    ))
+    .help("write one name to an item, such as \"shop.Base\"; `*`, `?` and `[abc]` are wildcards"))
+}
+
+fn check_parameter(pattern: &str) -> Result<()> {
+    let (object, parameter) = pattern.split_once(':').unwrap_or(("*", pattern));
+    if is_pattern(object) && is_pattern(parameter) && !parameter.contains('.') {
+        return Ok(());
+    }
+    Err(Error::new(format!("{pattern:?} does not name a parameter"))
+        .help("write PATTERN or OBJECT:PATTERN, such as \"_*\" or \"shop.Cart.add:**kwargs\""))
+}
+
+fn check_badge(marker: &str, mark: &str) -> Result<()> {
+    if !marker
+        .split('.')
+        .all(|part| !part.is_empty() && part.chars().all(is_word))
+    {
+        return Err(
+            Error::new(format!("{marker:?} is not the name of a marker"))
+                .help("write its name alone, as in `PrimaryKey = \"🔑\"`"),
+        );
+    }
+    if mark.trim().is_empty() || mark.contains(char::is_control) {
+        return Err(
+            Error::new(format!("the badge for `{marker}` is not a line of text"))
+                .help("give the mark to show, such as \"🔑\""),
+        );
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn mistake(toml: &str) -> Option<String> {
+        let table: Autodoc = toml::from_str(toml).unwrap();
+        table.mistake().map(|(_, keys)| keys.join("."))
+    }
+
+    #[test]
+    fn names_and_patterns_are_accepted() {
+        let toml = r#"
+            hide-params = ["_*", "*args", "shop.Cart.*:**kwargs", "[!a-c]?", "größe"]
+            hide-bases = ["object", "shop.*Mixin"]
+            badges = { "orm.Key" = "<key>" }
+        "#;
+        assert_eq!(mistake(toml), None);
+    }
+
+    #[test]
+    fn a_bad_value_is_found_by_its_keys() {
+        for pattern in ["", "a:", ":a", "a:b:c", "a, b", "shop.add.x", "^_.*$", "[a"] {
+            let toml = format!("hide-params = ['ok', '{pattern}']");
+            assert_eq!(
+                mistake(&toml).as_deref(),
+                Some("autodoc.hide-params.1"),
+                "{pattern}"
+            );
+        }
+        assert_eq!(
+            mistake("hide-values = ['a:b']").as_deref(),
+            Some("autodoc.hide-values.0")
+        );
+        assert_eq!(
+            mistake("badges = { Key = ' ' }").as_deref(),
+            Some("autodoc.badges.Key")
+        );
+        assert_eq!(
+            mistake("badges = { 'Key[int]' = 'k' }").as_deref(),
+            Some("autodoc.badges.Key[int]")
+        );
+    }
 }

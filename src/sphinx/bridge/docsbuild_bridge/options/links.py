@@ -1,0 +1,86 @@
+"""Links that try several names for their target, and stay silent when none is described."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, cast
+
+from docutils import nodes
+from sphinx.addnodes import pending_xref
+from sphinx.errors import NoUri
+from sphinx.transforms.post_transforms import SphinxPostTransform
+
+if TYPE_CHECKING:
+    from sphinx.application import Sphinx
+    from sphinx.domains.python import PythonDomain
+
+TARGETS = "docsbuild_targets"
+WRITTEN = "docsbuild_written"
+QUIET = "docsbuild_quiet"
+
+
+def link(shown: nodes.Node, targets: Sequence[str], replaced: pending_xref | None = None) -> pending_xref:
+    """A link to the first of `targets` that is described, here or in an inventory.
+
+    If it stands for a reference that Sphinx had made, it falls back on that one, so the warnings stay the same.
+    """
+    if replaced is None:
+        node = pending_xref("", shown, refdomain="py", reftype="obj", reftarget=targets[0])
+        node[QUIET] = True
+    else:
+        node = replaced
+        node[:] = [shown]
+    node[TARGETS] = list(targets)
+    return node
+
+
+def setup(app: Sphinx) -> None:
+    class ResolveLinks(SphinxPostTransform):
+        # Ahead of Sphinx's own resolver, which would settle for any object of the same short name.
+        default_priority = 8
+
+        def run(self, **kwargs: Any) -> None:
+            for node in list(self.document.findall(pending_xref)):
+                if node.get(TARGETS):
+                    _resolve(app, node)
+
+    app.add_post_transform(ResolveLinks)
+    app.connect("warn-missing-reference", lambda _app, _domain, node: node.get(QUIET), priority=0)
+
+
+def _resolve(app: Sphinx, node: pending_xref) -> None:
+    domain = cast("PythonDomain", app.env.get_domain("py"))
+    with suppress(NoUri):
+        if reference := next(_references(app, domain, node), None):
+            node.replace_self(reference)
+            return
+    target = node["reftarget"]
+    is_guess = "." not in target and target not in node[TARGETS]
+    if node.get(QUIET) or (
+        is_guess and domain.find_obj(app.env, node.get("py:module"), node.get("py:class"), target, None, 1)
+    ):
+        node.replace_self(node.children)
+
+
+def _references(app: Sphinx, domain: PythonDomain, node: pending_xref) -> Iterator[nodes.reference]:
+    document = node.get("refdoc", app.env.docname)
+    shown = cast("nodes.Element", node[0].deepcopy())
+
+    def probe(target: str) -> pending_xref:
+        return pending_xref(
+            "", shown.deepcopy(), refdomain="py", reftype="obj", reftarget=target, refdoc=document, refexplicit=True
+        )
+
+    for target in node[TARGETS]:
+        owner, _, member = target.rpartition(".")
+        # A class that is described under another name leaves an alias behind; its members do not.
+        alias = domain.objects.get(owner)
+        names = [target, f"{alias.node_id}.{member}"] if alias and alias.aliased else [target]
+        for name in filter(domain.objects.__contains__, names):
+            if reference := domain.resolve_xref(app.env, document, app.builder, "obj", name, probe(name), shown):
+                yield reference
+    for target in node[TARGETS]:
+        found = app.emit_firstresult("missing-reference", app.env, probe(target), shown, allowed_exceptions=(NoUri,))
+        if isinstance(found, nodes.reference):
+            yield found

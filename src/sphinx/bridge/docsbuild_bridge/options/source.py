@@ -1,0 +1,178 @@
+"""`source-defaults` and `source-types`: defaults and annotations as they were written, with their names linked."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from docutils import nodes
+from sphinx import addnodes
+from sphinx.util.inspect import signature_from_str
+
+from . import expressions, written
+from .description import (
+    PARAMETER_FIELDS,
+    Description,
+    Span,
+    annotation_of,
+    default_of,
+    parameters,
+    returns_of,
+    type_of,
+    value_of,
+)
+from .expressions import Expression, Piece, Style, in_field, in_prose, in_signature
+from .model import CLASSES, ROUTINES, VARIABLES, Item, Option
+from .signatures import Signature
+from .written import RETURN, Written
+
+if TYPE_CHECKING:
+    from sphinx.application import Sphinx
+
+# Sphinx's parser normalises what it reads, and gives up on much; it gets this, and the nodes get the real text.
+_STAND_IN = "..."
+
+
+@dataclass
+class Source:
+    own: Written = field(default_factory=Written)
+    overloads: list[Written] = field(default_factory=list)
+    dispatched: list[Written] = field(default_factory=list)
+    #: The signature that autodoc made, if it made one. Where the final one differs, somebody meant it to.
+    generated: str | None = None
+    #: A variable's type, its value, and the type that it is an alias of.
+    type: Expression | None = None
+    value: Expression | None = None
+    aliased: Expression | None = None
+    #: From `rewrite` to `edit`: what is to be shown in each signature.
+    shown: list[Written] = field(default_factory=list)
+
+
+class AsWritten(Option[Source]):
+    def __init__(self, app: Sphinx, defaults: bool, types: bool) -> None:
+        self._config, self._defaults, self._types = app.config, defaults, types
+
+    def observe(self, item: Item) -> Source | None:
+        short = self._config.autodoc_typehints_format == "short"
+        if item.kind in (*VARIABLES, "type") and item.method_signature is None:
+            return self._variable(item, short)
+        if item.kind not in (*CLASSES, *ROUTINES, "property", "attribute"):
+            return None
+        source = Source(written.signature(item, short), written.overloads(item, short), written.dispatched(item, short))
+        for one in (source.own, *source.overloads, *source.dispatched):
+            one.annotations = one.annotations if self._types else {}
+            one.defaults = one.defaults if self._defaults else {}
+        for overload in source.overloads:
+            overload.defaults = {**source.own.defaults, **overload.defaults}
+        source.generated = None if item.inspected is None else item.generated
+        source.type = source.own.annotations.get(RETURN) if item.kind == "property" else None
+        return source
+
+    def _variable(self, item: Item, short: bool) -> Source | None:
+        declared = written.variable(item.parent, item.name)
+        if declared is None:
+            return None
+        resolve, source = written.resolver(item, declared), Source()
+        if self._types and declared.annotation:
+            source.type = expressions.annotation(declared.annotation, resolve, short)
+        if self._types and declared.value and item.kind == "type":
+            source.value = expressions.annotation(declared.value, resolve, short)
+        elif self._types and declared.value and hasattr(type(item.obj), "__getitem__") and "[" in declared.value:
+            source.aliased = expressions.annotation(declared.value, resolve, short)
+        is_field = dataclasses.is_dataclass(item.parent) and item.name in item.parent.__dataclass_fields__
+        if self._defaults and is_field and (default := written.field_default(declared)):
+            source.value = expressions.value(default, resolve)
+        return source
+
+    def rewrite(self, seen: Source, signatures: list[Signature]) -> None:
+        if len(signatures) == len(seen.overloads) and (len(signatures) > 1 or seen.generated is None):
+            sources = seen.overloads
+        elif seen.generated is not None:
+            others = seen.dispatched if len(seen.dispatched) == len(signatures) - 1 else []
+            sources = [_untouched(seen.own, Signature.parse(seen.generated), signatures[0]), *others]
+        else:
+            sources = []
+        seen.shown = [_make_room(signature, source) for signature, source in zip(signatures, sources)]
+
+    def edit(self, seen: Source, description: Description) -> None:
+        for signature, shown in zip(description.signatures, seen.shown):
+            for name, parameter in parameters(signature).items():
+                self._show(shown.annotations.get(name), annotation_of(parameter), in_signature)
+                self._show(shown.defaults.get(name), default_of(parameter), nodes.Text)
+            self._show(shown.annotations.get(RETURN), returns_of(signature), in_signature)
+            for listed in signature.findall(addnodes.desc_parameterlist):
+                # Sphinx went by the length of a text that is not the one shown.
+                listed["multi_line_parameter_list"] = len(signature.astext()) > description.wrap_at > 0
+        for signature in description.signatures:
+            self._show(seen.type, type_of(signature), in_signature)
+            self._show(seen.value, value_of(signature), in_signature)
+        self._show(seen.aliased, description.generated_line("alias of %s"), in_prose)
+
+        # Types that `autodoc_typehints = "description"` or sphinx-autodoc-typehints moved into the fields.
+        for entry in description.entries(*PARAMETER_FIELDS):
+            if len(entry.names) == 1 and (span := entry.type):
+                moved = self._moved(span, description, entry.names[0])
+                self._show(seen.own.annotations.get(entry.names[0]), moved, in_field)
+        for span in description.paragraphs("Return type"):
+            self._show(seen.own.annotations.get(RETURN), self._moved(span, description, RETURN), in_field)
+
+    def _moved(self, span: Span, description: Description, name: str) -> Span | None:
+        for node in span.nodes:
+            for inline in node.findall(nodes.inline):
+                if "sphinx_autodoc_typehints-type" in inline["classes"]:
+                    return Span.within(inline)
+        is_moved = self._config.autodoc_typehints in ("description", "both") and not description.states_type_of(name)
+        return span if is_moved and not isinstance(span.parent, nodes.classifier) else None
+
+    def _show(self, expression: Expression | None, span: Span | None, style: Style) -> None:
+        if expression and span:
+            span.replace(expressions.render(expression, style, span.nodes))
+
+
+def _untouched(source: Written, generated: Signature, final: Signature) -> Written:
+    """The part of a signature's source that stands for what no hook has changed."""
+
+    def same(before: str | None, after: str | None) -> bool:
+        return (before or "").replace("\\", "") == (after or "").replace("\\", "")
+
+    kept = Written()
+    before = {parameter.name: parameter for parameter in generated.parameters or ()}
+    for after in final.parameters or ():
+        if (name := after.name) in before:
+            if name in source.annotations and same(before[name].annotation, after.annotation):
+                kept.annotations[name] = source.annotations[name]
+            if name in source.defaults and same(before[name].default, after.default):
+                kept.defaults[name] = source.defaults[name]
+    if RETURN in source.annotations and same(generated.returns, final.returns):
+        kept.annotations[RETURN] = source.annotations[RETURN]
+    return kept
+
+
+def _make_room(signature: Signature, source: Written) -> Written:
+    """Make the signature one that Sphinx can parse, and return all that is then to be put in its nodes."""
+    shown = Written(dict(source.annotations), dict(source.defaults))
+    parsable = []
+    for parameter in signature.parameters or ():
+        changed = dataclasses.replace(parameter)
+        if parameter.annotation and not _parses(f"(x: {parameter.annotation})"):
+            shown.annotations.setdefault(parameter.name, [Piece(parameter.annotation)])
+            changed.annotation = _STAND_IN
+        if parameter.default and (parameter.name in shown.defaults or not _parses(f"(x={parameter.default})")):
+            shown.defaults.setdefault(parameter.name, [Piece(parameter.default)])
+            changed.default = _STAND_IN
+        parsable.append(changed)
+    if signature.parameters is None or not _parses(str(Signature("", parsable))):
+        return Written()
+    signature.parameters = parsable
+    if signature.returns and RETURN in shown.annotations and not _parses(f"() -> {signature.returns}"):
+        signature.returns = _STAND_IN
+    return shown
+
+
+def _parses(signature: str) -> bool:
+    try:
+        signature_from_str(signature)
+    except (SyntaxError, ValueError, NotImplementedError, RecursionError):
+        return False
+    return True

@@ -1,0 +1,216 @@
+"""Finds the source behind an object in the index's facts: its signatures, fields and annotations as written."""
+
+from __future__ import annotations
+
+import ast
+import builtins
+import functools
+import inspect
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Any
+
+from sphinx.util.inspect import safe_getattr
+
+from .. import facts
+from ..definitions import Definition, last_name
+from ..definitions import Signature as DefinedSignature
+from . import expressions
+from .expressions import Expression, Resolver
+from .model import CLASSES, Item
+
+RETURN = "return"
+_FIELD_MAKERS = ("field", "Field", "ib", "attrib", "attr")
+
+
+@dataclass
+class Written:
+    """One signature, by parameter."""
+
+    annotations: dict[str, Expression] = field(default_factory=dict)
+    defaults: dict[str, Expression] = field(default_factory=dict)
+
+
+def is_indexed(module: str) -> bool:
+    return facts.current().module(module) is not None
+
+
+def unwrapped(obj: Any) -> Any:
+    """The function inside a method's descriptor and its decorators."""
+    try:
+        return inspect.unwrap(safe_getattr(obj, "__func__", obj))
+    except Exception:  # Proxies raise what they like.
+        return obj
+
+
+def routine(item: Item) -> Any:
+    """What holds the item's parameters and return type: for a class its constructor, for a property its getter."""
+    if item.kind == "property":
+        return safe_getattr(item.obj, "fget", None) or safe_getattr(item.obj, "func", None)
+    if item.inspected is not None and not isinstance(item.inspected, type):
+        return item.inspected
+    if item.kind in CLASSES and safe_getattr(item.obj, "__signature__", None) is None:
+        methods = (safe_getattr(item.obj, name, None) for name in ("__init__", "__new__"))
+        return next(filter(inspect.isfunction, methods), item.obj)
+    return item.obj
+
+
+def definition(item: Item) -> Definition | None:
+    """The `def` of the item's routine."""
+    function = routine(item)
+    found = facts.current().of(function)
+    # Compiled code and stand-ins lead to no line, but a stub may know them by name.
+    if found is None and item.kind not in CLASSES and item.method_signature is None and not _is_wrapper(function):
+        found = facts.current().lookup(item.module, ".".join(item.path))
+    return found if found and found.kind == "function" else None
+
+
+def _is_wrapper(function: Any) -> bool:
+    """Whether a library's decorator put a function of its own, with its own parameters, in the name's place."""
+    return inspect.isfunction(function) and "<locals>" in function.__qualname__
+
+
+def variable(parent: Any, name: str) -> Definition | None:
+    """The statement that declares a module's variable or a class's attribute; by preference, an annotated one."""
+    if isinstance(parent, ModuleType):
+        found = [facts.current().lookup(parent.__name__, name)]
+    else:
+        classes = map(facts.current().of, parent.__mro__[:-1] if isinstance(parent, type) else ())
+        found = [owner.members.get(name) for owner in classes if owner]
+    variables = [one for one in found if one and one.kind in ("variable", "alias")]
+    return next((one for one in variables if one.annotation), variables[0] if variables else None)
+
+
+def value_behind(targets: list[str]) -> str | None:
+    """The text that is assigned to the first of these full names."""
+    found = facts.current().find(targets[0]) if targets else None
+    return found.value if found else None
+
+
+def resolver(item: Item, scope: Definition) -> Resolver:
+    def resolve(name: str) -> list[str]:
+        index = facts.current()
+        spellings = index.spellings(scope, name)
+        if not spellings:
+            return [name] if hasattr(builtins, name.partition(".")[0]) else []
+        # What is inherited from a private base, or re-exported by a sibling, is described beside the item.
+        origin = index.find(spellings[-1])
+        beside = [f"{item.fullname.rpartition('.')[0]}.{name}", f"{item.fullname}.{name}", f"{item.module}.{name}"]
+        same = [other for other in beside if origin and index.find(other) is origin]
+        return list(dict.fromkeys([*reversed(spellings), *same]))
+
+    return resolve
+
+
+def signature(item: Item, short: bool) -> Written:
+    """The signature of the item's routine; for a generated constructor, that of the fields it was made from."""
+    function = routine(item)
+    if found := definition(item):
+        result = _written(item, found, found.signature, short)
+        stub = found.stub.signature if found.stub and found.stub.kind == "function" else None
+        if stub and not found.overloads:
+            result.annotations = {**_written(item, found, stub, short).annotations, **result.annotations}
+    else:
+        owner = item.obj if item.kind in CLASSES else item.parent if item.name in ("__init__", "__new__") else None
+        result = _from_fields(item, owner, parameters(function), short)
+    for overridden in function.keywords if isinstance(function, functools.partial) else ():
+        result.defaults.pop(overridden, None)
+    return result
+
+
+def overloads(item: Item, short: bool) -> list[Written]:
+    found = definition(item)
+    return [_written(item, found, overload, short) for overload in found.overloads] if found else []
+
+
+def dispatched(item: Item, short: bool) -> list[Written]:
+    """The signatures that are registered with a `singledispatch` function, which autodoc lists after its own."""
+    holder = inspect.getattr_static(item.parent, item.name, item.obj)
+    dispatcher = holder.dispatcher if isinstance(holder, functools.singledispatchmethod) else item.obj
+    registry = safe_getattr(dispatcher, "registry", {}) if inspect.isfunction(dispatcher) else {}
+    if not isinstance(registry, type(vars(object))):
+        return []
+    found = [facts.current().of(function) for kind, function in registry.items() if kind is not object]
+    return [_written(item, one, one.signature, short) if one else Written() for one in found]
+
+
+def parameters(function: Any) -> list[inspect.Parameter]:
+    try:
+        return list(inspect.signature(function).parameters.values())
+    except Exception:  # No signature is to be had; autodoc has said so if it matters.
+        return []
+
+
+def _written(item: Item, scope: Definition, defined: DefinedSignature, short: bool) -> Written:
+    resolve, result = resolver(item, scope), Written()
+    for parameter in defined.parameters:
+        if parameter.annotation:
+            result.annotations[parameter.name] = expressions.annotation(parameter.annotation, resolve, short)
+        # A stub's or an overload's `...` only says that there is a default.
+        if parameter.default and parameter.default != "...":
+            result.defaults[parameter.name] = expressions.value(parameter.default, resolve)
+    if defined.returns:
+        result.annotations[RETURN] = expressions.annotation(defined.returns, resolve, short)
+    return result
+
+
+def _from_fields(item: Item, owner: Any, wanted: Iterable[inspect.Parameter], short: bool) -> Written:
+    result = Written()
+    marks = ("__dataclass_fields__", "__attrs_attrs__", "_field_defaults", "__pydantic_fields__")
+    if not isinstance(owner, type) or all(safe_getattr(owner, mark, None) is None for mark in marks):
+        return result
+    attributes = {getattr(one, "alias", None): one for one in getattr(owner, "__attrs_attrs__", ())}
+    for parameter in wanted:
+        # In attrs, `_size` is passed as `size`, and a converter takes another type than the field has.
+        attribute = attributes.get(parameter.name)
+        declared = variable(owner, attribute.name if attribute else parameter.name)
+        if declared is None or declared.instance:
+            continue
+        resolve = resolver(item, declared)
+        if declared.annotation and not (attribute and attribute.converter):
+            result.annotations[parameter.name] = expressions.annotation(_passed_as(declared.annotation), resolve, short)
+        if default := field_default(declared):
+            result.defaults[parameter.name] = expressions.value(default, resolve)
+    return result
+
+
+def _passed_as(annotation: str) -> str:
+    tree = expressions.parse(annotation)
+    is_wrapped = isinstance(tree, ast.Subscript) and last_name(annotation) in ("InitVar", "Final")
+    return (
+        expressions.source_of(tree.slice, annotation) if is_wrapped and isinstance(tree, ast.Subscript) else annotation
+    )
+
+
+def field_default(declared: Definition) -> str | None:
+    """What a field is when nothing is passed: `field(default_factory=list)` gives `list()`."""
+    text = declared.value or ""
+    call = expressions.parse(text)
+    if not isinstance(call, ast.Call):
+        return text or None
+    name = expressions.dotted(call.func) or ""
+    origin = facts.current().resolve(declared, name) or name if name else ""
+    is_library = origin.partition(".")[0] in ("dataclasses", "attr", "attrs", "pydantic")
+    if is_library and last_name(origin) == "Factory":
+        return _made_by(call, text)
+    if last_name(origin) not in _FIELD_MAKERS or not is_library:
+        return text
+    given = {keyword.arg: keyword.value for keyword in call.keywords}
+    if factory := given.get("default_factory") or given.get("factory"):
+        return _result_of(factory, text)
+    default = given.get("default") or next(iter(call.args), None)
+    if isinstance(default, ast.Call) and last_name(expressions.dotted(default.func) or "") == "Factory":
+        return _made_by(default, text)
+    return expressions.source_of(default, text) if default else None
+
+
+def _made_by(factory_call: ast.Call, text: str) -> str | None:
+    is_plain = len(factory_call.args) == 1 and not factory_call.keywords
+    return _result_of(factory_call.args[0], text) if is_plain else expressions.source_of(factory_call, text)
+
+
+def _result_of(factory: ast.expr, text: str) -> str:
+    if isinstance(factory, ast.Lambda) and not factory.args.args:
+        return expressions.source_of(factory.body, text)
+    return f"{expressions.source_of(factory, text)}()"
