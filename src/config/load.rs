@@ -113,6 +113,9 @@ impl Config {
     /// Refuses the values that no command could use, whichever command is running.
     fn validate(&self) -> Result<()> {
         let settings = &self.settings;
+        if let Some((error, keys)) = settings.autodoc.mistake() {
+            return Err(self.at(error, &keys.each_ref().map(String::as_str)));
+        }
         for (index, pattern) in settings.inputs.files.iter().enumerate() {
             if let Err(cause) = globset::Glob::new(pattern) {
                 let error =

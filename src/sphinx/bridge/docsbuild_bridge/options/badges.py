@@ -24,8 +24,25 @@ if TYPE_CHECKING:
 
 # A list of keys is no key: what these hold says nothing about the attribute itself.
 _CONTAINERS = frozenset(
-    "list set frozenset dict tuple type deque defaultdict sequence mutablesequence mapping mutablemapping iterable"
-    " iterator collection callable literal".split()
+    [
+        "list",
+        "set",
+        "frozenset",
+        "dict",
+        "tuple",
+        "type",
+        "deque",
+        "defaultdict",
+        "sequence",
+        "mutablesequence",
+        "mapping",
+        "mutablemapping",
+        "iterable",
+        "iterator",
+        "collection",
+        "callable",
+        "literal",
+    ]
 )
 _MAX_DEPTH = 20
 

@@ -11,8 +11,19 @@ from .description import Description, annotation_of, default_of, parameters, ret
 from .model import Item, Option
 
 _OPERATORS = {
-    **{"add": "+", "sub": "-", "mul": "*", "matmul": "@", "truediv": "/", "floordiv": "//", "mod": "%", "pow": "**"},
-    **{"lshift": "<<", "rshift": ">>", "and": "&", "xor": "^", "or": "|"},
+    "add": "+",
+    "sub": "-",
+    "mul": "*",
+    "matmul": "@",
+    "truediv": "/",
+    "floordiv": "//",
+    "mod": "%",
+    "pow": "**",
+    "lshift": "<<",
+    "rshift": ">>",
+    "and": "&",
+    "xor": "^",
+    "or": "|",
 }
 _COMPARISONS = {"lt": "<", "le": "<=", "eq": "==", "ne": "!=", "gt": ">", "ge": ">="}
 _BUILT_INS = "abs aiter anext bool bytes complex dir float format hash int iter len next repr reversed round str"
