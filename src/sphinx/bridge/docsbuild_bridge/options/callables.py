@@ -32,8 +32,6 @@ class Call(NamedTuple):
 
 
 class CallableAttributes(Option[None]):
-    in_summaries = True
-
     def __init__(self, app: Sphinx) -> None:
         self._app = app
 
@@ -42,18 +40,10 @@ class CallableAttributes(Option[None]):
         names = [name for base in bases for name in vars(base) if isinstance(name, str) and name[:1] != "_"]
         return {name: call.doc for name in names if (call := _call(owner, name))}
 
-    def document(self, item: Item, docstrings: Docstrings) -> Docstrings:
-        call = _call(item.parent, item.name) if item.kind == "attribute" else None
-        if call is None:
-            return docstrings
-        # For a descriptor, autodoc has found `__doc__`. Anything else was written at the attribute, and wins.
-        found = safe_getattr(item.obj, "__doc__", None)
-        if item.has_own_doc and not (isinstance(found, str) and docstrings == [prepare_docstring(found)]):
-            return docstrings
-        return [plain_docs.shielded(self._app, prepare_docstring(call.doc))]
-
-    def observe(self, item: Item) -> None:
-        call = _call(item.parent, item.name) if item.kind == "attribute" else None
+    def classify(self, item: Item) -> None:
+        # autodoc takes a descriptor with `__wrapped__` for a method, and then finds no signature for it.
+        is_missed = item.kind == "attribute" or (item.kind == "method" and not callable(item.obj))
+        call = _call(item.parent, item.name) if is_missed else None
         if call is None:
             return
         config = self._app.config
@@ -67,6 +57,16 @@ class CallableAttributes(Option[None]):
             show_annotation=config.autodoc_typehints in ("signature", "both"),
             unqualified_typehints=config.autodoc_typehints_format == "short",
         )
+
+    def document(self, item: Item, docstrings: Docstrings) -> Docstrings:
+        call = _call(item.parent, item.name) if item.kind == "attribute" else None
+        if call is None:
+            return docstrings
+        # For a descriptor, autodoc has found `__doc__`. Anything else was written at the attribute, and wins.
+        found = safe_getattr(item.obj, "__doc__", None)
+        if item.has_own_doc and not (isinstance(found, str) and docstrings == [prepare_docstring(found)]):
+            return docstrings
+        return [plain_docs.shielded(self._app, prepare_docstring(call.doc))]
 
 
 def _call(owner: Any, name: str) -> Call | None:

@@ -97,7 +97,7 @@ def _adorns_a_title(lines: list[str], position: int, marks: str) -> bool:
     if above:
         return len(above) <= len(marks) and not above.endswith((":", ".", marks[0]))
     # An overline, or a transition.
-    return len(marks) > 3 and (not below or (next_below == marks and len(below) <= len(marks)))
+    return len(marks) > 3 and (not below or (next_below == marks and below[0].isupper() and len(below) <= len(marks)))
 
 
 def _indent(line: str) -> int:

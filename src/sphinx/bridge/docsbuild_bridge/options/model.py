@@ -34,15 +34,20 @@ class Item:
     inspected: Any = None
     #: That signature, before any `autodoc-process-signature` hook had its say.
     generated: str = ""
-    has_own_doc: bool = False
+    #: The lines of its docstring or comment, as autodoc found them.
+    own_doc: tuple[str, ...] = ()
     #: Set by an option: the doc repeats text that is shown elsewhere, and warns there.
     has_copied_doc: bool = False
-    #: Set by an option: an attribute is to read as a method with this signature.
+    #: Set by an option: it is to read as a method with this signature, whatever autodoc makes of it.
     method_signature: str | None = None
 
     @property
     def name(self) -> str:
         return self.path[-1]
+
+    @property
+    def has_own_doc(self) -> bool:
+        return any(line.strip() for line in self.own_doc)
 
     @property
     def fullname(self) -> str:
@@ -65,6 +70,9 @@ class Option(Generic[Seen]):
     def admit(self, owner: type, module: str, options: Mapping[str, Any]) -> Mapping[str, str]:
         """Members of a class to count as documented, each with a doc for autodoc to judge."""
         return {}
+
+    def classify(self, item: Item) -> None:
+        """Set what the item is to read as."""
 
     def document(self, item: Item, docstrings: Docstrings) -> Docstrings:
         """The docstrings that autodoc should start from. It may ask again, about the answer."""

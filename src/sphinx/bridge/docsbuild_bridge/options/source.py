@@ -41,6 +41,8 @@ class Source:
     dispatched: list[Written] = field(default_factory=list)
     #: The signature that autodoc made, if it made one. Where the final one differs, somebody meant it to.
     generated: str | None = None
+    #: Parameters that a NumPy-style docstring lists with no type, for which napoleon takes the evaluated one.
+    untyped: list[str] = field(default_factory=list)
     #: A variable's type, its value, and the type that it is an alias of.
     type: Expression | None = None
     value: Expression | None = None
@@ -66,6 +68,8 @@ class AsWritten(Option[Source]):
         for overload in source.overloads:
             overload.defaults = {**source.own.defaults, **overload.defaults}
         source.generated = None if item.inspected is None else item.generated
+        bare = {line.strip().rstrip(" :") for line in item.own_doc}
+        source.untyped = [name for name in source.own.annotations if name in bare and item.kind in CLASSES]
         source.type = source.own.annotations.get(RETURN) if item.kind == "property" else None
         return source
 
@@ -112,7 +116,7 @@ class AsWritten(Option[Source]):
         # Types that `autodoc_typehints = "description"` or sphinx-autodoc-typehints moved into the fields.
         for entry in description.entries(*PARAMETER_FIELDS):
             if len(entry.names) == 1 and (span := entry.type):
-                moved = self._moved(span, description, entry.names[0])
+                moved = span if entry.names[0] in seen.untyped else self._moved(span, description, entry.names[0])
                 self._show(seen.own.annotations.get(entry.names[0]), moved, in_field)
         for span in description.paragraphs("Return type"):
             self._show(seen.own.annotations.get(RETURN), self._moved(span, description, RETURN), in_field)

@@ -83,7 +83,7 @@ def _gives_way(generation: Generation, directive: Any, key: tuple[str, str], pla
 def _prepare(directive: Any, plan: Plan) -> Any:
     if plan.adopted:
         directive.content, directive.content_offset = plan.adopted
-    if plan.item.method_signature and isinstance(directive, PyAttribute):
+    if plan.item.method_signature and isinstance(directive, (PyAttribute, PyMethod)):
         name = re.split(r"[^\w.]", directive.arguments[0])[0]
         options = {key: value for key, value in directive.options.items() if key not in ("type", "value")}
         rest = ("content", "lineno", "content_offset", "block_text", "state", "state_machine")

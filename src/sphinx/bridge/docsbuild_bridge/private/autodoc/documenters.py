@@ -42,7 +42,8 @@ class _Hooks:
         if self._known is None or self._known.obj is not documenter.object:
             kind = getattr(documenter, "directivetype", None) or documenter.objtype
             path = tuple(documenter.objpath)
-            self._known = Item(kind, documenter.modname, path, documenter.object, documenter.parent)
+            item = Item(kind, documenter.modname, path, documenter.object, documenter.parent)
+            self._known = self._generation.classified(item)
         return hook(original, self._known, *args, **kwargs)
 
     def get_doc(self, original: Any, item: Item, *args: Any, **kwargs: Any) -> Any:

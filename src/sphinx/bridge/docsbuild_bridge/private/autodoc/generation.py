@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from sphinx.util import logging
 from sphinx.util.inspect import safe_getattr
 
 from ... import tracking
@@ -56,13 +57,20 @@ class Generation:
         self.described.clear()
         self._admitted.clear()
 
+    def classified(self, item: Item) -> Item:
+        for option in self.options:
+            option.classify(item)
+        return item
+
     @contextmanager
     def signing(self, item: Item) -> Iterator[None]:
         """While autodoc works out the item's signature."""
-        item.inspected, item.generated = None, ""
+        if item.method_signature is None:
+            item.inspected, item.generated = None, ""
         self._signing.append(item)
         try:
-            yield
+            with nullcontext() if item.method_signature is None else logging.suppress_logging():
+                yield
         finally:
             self._signing.pop()
 
@@ -92,7 +100,7 @@ class Generation:
         return docs
 
     def document(self, item: Item, docstrings: Docstrings) -> Docstrings:
-        item.has_own_doc = any(line.strip() for lines in docstrings or () for line in lines)
+        item.own_doc = tuple(line for lines in docstrings or () for line in lines)
         for option in self.options:
             docstrings = option.document(item, docstrings)
         return docstrings
@@ -108,8 +116,17 @@ class Generation:
     def summarise(self, item: Item, signatures: list[str]) -> list[str]:
         """The signatures for an item's row in a summary table."""
         plan = Plan(item, self._observe(item, [option for option in self.options if option.in_summaries]))
-        return plan.rewrite([item.method_signature] if item.method_signature else signatures)
+        texts = plan.rewrite([item.method_signature] if item.method_signature else signatures)
+        return [_outline(texts[0])] if len(texts) == 1 else texts
 
     def _observe(self, item: Item, options: list[Option[Any]]) -> list[tuple[Option[Any], Any]]:
         observations = ((option, option.observe(item)) for option in options)
         return [(option, seen) for option, seen in observations if seen is not None]
+
+
+def _outline(text: str) -> str:
+    """No more than a row shows. Given a repr among the defaults, autosummary takes pieces of types for parameters."""
+    signature = Signature.parse(text)
+    for parameter in signature.parameters or ():
+        parameter.annotation, parameter.default = None, parameter.default and "..."
+    return str(signature)

@@ -46,7 +46,7 @@ class _Hooks:
         docstrings = original(props, **kwargs)
         if not props.parts:
             return docstrings
-        item = _item(props, kwargs["parent"])
+        item = self._generation.classified(_item(props, kwargs["parent"]))
         self._loaded[id(props)] = props, item
         return self._generation.document(item, docstrings)
 

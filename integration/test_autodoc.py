@@ -1,0 +1,91 @@
+"""The `[autodoc]` options give the pages in `cases/autodoc.toml`, with every autodoc."""
+
+import re
+from html.parser import HTMLParser
+
+import pytest
+from harness import load_cases
+
+CASES = load_cases("autodoc")
+BLOCKS = {"dt", "dd", "p", "li", "pre", "td"}
+
+
+class Descriptions(HTMLParser):
+    """The text of each description on a page, less those inside it, and of each summary row, by full name.
+
+    Blocks are joined by ` ¦ `, a link reads `<text→anchor>`, and highlighted code starts with its language.
+    """
+
+    def __init__(self, markup):
+        super().__init__()
+        self.texts, self._open, self._lists, self._link = {}, [], [], None
+        self.feed(re.sub(r'<a class="headerlink".*?</a>', "", markup))
+
+    def handle_starttag(self, tag, attrs):
+        attrs = dict(attrs)
+        classes = (attrs.get("class") or "").split()
+        if tag in ("dl", "tr"):
+            self._lists.append(tag == "tr" or "py" in classes)
+            if self._lists[-1]:
+                self._open.append({"name": None, "text": "", "is_row": tag == "tr"})
+        if not self._open:
+            return
+        current = self._open[-1]
+        if tag == "dt":
+            current["name"] = current["name"] or attrs.get("id")
+        if tag == "a" and current["is_row"] and not current["name"]:
+            current["name"] = f"row {attrs['title']}"
+        elif tag == "a":
+            self._link = attrs["href"].rpartition("#")[2]
+            self.handle_data("<")
+        self.handle_data("\0" if tag in BLOCKS or "classifier" in classes else "")
+        for name in classes:
+            self.handle_data(f"\0{name}" if name.startswith("highlight-") else "")
+
+    def handle_endtag(self, tag):
+        if tag == "a" and self._link:
+            self.handle_data(f"→{self._link}>")
+            self._link = None
+        if tag in ("dl", "tr") and self._lists.pop():
+            done = self._open.pop()
+            blocks = (" ".join(block.split()) for block in done["text"].split("\0"))
+            self.texts[done["name"]] = " ¦ ".join(filter(None, blocks))
+
+    def handle_data(self, data):
+        if self._open:
+            self._open[-1]["text"] += data
+
+
+def described(build):
+    pages = [page.decode() for name, page in build.site.files.items() if re.fullmatch(r"index\.html|api/.*", name)]
+    return {name: text for page in pages for name, text in Descriptions(page).texts.items()}
+
+
+def lay_out(project, case, conf=""):
+    files = {**CASES["common"], **case.get("files", {}), "docsbuild.toml": case["config"]}
+    files["docs/conf.py"] += f"{case.get('conf', '')}\n{conf}"
+    return project.create(files)
+
+
+def runs():
+    for case in CASES["case"]:
+        for autodoc in case.get("autodocs", ["7", "8", "9", "9-legacy"]):
+            yield pytest.param(case, autodoc[0], "legacy" in autodoc, id=f"{case['name']}-sphinx{autodoc}")
+
+
+@pytest.mark.parametrize(("case", "sphinx", "legacy"), runs())
+def test_case(project, case, legacy):
+    build = lay_out(project, case, "autodoc_use_legacy_class_based = True\n" * legacy).build("html", "-n")
+    texts = described(build)
+    wrong = [
+        f"{name}\n  is   {texts.get(name)}\n  not  {wanted}"
+        for name, wanted in case["shows"].items()
+        if not re.fullmatch(".*".join(map(re.escape, wanted.split("{*}"))), texts.get(name, "nothing"))
+    ]
+    warnings = [
+        f"{found['file']}:{found['line']}:{found['column']}: {found['message']}" for found in build.diagnostics
+    ]
+    notes = [note["message"] for note in build.notes]
+    assert (wrong, warnings, notes) == ([], case.get("warnings", []), case.get("notes", [])), "\n".join(
+        [*wrong, *warnings, *notes]
+    )
