@@ -13,10 +13,12 @@ if TYPE_CHECKING:
     from sphinx.application import Sphinx
 
 
-class HideBases(Option[bool]):
+class HideBases(Option[list[str]]):
     def __init__(self, app: Sphinx, patterns: list[str]) -> None:
         advice = "write the name of a base class; bases are listed only under :show-inheritance:"
         self._patterns = Patterns(app, "hide-bases", patterns, advice)
+        # From the event to `observe`. Sphinx 9 also asks for the bases of classes that it then does not show.
+        self._matched: dict[str, list[str]] = {}
 
     def connect(self, app: Sphinx) -> None:
         # Last, since a project's own hook may add bases or rename them.
@@ -24,15 +26,18 @@ class HideBases(Option[bool]):
 
     def _drop(self, app: Sphinx, name: str, obj: Any, options: Any, bases: list[Any]) -> None:
         matched = [self._patterns.matching_any(_names(base)) for base in bases]
-        self._patterns.used(pattern for patterns in matched for pattern in patterns)
+        self._matched[name] = [pattern for patterns in matched for pattern in patterns]
         bases[:] = [base for base, patterns in zip(bases, matched) if not patterns]
 
-    def observe(self, item: Item) -> bool | None:
-        return item.kind in CLASSES or None
+    def observe(self, item: Item) -> list[str] | None:
+        return (self._matched.get(item.fullname) or None) if item.kind in CLASSES else None
 
-    def edit(self, seen: bool, description: Description) -> None:
+    def edit(self, seen: list[str], description: Description) -> None:
         bases = description.generated_line("Bases: %s")
-        if bases and not bases.nodes and bases.parent is description.content[0]:
+        if bases is None:
+            return
+        self._patterns.used(seen)
+        if not bases.nodes:
             description.content.remove(bases.parent)
 
 
