@@ -5,7 +5,7 @@
 
 mod names;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -50,6 +50,12 @@ struct ModuleFiles {
     stub: Option<usize>,
     is_package: bool,
     root: usize,
+}
+
+impl ModuleFiles {
+    fn is_namespace(&self) -> bool {
+        self.source.is_none() && self.stub.is_none()
+    }
 }
 
 /// What `Index::load` had to parse.
@@ -109,6 +115,11 @@ impl Index {
         self.modules().keys().map(String::as_str).filter(|name| !name.contains('.'))
     }
 
+    /// Whether the module is a plain folder, with no `__init__`.
+    pub fn is_namespace(&self, module: &str) -> bool {
+        self.modules().get(module).is_some_and(ModuleFiles::is_namespace)
+    }
+
     pub fn is_package(&self, module: &str) -> bool {
         self.modules().get(module).is_some_and(|files| files.is_package)
     }
@@ -118,6 +129,11 @@ impl Index {
         let files = self.modules().get(module).copied().unwrap_or_default();
         let entries = [files.source, files.stub].into_iter().flatten().map(|at| &self.files[at]);
         entries.map(|entry| (entry.path.as_path(), entry.facts()))
+    }
+
+    /// Decodes these modules' facts on all cores, ahead of their use.
+    pub fn decode(&self, modules: &BTreeSet<&str>) {
+        modules.par_iter().for_each(|module| self.files_of(module).for_each(drop));
     }
 
     /// The files that define a dotted name, each with the name that it has there; re-exports are followed.
@@ -161,9 +177,8 @@ impl Index {
 }
 
 fn add_module(modules: &mut BTreeMap<String, ModuleFiles>, name: String, file: ModuleFiles) {
-    let is_namespace = |files: &ModuleFiles| files.source.is_none() && files.stub.is_none();
     let parents = || name.match_indices('.').map(|(at, _)| &name[..at]);
-    let hides = |parent: &ModuleFiles| !is_namespace(parent) && (parent.root != file.root || !parent.is_package);
+    let hides = |parent: &ModuleFiles| !parent.is_namespace() && (parent.root != file.root || !parent.is_package);
     if parents().filter_map(|parent| modules.get(parent)).any(hides) {
         return;
     }
@@ -173,7 +188,7 @@ fn add_module(modules: &mut BTreeMap<String, ModuleFiles>, name: String, file: M
         }
     }
     let known = modules.entry(name).or_default();
-    if is_namespace(known) {
+    if known.is_namespace() {
         *known = file;
     } else if (known.root, known.is_package) == (file.root, file.is_package) {
         (known.source, known.stub) = (known.source.or(file.source), known.stub.or(file.stub));
