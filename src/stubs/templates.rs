@@ -96,7 +96,7 @@ impl Templates {
     }
 
     fn explain(&self, error: &minijinja::Error) -> Error {
-        let causes = std::iter::successors(Some(error), |error| std::error::Error::source(error)?.downcast_ref());
+        let causes = std::iter::successors(Some(error), |&error| std::error::Error::source(error)?.downcast_ref());
         let causes: Vec<&minijinja::Error> = causes.collect();
         let innermost = causes.last().copied().unwrap_or(error);
         let own = causes.iter().rev().find_map(|cause| Some((*cause, self.overrides.get_key_value(cause.name()?)?)));

@@ -74,6 +74,11 @@ class Facts:
                 namespace = os.path.join(base, "__init__")
         return namespace
 
+    def root_of(self, top: str) -> str | None:
+        """The folder that holds a top-level package or module."""
+        stem = self._stem(top)
+        return stem and os.path.dirname(stem.removesuffix(f"{os.sep}__init__"))
+
     def _load(self, name: str, stem: str) -> Definition:
         # Also the file that is not there: its arrival changes the answer.
         tracking.consults(f"{stem}.py")
@@ -134,6 +139,18 @@ class Facts:
             if self.lookup(package, end.qualname) is end:
                 public.append(f"{package}.{end.qualname}")
         return list(dict.fromkeys([*(name for name in (*names, *public) if name != names[-1]), *names[-1:]]))
+
+    def bound_in(self, module: Definition) -> list[str]:
+        """The module's own names, then those that `import *` may bring it."""
+        names, modules = list(module.members), [module]
+        for importer in modules:
+            stars = (star for file in (importer, importer.stub) if file for star in file.raw.get("stars", []))
+            for source in filter(None, (self.module(_absolute(importer, star)) for star in stars)):
+                listed = self.exports(source)
+                names += [name for name in source.members if name[0] != "_"] if listed is None else listed
+                if listed is None and source not in modules:
+                    modules.append(source)
+        return list(dict.fromkeys(names))
 
     def lineage(self, cls: Definition) -> Iterator[Definition]:
         """The class, then those of its bases that the index has, nearest first."""

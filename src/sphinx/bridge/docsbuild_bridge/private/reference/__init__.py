@@ -1,0 +1,1 @@
+"""The private Sphinx names that `[api]` and `source-docs` use."""

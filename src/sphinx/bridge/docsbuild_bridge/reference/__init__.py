@@ -1,0 +1,26 @@
+"""`[api]` and `source-docs`: autodoc gets from the index what importing cannot tell it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .. import facts
+from ..private.reference import directives
+from ..request import Request
+from . import pages
+
+if TYPE_CHECKING:
+    from sphinx.application import Sphinx
+
+
+def setup(app: Sphinx, request: Request) -> None:
+    facts.open(request.facts)
+    source_docs = bool(request.autodoc.get("source-docs"))
+    directives.patch(app, everywhere=source_docs)
+    if source_docs:
+        directives.patch_stub_generator(app)
+    if request.api is not None:
+        from . import names
+
+        pages.setup(app, request.api)
+        names.setup(app)

@@ -1,0 +1,93 @@
+"""Works out which object a directive or a summary row means, and lends for it."""
+
+from __future__ import annotations
+
+import inspect
+import re
+import typing
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from . import standins
+from .loan import MISSING, Lent, Loan
+
+if TYPE_CHECKING:
+    from sphinx.environment import BuildEnvironment
+
+_MEMBER_OPTIONS = ("members", "private-members", "special-members", "inherited-members")
+_CHOSEN_STATICALLY = ("class", "exception", "function", "data")
+
+
+class _NoOptions(dict[str, Any]):
+    """What a skip hook is given where no `automodule` is running."""
+
+    def __getattr__(self, name: str) -> None:
+        return None
+
+
+def for_module(loan: Loan, env: BuildEnvironment, name: str, given: dict[str, Any]) -> None:
+    defaults = env.config.autodoc_default_options
+    options = {**{key: value for key, value in defaults.items() if f"no-{key}" not in given}, **given}
+    module = loan.module(name.strip())
+    if module and any(key in options for key in _MEMBER_OPTIONS):
+        lists = (options[key] for key in _MEMBER_OPTIONS[:3] if isinstance(options.get(key), str))
+        loan.members(module, [name for text in lists for name in re.findall(r"\w+", text)], options)
+
+
+def for_object(loan: Loan, env: BuildEnvironment, argument: str) -> Lent | None:
+    written = re.split(r"[(\[\s]", argument.replace("::", "."))[0]
+    names = [written, *(f"{prefix}.{written}" for prefix in reversed(_prefixes(env)))]
+    return next(filter(None, map(loan.named, names)), None)
+
+
+def for_row(loan: Loan, env: BuildEnvironment, row: str) -> Lent | None:
+    written = row.lstrip("~")
+    # The rows of an `[api]` page start at its module, even inside a class.
+    prefixes = _prefixes(env)[-1:] + _prefixes(env)[:-1] if "." in written else _prefixes(env)
+    names = [*(f"{prefix}.{written}" for prefix in prefixes), written]
+    return next(filter(None, (loan.named(name, modules_too=True) for name in names)), None)
+
+
+def _prefixes(env: BuildEnvironment) -> list[str]:
+    module, cls = env.ref_context.get("py:module"), env.ref_context.get("py:class")
+    return [".".join(filter(None, parts)) for parts in ((module, cls), (module,)) if parts[-1]]
+
+
+def is_skipped(env: BuildEnvironment, lent: Lent) -> bool:
+    """An `[api]` page names each member itself, so the project's skip hooks would otherwise never be asked."""
+    owner, _, name = lent.qualname.rpartition(".")
+    if not name:
+        return False
+    with suppress(Exception):  # autodoc reports a hook that fails, when it gets to ask.
+        value = getattr(lent.value, name, None) if owner else lent.value
+        what = "class" if owner else "module"
+        return bool(env.events.emit_firstresult("autodoc-skip-member", what, name, value, False, _NoOptions()))
+    return False
+
+
+def fitting_directive(loan: Loan, lent: Lent, objtype: str, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The source only suggests what a name is; decorators, factories and compiled code have the last word."""
+    value, definition = lent.value, lent.definition
+    if objtype not in _CHOSEN_STATICALLY or "." in lent.qualname or value is MISSING:
+        return objtype, options
+    is_variable = definition is not None and definition.kind in ("variable", "alias")
+    kind = type(value)
+    if issubclass(kind, type) and isinstance(value, type):
+        if definition and is_variable and (value.__name__ != lent.qualname or not _is_ours(lent, value)):
+            loan.set(lent.module, lent.qualname, standins.Written(definition.value or value.__name__))
+            return "data", {}
+        fitting = "exception" if issubclass(value, BaseException) else "class"
+        if definition is None and not _is_ours(lent, value):
+            return fitting, {"no-members": None}
+        return fitting, options if objtype in ("class", "exception") else {"members": None, "undoc-members": None}
+    if kind is typing.TypeVar or (kind.__module__, kind.__name__) == ("typing", "NewType"):
+        return "class", {"no-members": None}
+    is_def = definition is not None and definition.kind == "function"
+    with suppress(Exception):  # A proxy may raise on any question.
+        if (is_def and callable(value)) or (inspect.isroutine(value) and callable(value)):
+            return "function", options if objtype == "function" else {}
+    return "data", options if objtype == "data" else {}
+
+
+def _is_ours(lent: Lent, cls: type) -> bool:
+    return str(cls.__module__).lstrip("_").partition(".")[0] == lent.module.__name__.partition(".")[0]

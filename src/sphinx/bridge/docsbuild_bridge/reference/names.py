@@ -1,0 +1,165 @@
+"""Enters what the `[api]` pages describe into the Python domain, under every name that leads to it.
+
+The pages keep their entries in a domain of their own, and the Python domain gets them once all documents are read.
+So a description that someone wrote by hand wins without a warning, whichever was read first or last.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, cast
+
+from docutils import nodes
+from sphinx import addnodes
+from sphinx.domains import Domain
+from sphinx.domains.python import ModuleEntry, ObjectEntry, PythonDomain
+from sphinx.locale import _
+from sphinx.util.nodes import make_refnode
+
+from ..private.reference import python_domain
+from . import pages
+
+if TYPE_CHECKING:
+    from sphinx.application import Sphinx
+    from sphinx.environment import BuildEnvironment
+
+# Attributes of `pending_xref` nodes.
+_QUIET = "docsbuild_quiet"
+_WRITTEN_IN = "docsbuild_written_in"
+
+
+class ReferenceDomain(Domain):
+    """Each table maps a document to its rows."""
+
+    name = "docsbuild"
+    label = "docsbuild"
+    initial_data: ClassVar[dict[str, Any]] = {"objects": {}, "modules": {}, "names": {}}
+
+    def add(self, table: str, *row: object) -> None:
+        self.data[table].setdefault(self.env.docname, []).append(row)
+
+    def owns(self, docname: str) -> bool:
+        return docname in self.data["objects"]
+
+    def clear_doc(self, docname: str) -> None:
+        for table in self.initial_data:
+            self.data[table].pop(docname, None)
+
+    def merge_domaindata(self, docnames: Iterable[str], otherdata: dict[str, Any]) -> None:
+        for table in self.initial_data:
+            self.data[table].update((name, otherdata[table][name]) for name in docnames if name in otherdata[table])
+
+    def resolve_any_xref(self, *args: Any, **kwargs: Any) -> list[Any]:
+        return []
+
+    @cached_property
+    def other_names(self) -> dict[str, str]:
+        return {other: name for _, rows in sorted(self.data["names"].items()) for _, other, name in rows}
+
+    def described_as(self, dotted: str) -> str:
+        """The same name, with the start that it is described under."""
+        known = next((start for start in _starts(dotted) if start in self.other_names), None)
+        return self.other_names[known] + dotted[len(known) :] if known else dotted
+
+
+def setup(app: Sphinx) -> None:
+    app.add_domain(ReferenceDomain)
+    python_domain.patch(_domain)
+    app.connect("doctree-read", _read_names, priority=100)
+    app.connect("env-updated", _publish, priority=0)
+    # Before intersphinx, which may know an older release of the same project.
+    app.connect("missing-reference", _resolve, priority=400)
+    app.connect("warn-missing-reference", lambda _app, _domain, node: node.get(_QUIET), priority=400)
+
+
+def _domain(env: BuildEnvironment) -> ReferenceDomain:
+    return cast(ReferenceDomain, env.get_domain(ReferenceDomain.name))
+
+
+def _starts(dotted: str) -> Iterator[str]:
+    """`a.b.c`, `a.b`, `a`."""
+    while dotted:
+        yield dotted
+        dotted = dotted.rpartition(".")[0]
+
+
+def _read_names(app: Sphinx, doctree: nodes.document) -> None:
+    if not pages.is_generated(app.env):
+        return
+    origins = {}
+    for comment in list(doctree.findall(nodes.comment)):
+        first, *rows = comment.astext().splitlines() or [""]
+        if first.startswith((pages.FIRST_COMMENT, pages.NAMES_COMMENT)):
+            comment.parent.remove(comment)
+            for relation, other, name in (words for words in map(str.split, rows) if len(words) == 3):
+                _domain(app.env).add("names", relation, other, name)
+                if relation == "origin":
+                    origins[name] = other.rpartition(".")[0]
+    for description in doctree.findall(addnodes.desc):
+        _mark_references(description, origins)
+
+
+def _mark_references(description: addnodes.desc, origins: dict[str, str]) -> None:
+    signatures = [child for child in description.children if isinstance(child, addnodes.desc_signature)]
+    origin = origins.get(f"{signatures[0].get('module')}.{signatures[0].get('fullname')}") if signatures else None
+    declared = (parameter for one in signatures for parameter in one.findall(addnodes.desc_type_parameter))
+    type_params = {name.astext() for one in declared for name in list(one.findall(addnodes.desc_sig_name))[:1]}
+    for reference in description.findall(addnodes.pending_xref) if origin or type_params else ():
+        if origin:
+            reference[_WRITTEN_IN] = origin
+        if type_params.intersection(reference["reftarget"].split(".")):
+            reference[_QUIET] = True
+    # The page asked for this line, so a base that is private or foreign is nothing for the user to fix.
+    for first in description.children[-1].children[:1]:
+        if isinstance(first, nodes.paragraph) and first.astext().startswith(str(_("Bases: %s")).partition("%")[0]):
+            for reference in first.findall(addnodes.pending_xref):
+                reference[_QUIET] = True
+
+
+def _publish(_app: Sphinx, env: BuildEnvironment) -> None:
+    own, python = _domain(env), cast(PythonDomain, env.get_domain("py"))
+    vars(own).pop("other_names", None)
+    for table in (python.objects, python.modules):
+        for name in [name for name, entry in table.items() if own.owns(entry.docname)]:
+            del table[name]
+    by_hand = {name for name, entry in python.objects.items() if not entry.aliased and entry.objtype != "module"}
+    entries = [entry for docname in sorted(own.data["objects"]) for entry in _entries(own, docname, by_hand)]
+    # A function takes a name before the module of that name, which `python.modules` still has.
+    for *_rank, name, entry in sorted(entries, key=lambda ranked: ranked[:2]):
+        python.objects.setdefault(name, entry)
+    for docname, rows in sorted(own.data["modules"].items()):
+        for name, *details in rows:
+            python.modules.setdefault(name, ModuleEntry(docname, *details))
+
+
+def _entries(own: ReferenceDomain, docname: str, by_hand: set[str]) -> Iterator[tuple[bool, bool, str, ObjectEntry]]:
+    others: dict[str, list[tuple[str, str]]] = {}
+    for relation, other, name in own.data["names"].get(docname, []):
+        others.setdefault(name, []).append((relation, other))
+    # Of two descriptions on one page, the first is a mention in a docstring.
+    rows = {(name, objtype == "module"): (objtype, *rest) for name, objtype, *rest in own.data["objects"][docname]}
+    for (name, is_module), (objtype, node_id, is_alias) in rows.items():
+        start = next((start for start in _starts(name) if start in others and not is_module), "")
+        spellings = [(relation, other + name[len(start) :]) for relation, other in others.get(start, [])]
+        # Marked as an alias, it does not make `:class:`.Cart`` ambiguous.
+        is_second = is_alias or any(other in by_hand for _, other in spellings)
+        yield is_module, is_alias, name, ObjectEntry(docname, node_id, objtype, is_second)
+        for other in (other for relation, other in spellings if relation == "public"):
+            yield False, True, other, ObjectEntry(docname, node_id, objtype, True)
+
+
+def _resolve(
+    app: Sphinx, env: BuildEnvironment, node: addnodes.pending_xref, shown: nodes.Element
+) -> nodes.reference | None:
+    if node.get("refdomain") != "py" and node.get("reftype") != "any":
+        return None
+    own, python = _domain(env), cast(PythonDomain, env.get_domain("py"))
+    target = node["reftarget"].removesuffix("()")
+    scopes = [None] if node["reftype"] == "mod" else [None, node.get(_WRITTEN_IN), node.get("py:module")]
+    for scope in dict.fromkeys(scopes):
+        written = f"{scope}.{target}" if scope else target
+        name = own.described_as(written)
+        if (entry := python.objects.get(name)) and (name != written or scope == node.get(_WRITTEN_IN)):
+            return make_refnode(app.builder, node.get("refdoc", env.docname), entry.docname, entry.node_id, shown, name)
+    return None
