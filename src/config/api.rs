@@ -6,14 +6,24 @@ use schemars::JsonSchema;
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer, Serialize};
 
+use crate::error::Error;
 use crate::python::facts::is_dotted_name;
+
+pub const SECTIONS: [&str; 7] = [
+    "Modules",
+    "Classes",
+    "Exceptions",
+    "Functions",
+    "Data",
+    "Methods",
+    "Attributes",
+];
 
 /// Reference pages, generated from the sources.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case", default)]
 pub struct Api {
     /// The packages and modules to describe, by the names that import them.
-    #[serde(deserialize_with = "module_names")]
     pub packages: Vec<String>,
     /// Patterns for the full names of modules and objects to leave out, with everything below them.
     pub exclude: Vec<String>,
@@ -68,24 +78,89 @@ pub struct Summary {
 
 impl Default for Summary {
     fn default() -> Self {
-        Self { sections: None, signatures: true, nested: true, groups: BTreeMap::new() }
+        Self {
+            sections: None,
+            signatures: true,
+            nested: true,
+            groups: BTreeMap::new(),
+        }
     }
 }
 
-fn module_names<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
-    let names = Vec::<String>::deserialize(deserializer)?;
-    match names.iter().find(|name| !is_dotted_name(name)) {
-        Some(name) => Err(D::Error::custom(format!(
-            "`{name}` is not a module name; write what follows `import`, such as `shop` or `shop.cart`"
-        ))),
-        None => Ok(names),
+impl Api {
+    /// Refuses values that cannot work. `at` puts the carets under the value at the given keys.
+    pub(super) fn validate(&self, at: impl Fn(Error, &[&str]) -> Error) -> Result<(), Error> {
+        if self.packages.is_empty() {
+            return Err(at(
+                Error::new("`[api]` names no package").help("add `packages = [\"NAME\"]` to it"),
+                &["api"],
+            ));
+        }
+        let check = |values: &[String], keys: &[&str], mistake: &dyn Fn(&str) -> Option<Error>| {
+            let found = values
+                .iter()
+                .enumerate()
+                .find_map(|(index, value)| Some((index.to_string(), mistake(value)?)));
+            found.map_or(Ok(()), |(index, error)| {
+                Err(at(error, &[&["api"], keys, &[&index]].concat()))
+            })
+        };
+        check(&self.packages, &["packages"], &not_a_module)?;
+        check(&self.exclude, &["exclude"], &not_a_pattern)?;
+        let Some(summary) = &self.summary else {
+            return Ok(());
+        };
+        for (title, patterns) in &summary.groups {
+            if title.trim().is_empty() {
+                return Err(at(
+                    Error::new("a group has no title").help("give it one"),
+                    &["api", "summary", "groups", title],
+                ));
+            }
+            check(patterns, &["summary", "groups", title], &not_a_pattern)?;
+        }
+        let titles: Vec<&str> = SECTIONS
+            .into_iter()
+            .chain(summary.groups.keys().map(String::as_str))
+            .collect();
+        check(
+            summary.sections.as_deref().unwrap_or_default(),
+            &["summary", "sections"],
+            &|title| {
+                let error = Error::new(format!("`{title}` is neither a section nor a group"));
+                (!titles.contains(&title))
+                    .then(|| error.help(format!("choose from {}", titles.join(", "))))
+            },
+        )
     }
+}
+
+fn not_a_module(name: &str) -> Option<Error> {
+    let error = Error::new(format!("`{name}` is not a module name"));
+    (!is_dotted_name(name))
+        .then(|| error.help("write what follows `import`, such as `shop` or `shop.cart`"))
+}
+
+fn not_a_pattern(pattern: &str) -> Option<Error> {
+    let cause = globset::Glob::new(pattern).err()?;
+    let error = Error::new(format!(
+        "`{pattern}` is not a valid pattern: {}",
+        cause.kind()
+    ));
+    Some(error.help("write a full dotted name, with `*` for any text, such as `shop.tests*`"))
 }
 
 fn folder_inside<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
     let given = String::deserialize(deserializer)?;
-    let parts: Vec<&str> = given.split(['/', '\\']).filter(|part| !["", "."].contains(part)).collect();
-    if parts.is_empty() || parts.contains(&"..") || given.starts_with(['/', '\\']) || given.contains([':', '\0']) {
+    let parts: Vec<&str> = given
+        .split(['/', '\\'])
+        .filter(|part| !["", "."].contains(part))
+        .collect();
+    if parts.is_empty()
+        || parts.contains(&"..")
+        || given.starts_with(['/', '\\'])
+        || given.contains([':', '\0'])
+    {
         return Err(D::Error::custom(format!(
             "`{given}` is not a folder below the source folder; write one such as `api` or `reference/python`"
         )));

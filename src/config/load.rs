@@ -116,6 +116,9 @@ impl Config {
         if let Some((error, keys)) = settings.autodoc.mistake() {
             return Err(self.at(error, &keys.each_ref().map(String::as_str)));
         }
+        if let Some(api) = &settings.api {
+            api.validate(|error, keys| self.at(error, keys))?;
+        }
         for (index, pattern) in settings.inputs.files.iter().enumerate() {
             if let Err(cause) = globset::Glob::new(pattern) {
                 let error =

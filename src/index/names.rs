@@ -53,22 +53,39 @@ pub struct Names<'a> {
 
 impl<'a> Names<'a> {
     pub fn new(index: &'a Index) -> Self {
-        Self { index, namespaces: RefCell::default(), exports: RefCell::default(), depth: Cell::new(0) }
+        Self {
+            index,
+            namespaces: RefCell::default(),
+            exports: RefCell::default(),
+            depth: Cell::new(0),
+        }
     }
 
     pub fn find(&self, dotted: &str) -> Option<Target<'a>> {
-        let mut splits = dotted.rmatch_indices('.').map(|(at, _)| (&dotted[..at], &dotted[at + 1..]));
+        let mut splits = dotted
+            .rmatch_indices('.')
+            .map(|(at, _)| (&dotted[..at], &dotted[at + 1..]));
         let object = splits.find_map(|(module, rest)| self.resolve(self.known(module)?, rest));
-        object.or_else(|| self.known(dotted).map(|module| Target::Module(module.to_owned())))
+        object.or_else(|| {
+            self.known(dotted)
+                .map(|module| Target::Module(module.to_owned()))
+        })
     }
 
     /// What a dotted name means at the top level of a module.
     pub fn resolve(&self, module: &str, dotted: &str) -> Option<Target<'a>> {
-        dotted.split('.').try_fold(Target::Module(module.to_owned()), |owner, name| match owner {
-            Target::Module(module) if self.known(&module).is_some() => self.attribute(&module, name),
-            Target::Module(outside) | Target::Outside(outside) => Some(Target::Outside(format!("{outside}.{name}"))),
-            Target::Definition(class) => self.member(&class, name).map(Target::Definition),
-        })
+        dotted.split('.').try_fold(
+            Target::Module(module.to_owned()),
+            |owner, name| match owner {
+                Target::Module(module) if self.known(&module).is_some() => {
+                    self.attribute(&module, name)
+                }
+                Target::Module(outside) | Target::Outside(outside) => {
+                    Some(Target::Outside(format!("{outside}.{name}")))
+                }
+                Target::Definition(class) => self.member(&class, name).map(Target::Definition),
+            },
+        )
     }
 
     /// Every name that a module binds, in no order.
@@ -86,7 +103,9 @@ impl<'a> Names<'a> {
     /// The module that `module` imports this name from.
     pub fn source_of(&self, module: &str, name: &str) -> Option<String> {
         match self.namespace(module).get(name)? {
-            Step::Bound(import) => (import.kind == Kind::Import).then(|| self.absolute(module, &import.source)),
+            Step::Bound(import) => {
+                (import.kind == Kind::Import).then(|| self.absolute(module, &import.source))
+            }
             Step::Starred(source) => Some((*source).to_owned()),
         }
     }
@@ -97,8 +116,13 @@ impl<'a> Names<'a> {
         while let Some(class) = classes.get(next).filter(|_| next < MAX_STEPS).cloned() {
             for base in class.binding.bases.iter().map(|base| head(base)) {
                 match self.deeper(|| self.resolve(class.module, base)) {
-                    Some(Target::Definition(base)) if !std::ptr::eq(base.binding, class.binding) => {
-                        if !classes.iter().any(|seen| std::ptr::eq(seen.binding, base.binding)) {
+                    Some(Target::Definition(base))
+                        if !std::ptr::eq(base.binding, class.binding) =>
+                    {
+                        if !classes
+                            .iter()
+                            .any(|seen| std::ptr::eq(seen.binding, base.binding))
+                        {
                             classes.push(base);
                         }
                     }
@@ -120,9 +144,15 @@ impl<'a> Names<'a> {
         let in_file = |members: &'a [Binding]| {
             let mut parts = found.qualname.split('.');
             let first = parts.next()?;
-            parts.try_fold(members.iter().find(|binding| binding.name == first)?, Binding::member)
+            parts.try_fold(
+                members.iter().find(|binding| binding.name == first)?,
+                Binding::member,
+            )
         };
-        files.iter().filter_map(|(_, facts)| in_file(&facts.members)).collect()
+        files
+            .iter()
+            .filter_map(|(_, facts)| in_file(&facts.members))
+            .collect()
     }
 
     pub fn exports(&self, module: &str) -> Option<Rc<Exports>> {
@@ -132,7 +162,10 @@ impl<'a> Names<'a> {
         }
         // An import cycle finds this placeholder.
         self.exports.borrow_mut().insert(module, None);
-        let lists = self.index.files_of(module).filter_map(|(_, facts)| facts.all.as_ref());
+        let lists = self
+            .index
+            .files_of(module)
+            .filter_map(|(_, facts)| facts.all.as_ref());
         let exports = lists.min_by_key(|steps| steps.contains(&Export::Computed));
         let exports = exports.map(|steps| Rc::new(self.evaluate(module, steps)));
         self.exports.borrow_mut().insert(module, exports.clone());
@@ -160,7 +193,9 @@ impl<'a> Names<'a> {
             };
             let other = other.and_then(|other| self.deeper(|| self.exports(&other)));
             exports.is_partial |= other.as_ref().is_none_or(|other| other.is_partial);
-            exports.names.extend(other.iter().flat_map(|other| other.names.iter().cloned()));
+            exports
+                .names
+                .extend(other.iter().flat_map(|other| other.names.iter().cloned()));
         }
         let mut seen = HashSet::new();
         exports.names.retain(|name| seen.insert(name.clone()));
@@ -168,23 +203,42 @@ impl<'a> Names<'a> {
     }
 
     fn namespace(&self, module: &str) -> Rc<Namespace<'a>> {
-        let Some(module) = self.known(module) else { return Rc::default() };
+        let Some(module) = self.known(module) else {
+            return Rc::default();
+        };
         if let Some(known) = self.namespaces.borrow().get(module) {
             return known.clone();
         }
-        let files: Vec<_> = self.index.files_of(module).map(|(_, facts)| facts).collect();
+        let files: Vec<_> = self
+            .index
+            .files_of(module)
+            .map(|(_, facts)| facts)
+            .collect();
         let own = files.iter().rev().flat_map(|facts| &facts.members);
-        let own: Rc<Namespace<'a>> = Rc::new(own.map(|binding| (binding.name.clone(), Step::Bound(binding))).collect());
+        let own: Rc<Namespace<'a>> = Rc::new(
+            own.map(|binding| (binding.name.clone(), Step::Bound(binding)))
+                .collect(),
+        );
         // An import cycle finds the module's own names.
         self.namespaces.borrow_mut().insert(module, own.clone());
         if files.iter().all(|facts| facts.stars.is_empty()) {
             return own;
         }
         let mut names = (*own).clone();
-        for (position, star) in files.iter().rev().flat_map(|facts| facts.stars.iter().enumerate()) {
-            let Some(source) = self.known(&self.absolute(module, star)) else { continue };
-            for name in self.deeper(|| Some(self.starred(source))).unwrap_or_default() {
-                if !matches!(own.get(&name), Some(Step::Bound(later)) if later.stars_before > position) {
+        for (position, star) in files
+            .iter()
+            .rev()
+            .flat_map(|facts| facts.stars.iter().enumerate())
+        {
+            let Some(source) = self.known(&self.absolute(module, star)) else {
+                continue;
+            };
+            for name in self
+                .deeper(|| Some(self.starred(source)))
+                .unwrap_or_default()
+            {
+                if !matches!(own.get(&name), Some(Step::Bound(later)) if later.stars_before > position)
+                {
                     names.insert(name, Step::Starred(source));
                 }
             }
@@ -197,9 +251,16 @@ impl<'a> Names<'a> {
     /// The names that `import *` takes from a module.
     fn starred(&self, module: &str) -> Vec<String> {
         let exports = self.exports(module);
-        let mut names = exports.as_ref().map(|exports| exports.names.clone()).unwrap_or_default();
+        let mut names = exports
+            .as_ref()
+            .map(|exports| exports.names.clone())
+            .unwrap_or_default();
         if exports.is_none_or(|exports| exports.is_partial) {
-            names.extend(self.bound_in(module).into_iter().filter(|name| !name.starts_with('_')));
+            names.extend(
+                self.bound_in(module)
+                    .into_iter()
+                    .filter(|name| !name.starts_with('_')),
+            );
         }
         names
     }
@@ -213,11 +274,16 @@ impl<'a> Names<'a> {
             visited.push((module, name.clone()));
             let namespace = self.namespace(module);
             let (source, original) = match namespace.get(&name).filter(|_| !is_back) {
-                Some(Step::Bound(import)) if import.kind == Kind::Import => {
-                    (self.absolute(module, &import.source), import.original.clone())
-                }
+                Some(Step::Bound(import)) if import.kind == Kind::Import => (
+                    self.absolute(module, &import.source),
+                    import.original.clone(),
+                ),
                 Some(&Step::Bound(binding)) => {
-                    return Some(Target::Definition(Definition { module, qualname: name, binding }));
+                    return Some(Target::Definition(Definition {
+                        module,
+                        qualname: name,
+                        binding,
+                    }));
                 }
                 Some(Step::Starred(source)) => ((*source).to_owned(), Some(name)),
                 None => {
@@ -225,13 +291,21 @@ impl<'a> Names<'a> {
                     if self.known(&full).is_some() {
                         return Some(Target::Module(full));
                     }
-                    return self.own_definition(&visited).or((visited.len() > 1).then_some(Target::Outside(full)));
+                    return self
+                        .own_definition(&visited)
+                        .or((visited.len() > 1).then_some(Target::Outside(full)));
                 }
             };
-            let Some(original) = original else { return Some(Target::Module(source)) };
+            let Some(original) = original else {
+                return Some(Target::Module(source));
+            };
             match self.known(&source) {
                 Some(source) => (module, name) = (source, original),
-                None => return self.own_definition(&visited).or(Some(Target::Outside(format!("{source}.{original}")))),
+                None => {
+                    return self
+                        .own_definition(&visited)
+                        .or(Some(Target::Outside(format!("{source}.{original}"))));
+                }
             }
         }
         None
@@ -240,23 +314,43 @@ impl<'a> Names<'a> {
     /// Where an import leads nowhere, a module on the way may define the name too, in its stub or before an `import *`.
     fn own_definition(&self, visited: &[(&'a str, String)]) -> Option<Target<'a>> {
         visited.iter().find_map(|(module, name)| {
-            let mut members = self.index.files_of(module).flat_map(|(_, facts)| &facts.members);
-            let binding = members.find(|binding| binding.name == *name && binding.kind != Kind::Import)?;
-            Some(Target::Definition(Definition { module, qualname: name.clone(), binding }))
+            let mut members = self
+                .index
+                .files_of(module)
+                .flat_map(|(_, facts)| &facts.members);
+            let binding =
+                members.find(|binding| binding.name == *name && binding.kind != Kind::Import)?;
+            Some(Target::Definition(Definition {
+                module,
+                qualname: name.clone(),
+                binding,
+            }))
         })
     }
 
     fn member(&self, class: &Definition<'a>, name: &str) -> Option<Definition<'a>> {
         let own = |owner: &Definition<'a>| {
-            let binding = self.versions(owner).into_iter().find_map(|version| version.member(name))?;
-            Some(Definition { module: owner.module, qualname: format!("{}.{name}", owner.qualname), binding })
+            let binding = self
+                .versions(owner)
+                .into_iter()
+                .find_map(|version| version.member(name))?;
+            Some(Definition {
+                module: owner.module,
+                qualname: format!("{}.{name}", owner.qualname),
+                binding,
+            })
         };
         // Bases are looked into only at the outermost level: `class A(A.B, A.C)` would branch without end.
-        own(class).or_else(|| (self.depth.get() == 0).then(|| self.lineage(class).0.iter().find_map(own))?)
+        own(class).or_else(|| {
+            (self.depth.get() == 0).then(|| self.lineage(class).0.iter().find_map(own))?
+        })
     }
 
     fn known(&self, module: &str) -> Option<&'a str> {
-        self.index.modules().get_key_value(module).map(|(name, _)| name.as_str())
+        self.index
+            .modules()
+            .get_key_value(module)
+            .map(|(name, _)| name.as_str())
     }
 
     fn absolute(&self, importer: &str, source: &str) -> String {
@@ -266,7 +360,9 @@ impl<'a> Names<'a> {
             return source.to_owned();
         }
         let mut parts: Vec<&str> = importer.split('.').collect();
-        parts.truncate((parts.len() + usize::from(self.index.is_package(importer))).saturating_sub(dots));
+        parts.truncate(
+            (parts.len() + usize::from(self.index.is_package(importer))).saturating_sub(dots),
+        );
         parts.extend(Some(below).filter(|below| !below.is_empty()));
         parts.join(".")
     }

@@ -26,22 +26,36 @@ impl Lists {
 
     /// Records `from source import __all__ as name`.
     pub fn import(&mut self, name: &str, source: String) {
-        self.0.insert(name.to_owned(), vec![Export::Imported(source)]);
+        self.0
+            .insert(name.to_owned(), vec![Export::Imported(source)]);
     }
 
     /// `alternative` is set in a later branch of an `if` or `try`, whose names join those of the first.
     pub fn follow(&mut self, statement: &Stmt, alternative: bool) {
         match statement {
             Stmt::Assign(assign) => {
-                assign.targets.iter().for_each(|target| self.assign(target, &assign.value, alternative));
+                assign
+                    .targets
+                    .iter()
+                    .for_each(|target| self.assign(target, &assign.value, alternative));
             }
             Stmt::AnnAssign(assign) => {
-                assign.value.iter().for_each(|value| self.assign(&assign.target, value, alternative));
+                assign
+                    .value
+                    .iter()
+                    .for_each(|value| self.assign(&assign.target, value, alternative));
             }
             Stmt::AugAssign(assign) => {
                 if let Expr::Name(name) = assign.target.as_ref() {
                     let adds = matches!(assign.op, Operator::Add | Operator::BitOr);
-                    self.extend(&name.id, if adds { self.list(&assign.value) } else { vec![Export::Computed] });
+                    self.extend(
+                        &name.id,
+                        if adds {
+                            self.list(&assign.value)
+                        } else {
+                            vec![Export::Computed]
+                        },
+                    );
                 }
             }
             Stmt::Expr(expression) => _ = self.call(&expression.value),
@@ -54,7 +68,10 @@ impl Lists {
         let steps = self.list(value);
         if alternative && self.0.contains_key(name.id.as_str()) {
             self.extend(&name.id, steps);
-        } else if name.id == ALL || steps.iter().any(|step| *step != Export::Computed) || steps.is_empty() {
+        } else if name.id == ALL
+            || steps.iter().any(|step| *step != Export::Computed)
+            || steps.is_empty()
+        {
             self.0.insert(name.id.to_string(), steps);
         } else {
             self.0.remove(name.id.as_str());
@@ -64,12 +81,17 @@ impl Lists {
     fn call(&mut self, expression: &Expr) -> Option<()> {
         let call = expression.as_call_expr()?;
         let method = call.func.as_attribute_expr()?;
-        let (list, argument) = (&method.value.as_name_expr()?.id, call.arguments.args.first()?);
+        let (list, argument) = (
+            &method.value.as_name_expr()?.id,
+            call.arguments.args.first()?,
+        );
         let steps = match method.attr.as_str() {
             "extend" | "update" => self.list(argument),
             "append" | "add" => self.item(argument),
             "insert" => self.item(call.arguments.args.get(1)?),
-            "remove" | "discard" => vec![name_in(argument).map_or(Export::Computed, Export::Remove)],
+            "remove" | "discard" => {
+                vec![name_in(argument).map_or(Export::Computed, Export::Remove)]
+            }
             _ => return None,
         };
         self.extend(list, steps);
@@ -91,7 +113,13 @@ impl Lists {
     }
 
     fn list(&self, expression: &Expr) -> Vec<Export> {
-        let items = |items: &[Expr]| items.iter().flat_map(|item| self.item(item)).take(MAX_STEPS).collect();
+        let items = |items: &[Expr]| {
+            items
+                .iter()
+                .flat_map(|item| self.item(item))
+                .take(MAX_STEPS)
+                .collect()
+        };
         let known = match expression {
             Expr::List(list) => Some(items(&list.elts)),
             Expr::Tuple(tuple) => Some(items(&tuple.elts)),
@@ -103,22 +131,36 @@ impl Lists {
                 Some(steps)
             }
             Expr::Name(name) => self.0.get(name.id.as_str()).cloned(),
-            Expr::Attribute(of) if of.attr.as_str() == ALL => dotted(&of.value).map(|name| vec![Export::Bound(name)]),
+            Expr::Attribute(of) if of.attr.as_str() == ALL => {
+                dotted(&of.value).map(|name| vec![Export::Bound(name)])
+            }
             Expr::Subscript(copy) => {
-                let whole = copy.slice.as_slice_expr().filter(|slice| slice.lower.is_none() && slice.upper.is_none());
+                let whole = copy
+                    .slice
+                    .as_slice_expr()
+                    .filter(|slice| slice.lower.is_none() && slice.upper.is_none());
                 whole.map(|_| self.list(&copy.value))
             }
             Expr::Call(call) => match (call.func.as_ref(), call.arguments.args.as_ref()) {
-                (Expr::Name(name), [inner]) if ["list", "tuple", "set", "sorted"].contains(&name.id.as_str()) => {
+                (Expr::Name(name), [inner])
+                    if ["list", "tuple", "set", "sorted"].contains(&name.id.as_str()) =>
+                {
                     Some(self.list(inner))
                 }
-                (Expr::Attribute(method), []) => match (method.attr.as_str(), method.value.as_ref()) {
-                    ("copy", inner) => Some(self.list(inner)),
-                    ("split", Expr::StringLiteral(words)) => {
-                        Some(words.value.to_str().split_whitespace().map(|word| Export::Add(word.into())).collect())
+                (Expr::Attribute(method), []) => {
+                    match (method.attr.as_str(), method.value.as_ref()) {
+                        ("copy", inner) => Some(self.list(inner)),
+                        ("split", Expr::StringLiteral(words)) => Some(
+                            words
+                                .value
+                                .to_str()
+                                .split_whitespace()
+                                .map(|word| Export::Add(word.into()))
+                                .collect(),
+                        ),
+                        _ => None,
                     }
-                    _ => None,
-                },
+                }
                 _ => None,
             },
             _ => None,
@@ -131,7 +173,9 @@ impl Lists {
 fn name_in(item: &Expr) -> Option<String> {
     match item {
         Expr::StringLiteral(literal) => Some(literal.value.to_str().to_owned()),
-        Expr::Attribute(of) if of.attr.as_str() == "__name__" => Some(of.value.as_name_expr()?.id.to_string()),
+        Expr::Attribute(of) if of.attr.as_str() == "__name__" => {
+            Some(of.value.as_name_expr()?.id.to_string())
+        }
         _ => None,
     }
 }
@@ -139,7 +183,9 @@ fn name_in(item: &Expr) -> Option<String> {
 pub fn dotted(expression: &Expr) -> Option<String> {
     match expression {
         Expr::Name(name) => Some(name.id.to_string()),
-        Expr::Attribute(attribute) => Some(format!("{}.{}", dotted(&attribute.value)?, attribute.attr)),
+        Expr::Attribute(attribute) => {
+            Some(format!("{}.{}", dotted(&attribute.value)?, attribute.attr))
+        }
         _ => None,
     }
 }

@@ -16,14 +16,27 @@ const MAX_SCOPES: usize = 20;
 pub fn facts_of(bytes: &[u8]) -> Module {
     let extract = |text: String| {
         source::parse(&text, |parsed| {
-            let mut walk = Walk { written: Written::new(&text, parsed.tokens()), lists: Lists::default(), stars: vec![] };
+            let mut walk = Walk {
+                written: Written::new(&text, parsed.tokens()),
+                lists: Lists::default(),
+                stars: vec![],
+            };
             let members = walk.scope(parsed.suite(), Context::default()).finish();
             let doc = docstring(parsed.suite().first());
-            Module { doc, all: walk.lists.into_all(), stars: walk.stars, members, unusable: None }
+            Module {
+                doc,
+                all: walk.lists.into_all(),
+                stars: walk.stars,
+                members,
+                unusable: None,
+            }
         })
     };
     let facts = source::decode(bytes).and_then(extract);
-    facts.unwrap_or_else(|why| Module { unusable: Some(why), ..Module::default() })
+    facts.unwrap_or_else(|why| Module {
+        unusable: Some(why),
+        ..Module::default()
+    })
 }
 
 #[derive(Clone, Copy, Default)]
@@ -67,7 +80,10 @@ impl Walk<'_> {
                 self.lists.follow(statement, context.fallback_for.is_some());
             }
             let line = self.written.line(statement.start());
-            let fallback = Context { fallback_for: context.fallback_for.or(Some(line)), ..context };
+            let fallback = Context {
+                fallback_for: context.fallback_for.or(Some(line)),
+                ..context
+            };
             match statement {
                 Stmt::If(branches) => self.branches(branches, context, fallback, scope),
                 Stmt::Try(attempt) => {
@@ -79,16 +95,30 @@ impl Walk<'_> {
                     self.block(&attempt.finalbody, context, scope);
                 }
                 Stmt::With(with) => self.block(&with.body, context, scope),
-                Stmt::Match(choice) => choice.cases.iter().for_each(|case| self.block(&case.body, fallback, scope)),
+                Stmt::Match(choice) => choice
+                    .cases
+                    .iter()
+                    .for_each(|case| self.block(&case.body, fallback, scope)),
                 // A loop's variables are scratch values, but it may well fill `__all__`.
                 Stmt::For(_) | Stmt::While(_) => self.notice_changes_to_all(statement),
-                Stmt::Delete(delete) if matches!(context.inside, Inside::Module | Inside::Class) => {
-                    let names = delete.targets.iter().flat_map(unpacked).filter_map(Expr::as_name_expr);
+                Stmt::Delete(delete)
+                    if matches!(context.inside, Inside::Module | Inside::Class) =>
+                {
+                    let names = delete
+                        .targets
+                        .iter()
+                        .flat_map(unpacked)
+                        .filter_map(Expr::as_name_expr);
                     names.for_each(|name| scope.delete(&name.id));
                 }
                 _ => {
                     for binding in self.bindings(statement, body.get(at + 1), context) {
-                        let placed = Binding { line, guarded: context.guarded, stars_before: self.stars.len(), ..binding };
+                        let placed = Binding {
+                            line,
+                            guarded: context.guarded,
+                            stars_before: self.stars.len(),
+                            ..binding
+                        };
                         scope.bind(placed, context.fallback_for);
                     }
                     self.instance_attributes(statement, context, scope);
@@ -97,49 +127,98 @@ impl Walk<'_> {
         }
     }
 
-    fn branches(&mut self, statement: &ast::StmtIf, first: Context<'_>, later: Context<'_>, scope: &mut Scope) {
-        let others = statement.elif_else_clauses.iter().map(|clause| (clause.test.as_ref(), &clause.body, later));
+    fn branches(
+        &mut self,
+        statement: &ast::StmtIf,
+        first: Context<'_>,
+        later: Context<'_>,
+        scope: &mut Scope,
+    ) {
+        let others = statement
+            .elif_else_clauses
+            .iter()
+            .map(|clause| (clause.test.as_ref(), &clause.body, later));
         let mut rest_is_guarded = false;
-        for (test, body, context) in std::iter::once((Some(statement.test.as_ref()), &statement.body, first)).chain(others) {
+        for (test, body, context) in
+            std::iter::once((Some(statement.test.as_ref()), &statement.body, first)).chain(others)
+        {
             if !test.is_some_and(is_main_guard) {
-                let guarded = context.guarded || rest_is_guarded || test.is_some_and(is_type_checking);
+                let guarded =
+                    context.guarded || rest_is_guarded || test.is_some_and(is_type_checking);
                 self.block(body, Context { guarded, ..context }, scope);
             }
-            let negated = test.and_then(Expr::as_unary_op_expr).filter(|unary| unary.op.is_not());
+            let negated = test
+                .and_then(Expr::as_unary_op_expr)
+                .filter(|unary| unary.op.is_not());
             rest_is_guarded |= negated.is_some_and(|unary| is_type_checking(&unary.operand));
         }
     }
 
     fn notice_changes_to_all(&mut self, statement: &Stmt) {
         let text = self.written.slice(statement.range());
-        if ["__all__.append(", "__all__.extend(", "__all__ +="].iter().any(|change| text.contains(change)) {
+        if ["__all__.append(", "__all__.extend(", "__all__ +="]
+            .iter()
+            .any(|change| text.contains(change))
+        {
             self.lists.computed();
         }
     }
 
     fn instance_attributes(&mut self, statement: &Stmt, context: Context<'_>, class: &mut Scope) {
-        let (Inside::Class, Stmt::FunctionDef(method)) = (context.inside, statement) else { return };
+        let (Inside::Class, Stmt::FunctionDef(method)) = (context.inside, statement) else {
+            return;
+        };
         if ["__init__", "__post_init__", "__attrs_post_init__"].contains(&method.name.as_str())
             && let Some(this) = method.parameters.iter().next()
         {
-            self.block(&method.body, Context { inside: Inside::Constructor(this.name()), ..context }, class);
+            self.block(
+                &method.body,
+                Context {
+                    inside: Inside::Constructor(this.name()),
+                    ..context
+                },
+                class,
+            );
         }
     }
 
-    fn bindings(&mut self, statement: &Stmt, next: Option<&Stmt>, context: Context<'_>) -> Vec<Binding> {
-        let inner = |inside| Context { inside, depth: context.depth + 1, ..Context::default() };
-        let doc = |walk: &Self| docstring(next).or_else(|| walk.written.doc_comment(statement.range()));
+    fn bindings(
+        &mut self,
+        statement: &Stmt,
+        next: Option<&Stmt>,
+        context: Context<'_>,
+    ) -> Vec<Binding> {
+        let inner = |inside| Context {
+            inside,
+            depth: context.depth + 1,
+            ..Context::default()
+        };
+        let doc =
+            |walk: &Self| docstring(next).or_else(|| walk.written.doc_comment(statement.range()));
         match (statement, context.inside) {
             (Stmt::Assign(_) | Stmt::AnnAssign(_), Inside::Function) => Vec::new(),
             (Stmt::Assign(assign), inside) => {
-                let pairs = assign.targets.iter().flat_map(|target| paired(target, &assign.value));
-                let variables = pairs.filter_map(|(target, value)| self.variable(target, value, inside));
-                variables.map(|variable| Binding { doc: doc(self), ..variable }).collect()
+                let pairs = assign
+                    .targets
+                    .iter()
+                    .flat_map(|target| paired(target, &assign.value));
+                let variables =
+                    pairs.filter_map(|(target, value)| self.variable(target, value, inside));
+                variables
+                    .map(|variable| Binding {
+                        doc: doc(self),
+                        ..variable
+                    })
+                    .collect()
             }
             (Stmt::AnnAssign(assign), inside) => {
                 let annotation = Some(self.written.expression(assign.annotation.as_ref()));
                 let variable = self.variable(&assign.target, assign.value.as_deref(), inside);
-                Vec::from_iter(variable.map(|variable| Binding { doc: doc(self), annotation, ..variable }))
+                Vec::from_iter(variable.map(|variable| Binding {
+                    doc: doc(self),
+                    annotation,
+                    ..variable
+                }))
             }
             (_, Inside::Constructor(_)) => Vec::new(),
             (Stmt::FunctionDef(function), inside) => {
@@ -149,23 +228,45 @@ impl Walk<'_> {
                 vec![Binding {
                     is_async: function.is_async,
                     parameters: self.parameters(&function.parameters),
-                    returns: function.returns.as_deref().map(|returns| self.written.expression(returns)),
+                    returns: function
+                        .returns
+                        .as_deref()
+                        .map(|returns| self.written.expression(returns)),
                     members: self.scope(&function.body, inner(Inside::Function)).finish(),
                     doc: docstring(function.body.first()),
-                    ..self.declared(Kind::Function, &function.name, &function.decorator_list, &function.type_params)
+                    ..self.declared(
+                        Kind::Function,
+                        &function.name,
+                        &function.decorator_list,
+                        &function.type_params,
+                    )
                 }]
             }
             (Stmt::ClassDef(class), _) => vec![Binding {
-                bases: class.bases().iter().map(|base| self.written.expression(base)).collect(),
+                bases: class
+                    .bases()
+                    .iter()
+                    .map(|base| self.written.expression(base))
+                    .collect(),
                 members: self.scope(&class.body, inner(Inside::Class)).finish(),
                 doc: docstring(class.body.first()),
-                ..self.declared(Kind::Class, &class.name, &class.decorator_list, &class.type_params)
+                ..self.declared(
+                    Kind::Class,
+                    &class.name,
+                    &class.decorator_list,
+                    &class.type_params,
+                )
             }],
             (_, Inside::Function) => Vec::new(),
             (Stmt::TypeAlias(alias), _) => vec![Binding {
                 value: Some(self.written.expression(alias.value.as_ref())),
                 doc: doc(self),
-                ..self.declared(Kind::Alias, self.written.slice(alias.name.range()), &[], &alias.type_params)
+                ..self.declared(
+                    Kind::Alias,
+                    self.written.slice(alias.name.range()),
+                    &[],
+                    &alias.type_params,
+                )
             }],
             (Stmt::Import(import), _) => import.names.iter().map(imported_module).collect(),
             (Stmt::ImportFrom(import), inside) => self.imported_names(import, inside),
@@ -184,8 +285,13 @@ impl Walk<'_> {
         Binding {
             name: name.to_owned(),
             kind,
-            decorators: decorators.iter().map(|decorator| self.written.expression(&decorator.expression)).collect(),
-            type_params: type_params.map(|parameter| self.written.expression(parameter)).collect(),
+            decorators: decorators
+                .iter()
+                .map(|decorator| self.written.expression(&decorator.expression))
+                .collect(),
+            type_params: type_params
+                .map(|parameter| self.written.expression(parameter))
+                .collect(),
             ..Binding::default()
         }
     }
@@ -194,22 +300,37 @@ impl Walk<'_> {
         let (name, instance) = match inside {
             Inside::Constructor(this) => {
                 let attribute = target.as_attribute_expr()?;
-                (attribute.value.as_name_expr()?.id == this).then_some((attribute.attr.as_str(), true))?
+                (attribute.value.as_name_expr()?.id == this)
+                    .then_some((attribute.attr.as_str(), true))?
             }
             _ => (target.as_name_expr()?.id.as_str(), false),
         };
-        let value = value.filter(|_| !instance).map(|value| self.written.expression(value));
-        Some(Binding { name: name.to_owned(), value, instance, ..Binding::default() })
+        let value = value
+            .filter(|_| !instance)
+            .map(|value| self.written.expression(value));
+        Some(Binding {
+            name: name.to_owned(),
+            value,
+            instance,
+            ..Binding::default()
+        })
     }
 
     fn parameters(&self, all: &ast::Parameters) -> Vec<Parameter> {
         let one = |kind, parameter: &ast::Parameter, default: Option<&Expr>| Parameter {
             name: parameter.name.to_string(),
             kind,
-            annotation: parameter.annotation.as_deref().map(|annotation| self.written.expression(annotation)),
+            annotation: parameter
+                .annotation
+                .as_deref()
+                .map(|annotation| self.written.expression(annotation)),
             default: default.map(|default| self.written.expression(default)),
         };
-        let plain = |kind| move |given: &ast::ParameterWithDefault| one(kind, &given.parameter, given.default.as_deref());
+        let plain = |kind| {
+            move |given: &ast::ParameterWithDefault| {
+                one(kind, &given.parameter, given.default.as_deref())
+            }
+        };
         (all.posonlyargs.iter().map(plain(0)))
             .chain(all.args.iter().map(plain(1)))
             .chain(all.vararg.iter().map(|rest| one(2, rest, None)))
@@ -219,7 +340,8 @@ impl Walk<'_> {
     }
 
     fn imported_names(&mut self, import: &ast::StmtImportFrom, inside: Inside<'_>) -> Vec<Binding> {
-        let source = ".".repeat(import.level as usize) + import.module.as_ref().map_or("", |module| module.as_str());
+        let source = ".".repeat(import.level as usize)
+            + import.module.as_ref().map_or("", |module| module.as_str());
         let mut bindings = Vec::new();
         for alias in &import.names {
             let name = alias.asname.as_ref().unwrap_or(&alias.name);
@@ -242,8 +364,16 @@ impl Walk<'_> {
 
 fn imported_module(alias: &ast::Alias) -> Binding {
     let top = alias.name.split('.').next().unwrap_or_default();
-    let (name, source) = alias.asname.as_ref().map_or((top, top), |name| (name.as_str(), alias.name.as_str()));
-    Binding { name: name.to_owned(), kind: Kind::Import, source: source.to_owned(), ..Binding::default() }
+    let (name, source) = alias
+        .asname
+        .as_ref()
+        .map_or((top, top), |name| (name.as_str(), alias.name.as_str()));
+    Binding {
+        name: name.to_owned(),
+        kind: Kind::Import,
+        source: source.to_owned(),
+        ..Binding::default()
+    }
 }
 
 fn unpacked(target: &Expr) -> &[Expr] {
@@ -260,8 +390,14 @@ fn paired<'a>(target: &'a Expr, value: &'a Expr) -> Vec<(&'a Expr, Option<&'a Ex
         return vec![(target, Some(value))];
     }
     let (targets, values) = (unpacked(target), unpacked(value));
-    let matches = targets.len() == values.len() && targets.len() > 1 && !values.iter().any(Expr::is_starred_expr);
-    targets.iter().enumerate().map(|(at, target)| (target, values.get(at).filter(|_| matches))).collect()
+    let matches = targets.len() == values.len()
+        && targets.len() > 1
+        && !values.iter().any(Expr::is_starred_expr);
+    targets
+        .iter()
+        .enumerate()
+        .map(|(at, target)| (target, values.get(at).filter(|_| matches)))
+        .collect()
 }
 
 fn is_type_checking(test: &Expr) -> bool {
@@ -273,7 +409,14 @@ fn is_type_checking(test: &Expr) -> bool {
 
 fn is_main_guard(test: &Expr) -> bool {
     test.as_compare_expr().is_some_and(|compare| {
-        let is_main = |side: &Expr| side.as_string_literal_expr().is_some_and(|text| text.value == *"__main__");
-        *compare.ops == [ast::CmpOp::Eq] && (is_main(&compare.left) || compare.comparators.iter().any(is_main))
+        let is_main = |side: &Expr| {
+            side.as_string_literal_expr()
+                .is_some_and(|text| text.value == *"__main__")
+        };
+        *compare.ops == [ast::CmpOp::Eq]
+            && (is_main(&compare.left) || compare.comparators.iter().any(is_main))
     })
 }
+
+#[cfg(test)]
+mod tests;

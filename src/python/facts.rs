@@ -119,12 +119,16 @@ pub struct Parameter {
 impl Binding {
     /// Whether a decorator ends in one of these names, whatever module it is taken from.
     pub fn decorated(&self, names: &[&str]) -> bool {
-        self.decorators.iter().any(|decorator| names.contains(&last_name(decorator)))
+        self.decorators
+            .iter()
+            .any(|decorator| names.contains(&last_name(decorator)))
     }
 
     pub fn is_property(&self) -> bool {
         let is_one = |name: &str| name.to_ascii_lowercase().ends_with("property");
-        self.decorators.iter().any(|decorator| is_one(last_name(decorator)))
+        self.decorators
+            .iter()
+            .any(|decorator| is_one(last_name(decorator)))
     }
 
     pub fn member(&self, name: &str) -> Option<&Self> {
@@ -134,7 +138,11 @@ impl Binding {
 
 /// The dotted name that an expression starts with: `a.b` of `a.b[c]` or `a.b(c)`.
 pub fn head(expression: &str) -> &str {
-    expression.split(['(', '[']).next().unwrap_or_default().trim()
+    expression
+        .split(['(', '['])
+        .next()
+        .unwrap_or_default()
+        .trim()
 }
 
 pub fn last_name(expression: &str) -> &str {
@@ -142,7 +150,9 @@ pub fn last_name(expression: &str) -> &str {
 }
 
 pub fn is_identifier(text: &str) -> bool {
-    let continues = |c: char| c == '_' || c.is_alphanumeric() || !(c.is_ascii() || c.is_whitespace() || c.is_control());
+    let continues = |c: char| {
+        c == '_' || c.is_alphanumeric() || !(c.is_ascii() || c.is_whitespace() || c.is_control())
+    };
     text.starts_with(|c: char| !c.is_ascii_digit()) && text.chars().all(continues)
 }
 

@@ -14,7 +14,10 @@ pub struct Scope {
 impl Scope {
     /// `fallback_for` is the first line of the `if` or `try` in whose later branch `new` stands.
     pub fn bind(&mut self, new: Binding, fallback_for: Option<usize>) {
-        let position = *self.positions.entry(new.name.clone()).or_insert(self.bindings.len());
+        let position = *self
+            .positions
+            .entry(new.name.clone())
+            .or_insert(self.bindings.len());
         if position == self.bindings.len() {
             self.bindings.push(None);
         }
@@ -34,7 +37,9 @@ impl Scope {
 
     pub fn finish(self) -> Vec<Binding> {
         let mut bindings: Vec<Binding> = self.bindings.into_iter().flatten().collect();
-        bindings.iter_mut().for_each(|binding| binding.twins.sort_by_key(|twin| twin.line));
+        bindings
+            .iter_mut()
+            .for_each(|binding| binding.twins.sort_by_key(|twin| twin.line));
         bindings
     }
 }
@@ -51,7 +56,11 @@ fn keeps(old: &Binding, new: &Binding, fallback_for: Option<usize>) -> bool {
         return !is_placeholder(old) && (old.guarded || old.kind != Kind::Import || !defines);
     }
     let is_word = |c: char| c.is_alphanumeric() || c == '_' || c == '.';
-    let wraps = new.value.iter().flat_map(|value| value.split(|c| !is_word(c))).any(|word| word == new.name);
+    let wraps = new
+        .value
+        .iter()
+        .flat_map(|value| value.split(|c| !is_word(c)))
+        .any(|word| word == new.name);
     match (old.kind, new.kind) {
         (Kind::Function, Kind::Function) => new.decorated(&["setter", "deleter", "register"]),
         (Kind::Class | Kind::Function, Kind::Variable) => wraps || new.value.is_none(),
@@ -63,7 +72,8 @@ fn keeps(old: &Binding, new: &Binding, fallback_for: Option<usize>) -> bool {
 fn merge(mut winner: Binding, mut other: Binding) -> Binding {
     winner.guarded &= other.guarded;
     winner.twins.append(&mut other.twins);
-    let same_thing = other.kind == Kind::Variable || other.decorated(&["overload"]) || winner.kind == other.kind;
+    let same_thing =
+        other.kind == Kind::Variable || other.decorated(&["overload"]) || winner.kind == other.kind;
     if same_thing && winner.doc.is_none() {
         winner.doc.clone_from(&other.doc);
     }

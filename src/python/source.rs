@@ -32,9 +32,13 @@ impl fmt::Display for Unusable {
         match self {
             Self::TooLarge => write!(formatter, "is larger than {} MiB", MAX_BYTES >> 20),
             Self::TooDeep => write!(formatter, "nests more than {MAX_DEPTH} levels deep"),
-            Self::UnknownEncoding(name) => write!(formatter, "declares the unknown encoding `{name}`"),
+            Self::UnknownEncoding(name) => {
+                write!(formatter, "declares the unknown encoding `{name}`")
+            }
             Self::NotInEncoding(name) => write!(formatter, "is not valid {name}"),
-            Self::Syntax { line, message } => write!(formatter, "has a syntax error on line {line}: {message}"),
+            Self::Syntax { line, message } => {
+                write!(formatter, "has a syntax error on line {line}: {message}")
+            }
         }
     }
 }
@@ -46,9 +50,16 @@ pub fn decode(bytes: &[u8]) -> Result<String, Unusable> {
     }
     let text = match bytes.strip_prefix(b"\xef\xbb\xbf") {
         Some(rest) => decode_as("utf-8", rest),
-        None => decode_as(declared_encoding(bytes).as_deref().unwrap_or("utf-8"), bytes),
+        None => decode_as(
+            declared_encoding(bytes).as_deref().unwrap_or("utf-8"),
+            bytes,
+        ),
     }?;
-    Ok(if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text })
+    Ok(if text.contains('\r') {
+        text.replace("\r\n", "\n").replace('\r', "\n")
+    } else {
+        text
+    })
 }
 
 /// PEP 263: a comment on the first line, or on the second after a blank line or a comment.
@@ -67,9 +78,22 @@ fn declared_encoding(bytes: &[u8]) -> Option<String> {
 
 fn decode_as(name: &str, bytes: &[u8]) -> Result<String, Unusable> {
     // Emacs adds a suffix, as in `latin-1-unix`, and Python accepts it.
-    let is = |family: &str| name.strip_prefix(family).is_some_and(|rest| rest.is_empty() || rest.starts_with('-'));
+    let is = |family: &str| {
+        name.strip_prefix(family)
+            .is_some_and(|rest| rest.is_empty() || rest.starts_with('-'))
+    };
     // On the web these names mean Windows-1252, which differs.
-    if ["latin-1", "latin1", "iso-8859-1", "iso8859-1", "iso-latin-1", "l1"].into_iter().any(is) {
+    if [
+        "latin-1",
+        "latin1",
+        "iso-8859-1",
+        "iso8859-1",
+        "iso-latin-1",
+        "l1",
+    ]
+    .into_iter()
+    .any(is)
+    {
         return Ok(bytes.iter().copied().map(char::from).collect());
     }
     let label = match name {
@@ -87,7 +111,8 @@ fn decode_as(name: &str, bytes: &[u8]) -> Result<String, Unusable> {
         .or_else(|| Encoding::for_label(label.replace('-', "").as_bytes()))
         .ok_or_else(|| Unusable::UnknownEncoding(name.to_owned()))?;
     let text = encoding.decode_without_bom_handling_and_without_replacement(bytes);
-    text.map(String::from).ok_or_else(|| Unusable::NotInEncoding(encoding.name().to_owned()))
+    text.map(String::from)
+        .ok_or_else(|| Unusable::NotInEncoding(encoding.name().to_owned()))
 }
 
 /// Parses `text` and lends the tree to `visit`, on a stack that is large enough to walk and drop it recursively.
@@ -179,10 +204,16 @@ mod tests {
 
     #[test]
     fn files_as_people_save_them_give_the_same_text() {
-        assert_eq!(decode(b"\xef\xbb\xbfa = 1\r\nb = 2\r").unwrap(), "a = 1\nb = 2\n");
+        assert_eq!(
+            decode(b"\xef\xbb\xbfa = 1\r\nb = 2\r").unwrap(),
+            "a = 1\nb = 2\n"
+        );
         let declared: [(&[u8], &str); 4] = [
             (b"# coding: latin-1\n'\xe9\x80'", "'é\u{80}'"),
-            (b"#!/bin/python\r\n# -*- coding: cp1252 -*-\r\n'\x80'", "'€'"),
+            (
+                b"#!/bin/python\r\n# -*- coding: cp1252 -*-\r\n'\x80'",
+                "'€'",
+            ),
             (b"# vim: fileencoding=Shift_JIS\n'\x82\xa0'", "'あ'"),
             (b"x = 1\n# coding: latin-1\n'\xc3\xa9'", "'é'"),
         ];
@@ -193,18 +224,40 @@ mod tests {
 
     #[test]
     fn unusable_files_say_why() {
-        assert_eq!(decode(b"'\xe9'"), Err(Unusable::NotInEncoding("UTF-8".into())));
-        assert_eq!(decode(b"# coding: runes\n"), Err(Unusable::UnknownEncoding("runes".into())));
+        assert_eq!(
+            decode(b"'\xe9'"),
+            Err(Unusable::NotInEncoding("UTF-8".into()))
+        );
+        assert_eq!(
+            decode(b"# coding: runes\n"),
+            Err(Unusable::UnknownEncoding("runes".into()))
+        );
         assert_eq!(decode(&vec![b'\n'; MAX_BYTES + 1]), Err(Unusable::TooLarge));
-        assert!(matches!(parse("a = 1\ndef (:\n", |_| ()), Err(Unusable::Syntax { line: 2, .. })));
+        assert!(matches!(
+            parse("a = 1\ndef (:\n", |_| ()),
+            Err(Unusable::Syntax { line: 2, .. })
+        ));
     }
 
     fn shapes(levels: usize) -> Vec<String> {
-        let nest = |open: &str, close: &str| format!("{}x{}", open.repeat(levels), close.repeat(levels));
-        let mut shapes = [("[", "]"), ("-", ""), ("1+", ""), ("", ".a"), ("", "()"), ("not ", ""), ("2**", "")]
-            .map(|(open, close)| nest(open, close))
-            .to_vec();
-        shapes.extend([nest("lambda a, b: ", ""), nest("a if b else ", ""), nest("[", "]") + " = 1"]);
+        let nest =
+            |open: &str, close: &str| format!("{}x{}", open.repeat(levels), close.repeat(levels));
+        let mut shapes = [
+            ("[", "]"),
+            ("-", ""),
+            ("1+", ""),
+            ("", ".a"),
+            ("", "()"),
+            ("not ", ""),
+            ("2**", ""),
+        ]
+        .map(|(open, close)| nest(open, close))
+        .to_vec();
+        shapes.extend([
+            nest("lambda a, b: ", ""),
+            nest("a if b else ", ""),
+            nest("[", "]") + " = 1",
+        ]);
         shapes
     }
 
@@ -225,11 +278,17 @@ mod tests {
         for text in shapes(MAX_DEPTH + 1) {
             assert_eq!(parse(&text, |_| ()), Err(Unusable::TooDeep));
         }
-        assert_eq!(parse(&"(".repeat(MAX_DEPTH * 2), |_| ()), Err(Unusable::TooDeep));
+        assert_eq!(
+            parse(&"(".repeat(MAX_DEPTH * 2), |_| ()),
+            Err(Unusable::TooDeep)
+        );
     }
 
     #[test]
     fn a_long_flat_table_is_not_deep() {
-        assert_eq!(depth_bound(&format!("x = [{}]", "(-1, 2), ".repeat(MAX_DEPTH * 2))), Some(4));
+        assert_eq!(
+            depth_bound(&format!("x = [{}]", "(-1, 2), ".repeat(MAX_DEPTH * 2))),
+            Some(4)
+        );
     }
 }

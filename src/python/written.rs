@@ -15,12 +15,19 @@ pub struct Written<'a> {
 
 impl<'a> Written<'a> {
     pub fn new(text: &'a str, tokens: &'a [Token]) -> Self {
-        let line_starts = std::iter::once(0).chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
-        Self { text, tokens, line_starts }
+        let line_starts = std::iter::once(0)
+            .chain(text.match_indices('\n').map(|(at, _)| at + 1))
+            .collect();
+        Self {
+            text,
+            tokens,
+            line_starts,
+        }
     }
 
     pub fn line(&self, offset: TextSize) -> usize {
-        self.line_starts.partition_point(|&start| start <= offset.into())
+        self.line_starts
+            .partition_point(|&start| start <= offset.into())
     }
 
     pub fn slice(&self, range: TextRange) -> &'a str {
@@ -40,32 +47,50 @@ impl<'a> Written<'a> {
         if !self.text[range].contains('\n') {
             return self.text[range].to_owned();
         }
-        let tokens = self.tokens_from(range.start()).iter().take_while(|token| token.end() <= range.end());
+        let tokens = self
+            .tokens_from(range.start())
+            .iter()
+            .take_while(|token| token.end() <= range.end());
         let (mut line, mut previous) = (String::new(), None::<&Token>);
         // For each open bracket, whether a last comma would be what makes a tuple of it.
         let mut needs_comma = Vec::new();
         for token in tokens.filter(|token| !token.kind().is_trivia()) {
             let (kind, before) = (token.kind(), previous.map(Token::kind));
-            let gap = previous.map_or("", |previous| &self.text[TextRange::new(previous.end(), token.start())]);
+            let gap = previous.map_or("", |previous| {
+                &self.text[TextRange::new(previous.end(), token.start())]
+            });
             let closes = matches!(kind, TokenKind::Rpar | TokenKind::Rsqb | TokenKind::Rbrace);
             if closes {
                 let keeps_comma = needs_comma.pop() == Some(true);
                 if before == Some(TokenKind::Comma) && gap.contains('\n') && !keeps_comma {
                     line.pop();
                 }
-            } else if let (Some(TokenKind::Comma), Some(needed)) = (before, needs_comma.last_mut()) {
+            } else if let (Some(TokenKind::Comma), Some(needed)) = (before, needs_comma.last_mut())
+            {
                 *needed = false;
             }
             if !gap.contains('\n') {
                 line.push_str(gap);
-            } else if !closes && !matches!(before, Some(TokenKind::Lpar | TokenKind::Lsqb | TokenKind::Lbrace)) {
+            } else if !closes
+                && !matches!(
+                    before,
+                    Some(TokenKind::Lpar | TokenKind::Lsqb | TokenKind::Lbrace)
+                )
+            {
                 line.push(' ');
             }
             if matches!(kind, TokenKind::Lpar | TokenKind::Lsqb | TokenKind::Lbrace) {
-                let is_call = matches!(before, Some(TokenKind::Name | TokenKind::Rpar | TokenKind::Rsqb));
+                let is_call = matches!(
+                    before,
+                    Some(TokenKind::Name | TokenKind::Rpar | TokenKind::Rsqb)
+                );
                 needs_comma.push(kind == TokenKind::Lpar && !is_call);
             }
-            line.push_str(&self.text[token.range()].replace("\\\n", "").replace('\n', "\\n"));
+            line.push_str(
+                &self.text[token.range()]
+                    .replace("\\\n", "")
+                    .replace('\n', "\\n"),
+            );
             previous = Some(token);
         }
         line
@@ -74,7 +99,9 @@ impl<'a> Written<'a> {
     /// The `#:` comment after the statement on its last line, or else those on the lines just above it.
     pub fn doc_comment(&self, statement: TextRange) -> Option<String> {
         let comment = |token: &Token| {
-            let text = self.text[token.range()].strip_prefix("#:").filter(|_| token.kind() == TokenKind::Comment)?;
+            let text = self.text[token.range()]
+                .strip_prefix("#:")
+                .filter(|_| token.kind() == TokenKind::Comment)?;
             Some(text.strip_prefix(' ').unwrap_or(text))
         };
         let after = self.tokens_from(statement.end()).first().and_then(comment);
@@ -83,12 +110,23 @@ impl<'a> Written<'a> {
         }
         let before = &self.tokens[..self.tokens.len() - self.tokens_from(statement.start()).len()];
         let (mut lines, mut wanted) = (Vec::new(), self.line(statement.start()));
-        let is_layout = |kind| matches!(kind, TokenKind::NonLogicalNewline | TokenKind::Indent | TokenKind::Dedent);
+        let is_layout = |kind| {
+            matches!(
+                kind,
+                TokenKind::NonLogicalNewline | TokenKind::Indent | TokenKind::Dedent
+            )
+        };
         for token in before.iter().rev().filter(|token| !is_layout(token.kind())) {
             wanted -= 1;
-            let stands_alone = || self.text[self.line_starts[wanted - 1]..token.start().into()].trim().is_empty();
+            let stands_alone = || {
+                self.text[self.line_starts[wanted - 1]..token.start().into()]
+                    .trim()
+                    .is_empty()
+            };
             match comment(token) {
-                Some(text) if self.line(token.start()) == wanted && stands_alone() => lines.push(text),
+                Some(text) if self.line(token.start()) == wanted && stands_alone() => {
+                    lines.push(text)
+                }
                 _ => break,
             }
         }
@@ -109,10 +147,21 @@ pub fn docstring(statement: Option<&Stmt>) -> Option<String> {
 fn dedent(text: &str) -> String {
     let lines: Vec<String> = text.split('\n').map(expand_tabs).collect();
     let indent = |line: &String| line.bytes().position(|byte| byte != b' ');
-    let margin = lines.iter().skip(1).filter_map(indent).min().unwrap_or(usize::MAX);
-    let rest = lines[1..].iter().map(|line| line.get(margin..).unwrap_or_default());
+    let margin = lines
+        .iter()
+        .skip(1)
+        .filter_map(indent)
+        .min()
+        .unwrap_or(usize::MAX);
+    let rest = lines[1..]
+        .iter()
+        .map(|line| line.get(margin..).unwrap_or_default());
     let lines: Vec<&str> = std::iter::once(lines[0].trim_start()).chain(rest).collect();
-    lines.join("\n").trim_start_matches('\n').trim_end().to_owned()
+    lines
+        .join("\n")
+        .trim_start_matches('\n')
+        .trim_end()
+        .to_owned()
 }
 
 fn expand_tabs(line: &str) -> String {

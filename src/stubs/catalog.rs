@@ -13,11 +13,21 @@ use crate::index::{Definition, Index, Names, Target};
 use crate::python::facts::{Kind, is_dotted_name, last_name};
 
 /// Calls that make a class.
-const CLASS_FACTORIES: [&str; 9] =
-    ["namedtuple", "NamedTuple", "TypedDict", "make_dataclass", "Enum", "IntEnum", "StrEnum", "Flag", "IntFlag"];
+const CLASS_FACTORIES: [&str; 9] = [
+    "namedtuple",
+    "NamedTuple",
+    "TypedDict",
+    "make_dataclass",
+    "Enum",
+    "IntEnum",
+    "StrEnum",
+    "Flag",
+    "IntFlag",
+];
 /// `a = b`, `b = c` and so on.
 const MAX_RENAMES: usize = 20;
 
+/// In the order of `config::api::SECTIONS`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Sort {
@@ -67,7 +77,7 @@ pub struct Catalog<'a> {
 
 impl<'a> Catalog<'a> {
     pub fn new(api: &Api, index: &'a Index) -> Result<Self> {
-        let exclude = Patterns::new("`[api] exclude`", &api.exclude)?;
+        let exclude = Patterns::new("`[api] exclude`", &api.exclude);
         let modules = public::modules(&api.packages, &exclude, index)?;
         index.decode(&modules);
         let names = Names::new(index);
@@ -85,17 +95,43 @@ impl<'a> Catalog<'a> {
                     Target::Module(other) => module_aliases.push((spelling, other)),
                     target => {
                         let (origin, definition) = origin_of(target, &names);
-                        by_origin.entry(origin).or_insert((definition, Vec::new())).1.push(spelling);
+                        by_origin
+                            .entry(origin)
+                            .or_insert((definition, Vec::new()))
+                            .1
+                            .push(spelling);
                     }
                 }
             }
         }
-        let object = |(origin, (definition, spellings))| Object::new(origin, definition, spellings, &names, &exclude);
+        let object = |(origin, (definition, spellings))| {
+            Object::new(origin, definition, spellings, &names, &exclude)
+        };
         let mut objects: Vec<Object<'a>> = by_origin.into_iter().map(object).collect();
-        add_package_names(&mut objects, modules.iter().copied().filter(|module| index.is_package(module)), &names, &exclude);
-        objects.sort_by_cached_key(|object| (object.home.module, object.sort, object.home.name.to_lowercase(), object.home.name.clone()));
+        add_package_names(
+            &mut objects,
+            modules
+                .iter()
+                .copied()
+                .filter(|module| index.is_package(module)),
+            &names,
+            &exclude,
+        );
+        objects.sort_by_cached_key(|object| {
+            (
+                object.home.module,
+                object.sort,
+                object.home.name.to_lowercase(),
+                object.home.name.clone(),
+            )
+        });
         notes.extend(exclude.unused());
-        Ok(Self { modules, objects, module_aliases, notes })
+        Ok(Self {
+            modules,
+            objects,
+            module_aliases,
+            notes,
+        })
     }
 }
 
@@ -103,7 +139,11 @@ impl<'a> Catalog<'a> {
 fn origin_of<'a>(target: Target<'a>, names: &Names<'a>) -> (String, Option<Definition<'a>>) {
     let renamed = |found: &Definition<'a>| {
         let is_bare = found.binding.kind == Kind::Variable && found.binding.doc.is_none();
-        let value = found.binding.value.as_deref().filter(|value| is_bare && is_dotted_name(value))?;
+        let value = found
+            .binding
+            .value
+            .as_deref()
+            .filter(|value| is_bare && is_dotted_name(value))?;
         match names.resolve(found.module, value)? {
             Target::Definition(other) if !other.qualname.contains('.') => Some(other),
             _ => None,
@@ -112,7 +152,9 @@ fn origin_of<'a>(target: Target<'a>, names: &Names<'a>) -> (String, Option<Defin
     match target {
         Target::Definition(first) => {
             let mut chain = std::iter::successors(Some(first.clone()), renamed).take(MAX_RENAMES);
-            let found = chain.find(|found| matches!(found.binding.kind, Kind::Class | Kind::Function)).unwrap_or(first);
+            let found = chain
+                .find(|found| matches!(found.binding.kind, Kind::Class | Kind::Function))
+                .unwrap_or(first);
             (format!("{}.{}", found.module, found.qualname), Some(found))
         }
         Target::Module(name) | Target::Outside(name) => (name, None),
@@ -126,13 +168,25 @@ fn add_package_names<'a>(
     names: &Names<'a>,
     exclude: &Patterns,
 ) {
-    let positions: BTreeMap<String, usize> = objects.iter().map(|object| object.origin.clone()).zip(0..).collect();
+    let positions: BTreeMap<String, usize> = objects
+        .iter()
+        .map(|object| object.origin.clone())
+        .zip(0..)
+        .collect();
     for module in packages {
         let has_all = names.exports(module).is_some();
         for name in BTreeSet::from_iter(names.bound_in(module)) {
-            let target = names.resolve(module, &name).filter(|target| matches!(target, Target::Definition(_)));
-            let Some(&at) = target.and_then(|target| positions.get(&origin_of(target, names).0)) else { continue };
-            let is_meant = !has_all && names.binding(module, &name).is_some_and(|import| import.redundant_alias);
+            let target = names
+                .resolve(module, &name)
+                .filter(|target| matches!(target, Target::Definition(_)));
+            let Some(&at) = target.and_then(|target| positions.get(&origin_of(target, names).0))
+            else {
+                continue;
+            };
+            let is_meant = !has_all
+                && names
+                    .binding(module, &name)
+                    .is_some_and(|import| import.redundant_alias);
             let (object, spelling) = (&mut objects[at], Spelling { module, name });
             if spelling == object.home || object.public.contains(&spelling) {
                 continue;
@@ -156,21 +210,46 @@ impl<'a> Object<'a> {
     ) -> Self {
         // The shortest path is the one that users import from, as long as importing it works.
         spellings.sort_by_cached_key(|spelling| {
-            let is_guarded = names.binding(spelling.module, &spelling.name).is_some_and(|binding| binding.guarded);
+            let is_guarded = names
+                .binding(spelling.module, &spelling.name)
+                .is_some_and(|binding| binding.guarded);
             let is_missing = is_guarded && names.binding(spelling.module, "__getattr__").is_none();
             let is_renamed = origin.rsplit('.').next() != Some(&spelling.name);
             let depth = spelling.module.matches('.').count();
-            (is_missing && spelling.full() != origin, depth, is_renamed, spelling.full() != origin, spelling.clone())
+            (
+                is_missing && spelling.full() != origin,
+                depth,
+                is_renamed,
+                spelling.full() != origin,
+                spelling.clone(),
+            )
         });
         let home = spellings.remove(0);
-        let sort = definition.as_ref().map_or_else(|| guess_sort(&home.name), |found| sort_of(found, names));
-        let mut members = definition.as_ref().map(|found| members_of(found, names)).unwrap_or_default();
+        let sort = definition
+            .as_ref()
+            .map_or_else(|| guess_sort(&home.name), |found| sort_of(found, names));
+        let mut members = definition
+            .as_ref()
+            .map(|found| members_of(found, names))
+            .unwrap_or_default();
         members.sort_by_cached_key(|(name, _)| (name.to_lowercase(), name.clone()));
         members.dedup_by(|a, b| a.0 == b.0);
         let (known, excluded_members) = (Vec::new(), Vec::new());
-        let mut object = Self { home, sort, definition, origin, public: spellings, known, members: Vec::new(), excluded_members };
+        let mut object = Self {
+            home,
+            sort,
+            definition,
+            origin,
+            public: spellings,
+            known,
+            members: Vec::new(),
+            excluded_members,
+        };
         for (name, sort) in members {
-            if object.names().any(|class| exclude.matches(&format!("{class}.{name}"))) {
+            if object
+                .names()
+                .any(|class| exclude.matches(&format!("{class}.{name}")))
+            {
                 object.excluded_members.push(name);
             } else {
                 object.members.push((name, sort));
@@ -181,15 +260,26 @@ impl<'a> Object<'a> {
 
     /// Every full name that a pattern may mean it by.
     pub fn names(&self) -> impl Iterator<Item = String> {
-        let spellings = std::iter::once(&self.home).chain(&self.public).map(Spelling::full);
+        let spellings = std::iter::once(&self.home)
+            .chain(&self.public)
+            .map(Spelling::full);
         spellings.chain([self.origin.clone()])
     }
 }
 
 fn sort_of<'a>(found: &Definition<'a>, names: &Names<'a>) -> Sort {
-    let is_factory = |value: &str| value.ends_with(')') && CLASS_FACTORIES.contains(&last_name(value));
+    let is_factory =
+        |value: &str| value.ends_with(')') && CLASS_FACTORIES.contains(&last_name(value));
     match found.binding.kind {
-        Kind::Class if names.lineage(found).1.iter().any(|base| is_exception_name(last_name(base))) => Sort::Exception,
+        Kind::Class
+            if names
+                .lineage(found)
+                .1
+                .iter()
+                .any(|base| is_exception_name(last_name(base))) =>
+        {
+            Sort::Exception
+        }
         Kind::Class => Sort::Class,
         Kind::Function => Sort::Function,
         _ if found.binding.value.as_deref().is_some_and(is_factory) => Sort::Class,
@@ -200,7 +290,14 @@ fn sort_of<'a>(found: &Definition<'a>, names: &Names<'a>) -> Sort {
 fn is_exception_name(name: &str) -> bool {
     let endings = ["Error", "Exception", "Warning", "ExceptionGroup"];
     endings.iter().any(|ending| name.ends_with(ending))
-        || ["KeyboardInterrupt", "SystemExit", "GeneratorExit", "StopIteration", "StopAsyncIteration"].contains(&name)
+        || [
+            "KeyboardInterrupt",
+            "SystemExit",
+            "GeneratorExit",
+            "StopIteration",
+            "StopAsyncIteration",
+        ]
+        .contains(&name)
 }
 
 /// For what has no source, such as compiled code. It picks the table; the bridge picks the directive from the object.
@@ -218,16 +315,30 @@ fn members_of<'a>(class: &Definition<'a>, names: &Names<'a>) -> Vec<(String, Sor
     if class.binding.kind != Kind::Class {
         return Vec::new();
     }
-    let members = names.versions(class).into_iter().flat_map(|version| &version.members);
-    let described = members.filter(|member| public::is_shown(member)).map(|member| {
-        let copied = member.value.as_deref().and_then(|value| class.binding.member(value));
-        let binding = copied.unwrap_or(member);
-        let sort = match binding.kind {
-            Kind::Function if !binding.is_property() => Sort::Method,
-            Kind::Class => sort_of(&Definition { binding, ..class.clone() }, names),
-            _ => Sort::Attribute,
-        };
-        (member.name.clone(), sort)
-    });
+    let members = names
+        .versions(class)
+        .into_iter()
+        .flat_map(|version| &version.members);
+    let described = members
+        .filter(|member| public::is_shown(member))
+        .map(|member| {
+            let copied = member
+                .value
+                .as_deref()
+                .and_then(|value| class.binding.member(value));
+            let binding = copied.unwrap_or(member);
+            let sort = match binding.kind {
+                Kind::Function if !binding.is_property() => Sort::Method,
+                Kind::Class => sort_of(
+                    &Definition {
+                        binding,
+                        ..class.clone()
+                    },
+                    names,
+                ),
+                _ => Sort::Attribute,
+            };
+            (member.name.clone(), sort)
+        });
     described.collect()
 }

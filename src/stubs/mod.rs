@@ -19,7 +19,7 @@ use self::catalog::Catalog;
 use self::layout::Sheet;
 use self::tables::Tables;
 use self::templates::Templates;
-use crate::config::{Project, api::Api};
+use crate::config::{Project, api::Api, paths};
 use crate::diagnostics::{Diagnostic, Level};
 use crate::digest::Digest;
 use crate::error::{Error, Result};
@@ -46,27 +46,41 @@ pub struct Reference {
 impl Reference {
     pub fn new(api: &Api, project: &Project, index: &Index) -> Result<Self> {
         let folder = project.source.join(&api.templates);
-        let shown = folder.strip_prefix(&project.root).unwrap_or(&folder).display().to_string();
+        let shown = paths::shown(&project.root, &folder);
         if api.templates != Api::default().templates && !folder.is_dir() {
-            return Err(Error::new(format!("`[api] templates` names {shown}, which is not a folder"))
-                .help("give the path from the source folder"));
+            return Err(Error::new(format!(
+                "`[api] templates` names {shown}, which is not a folder"
+            ))
+            .help("give the path from the source folder"));
         }
         let (overrides, inputs) = templates::read_overrides(&folder)?;
-        Ok(Self { inputs, ..Self::with_templates(api, index, Templates::new(overrides, shown)?)? })
+        Ok(Self {
+            inputs,
+            ..Self::with_templates(api, index, Templates::new(overrides, shown)?)?
+        })
     }
 
     fn with_templates(api: &Api, index: &Index, templates: Templates) -> Result<Self> {
-        let tables = api.summary.as_ref().map(Tables::new).transpose()?.unwrap_or_default();
+        let tables = api.summary.as_ref().map(Tables::new).unwrap_or_default();
         let catalog = Catalog::new(api, index)?;
         let (mut pages, mut sheets) = (Vec::new(), HashMap::new());
         for sheet in layout::sheets(&catalog, api.pages, &tables) {
             let path = format!("{}/{}", api.dir, sheet.file);
-            pages.push(Page { path: path.clone(), digest: Digest::of_value(&(templates.digest, &sheet)) });
+            pages.push(Page {
+                path: path.clone(),
+                digest: Digest::of_value(&(templates.digest, &sheet)),
+            });
             sheets.insert(path, sheet);
         }
         pages.sort_by(|a, b| a.path.cmp(&b.path));
         let notes = catalog.notes.into_iter().chain(tables.unused()).collect();
-        Ok(Self { pages, notes, inputs: Vec::new(), sheets, templates })
+        Ok(Self {
+            pages,
+            notes,
+            inputs: Vec::new(),
+            sheets,
+            templates,
+        })
     }
 
     /// `page` is one of `self.pages`.
@@ -76,11 +90,8 @@ impl Reference {
 }
 
 fn note(message: String, help: &str) -> Diagnostic {
-    Diagnostic { help: vec![help.to_owned()], ..Diagnostic::new(Level::Note, message) }
-}
-
-/// What a mistyped name most likely meant.
-fn closest<'a>(given: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let distance = |name: &str| strsim::damerau_levenshtein(&given.to_lowercase(), &name.to_lowercase());
-    known.into_iter().min_by_key(|name| distance(name)).filter(|name| distance(name) <= 2)
+    Diagnostic {
+        help: vec![help.to_owned()],
+        ..Diagnostic::new(Level::Note, message)
+    }
 }

@@ -4,16 +4,18 @@ use std::collections::BTreeSet;
 
 use super::note;
 use super::patterns::Patterns;
+use crate::config::nearest;
 use crate::diagnostics::Diagnostic;
 use crate::error::{Error, Result};
 use crate::index::{Index, Names, Target};
 use crate::python::facts::{Binding, Kind, is_identifier};
 
 /// The modules that get a page.
-pub fn modules<'a>(packages: &[String], exclude: &Patterns, index: &'a Index) -> Result<BTreeSet<&'a str>> {
-    if packages.is_empty() {
-        return Err(Error::new("`[api]` names no package").help("add `packages = [\"NAME\"]` to it"));
-    }
+pub fn modules<'a>(
+    packages: &[String],
+    exclude: &Patterns,
+    index: &'a Index,
+) -> Result<BTreeSet<&'a str>> {
     let mut modules = BTreeSet::new();
     for package in packages {
         if !index.locates(package) {
@@ -22,12 +24,19 @@ pub fn modules<'a>(packages: &[String], exclude: &Patterns, index: &'a Index) ->
         let mut left_out = BTreeSet::new();
         for module in index.modules_in(package) {
             let (parent, name) = module.rsplit_once('.').unwrap_or(("", module));
-            if exclude.matches(module) || left_out.contains(parent) || (module != package && name.starts_with('_')) {
+            if exclude.matches(module)
+                || left_out.contains(parent)
+                || (module != package && name.starts_with('_'))
+            {
                 left_out.insert(module);
             } else if module == package || !index.is_namespace(module) {
                 // A plain folder counts only once something public turns up in it.
                 let folders = module.match_indices('.').map(|(at, _)| &module[..at]);
-                modules.extend(folders.filter(|folder| folder.len() > package.len()).chain([module]));
+                modules.extend(
+                    folders
+                        .filter(|folder| folder.len() > package.len())
+                        .chain([module]),
+                );
             }
         }
     }
@@ -35,10 +44,18 @@ pub fn modules<'a>(packages: &[String], exclude: &Patterns, index: &'a Index) ->
 }
 
 fn not_found(package: &str, index: &Index) -> Error {
-    let error = Error::new(format!("`[api] packages` names `{package}`, which is not among the project's sources"));
-    let parent = package.rsplit_once('.').map(|(parent, _)| parent).filter(|parent| index.locates(parent));
-    let known: Vec<&str> = parent.map_or_else(|| index.top_modules().collect(), |parent| index.modules_in(parent).collect());
-    match super::closest(package, known) {
+    let error = Error::new(format!(
+        "`[api] packages` names `{package}`, which is not among the project's sources"
+    ));
+    let parent = package
+        .rsplit_once('.')
+        .map(|(parent, _)| parent)
+        .filter(|parent| index.locates(parent));
+    let known: Vec<&str> = parent.map_or_else(
+        || index.top_modules().collect(),
+        |parent| index.modules_in(parent).collect(),
+    );
+    match nearest(package, known) {
         Some(name) => error.help(format!("did you mean `{name}`?")),
         None => error.help("add the folder that holds it to `[python] paths`"),
     }
@@ -60,7 +77,10 @@ pub fn names_of<'a>(
         if is_identifier(name) {
             public.insert(name.clone());
         } else {
-            notes.push(note(format!("`__all__` of {module} holds {name:?}, which is not a name"), "remove it there"));
+            notes.push(note(
+                format!("`__all__` of {module} holds {name:?}, which is not a name"),
+                "remove it there",
+            ));
         }
     }
     if exports.as_ref().is_none_or(|exports| exports.is_partial) {
@@ -73,8 +93,10 @@ pub fn names_of<'a>(
             "build `__all__` from strings and other modules' `__all__` to choose the names exactly",
         ));
     }
-    let is_dynamic =
-        names.binding(module, "__getattr__").is_some() || index.files_of(module).any(|(_, facts)| !facts.stars.is_empty());
+    let is_dynamic = names.binding(module, "__getattr__").is_some()
+        || index
+            .files_of(module)
+            .any(|(_, facts)| !facts.stars.is_empty());
     let offer = |name: String| {
         let target = names.resolve(module, &name);
         if target.is_none() && !is_dynamic {
@@ -88,12 +110,19 @@ pub fn names_of<'a>(
     public.into_iter().map(offer).collect()
 }
 
-fn is_public_unlisted(module: &str, name: &str, pages: &BTreeSet<&str>, index: &Index, names: &Names<'_>) -> bool {
+fn is_public_unlisted(
+    module: &str,
+    name: &str,
+    pages: &BTreeSet<&str>,
+    index: &Index,
+    names: &Names<'_>,
+) -> bool {
     let Some(source) = names.source_of(module, name) else {
         return name != "TYPE_CHECKING" && names.binding(module, name).is_some_and(is_shown);
     };
     let top = |name: &str| name.split('.').next().map(str::to_owned);
-    let is_private = |other: &str| !pages.contains(other) && other.split('.').any(|part| part.starts_with('_'));
+    let is_private =
+        |other: &str| !pages.contains(other) && other.split('.').any(|part| part.starts_with('_'));
     let is_ours = |other: &str| top(other) == top(module) || index.locates(other);
     if name.starts_with('_') {
         return false;
@@ -106,7 +135,9 @@ fn is_public_unlisted(module: &str, name: &str, pages: &BTreeSet<&str>, index: &
         return false;
     }
     let is_named = names.binding(module, name).is_some();
-    let is_listed = names.exports(&source).is_some_and(|exports| !exports.is_partial);
+    let is_listed = names
+        .exports(&source)
+        .is_some_and(|exports| !exports.is_partial);
     // `import *` also drags along whatever the private module imported for its own use.
     match target {
         Some(Target::Definition(found)) => is_named || is_listed || is_private(found.module),
@@ -117,7 +148,13 @@ fn is_public_unlisted(module: &str, name: &str, pages: &BTreeSet<&str>, index: &
 
 /// Whether autodoc takes this for a public member.
 pub fn is_shown(binding: &Binding) -> bool {
-    let says = |meta: &str| binding.doc.iter().flat_map(|doc| doc.lines()).any(|line| line.trim().starts_with(meta));
+    let says = |meta: &str| {
+        binding
+            .doc
+            .iter()
+            .flat_map(|doc| doc.lines())
+            .any(|line| line.trim().starts_with(meta))
+    };
     let is_special = binding.name.starts_with("__") && binding.name.ends_with("__");
     binding.kind != Kind::Import
         && !is_special

@@ -4,19 +4,8 @@ use serde::Serialize;
 
 use super::catalog::Sort;
 use super::patterns::Patterns;
-use crate::config::api::Summary;
+use crate::config::api::{SECTIONS, Summary};
 use crate::diagnostics::Diagnostic;
-use crate::error::{Error, Result};
-
-const SECTIONS: [(&str, Sort); 7] = [
-    ("Modules", Sort::Module),
-    ("Classes", Sort::Class),
-    ("Exceptions", Sort::Exception),
-    ("Functions", Sort::Function),
-    ("Data", Sort::Data),
-    ("Methods", Sort::Method),
-    ("Attributes", Sort::Attribute),
-];
 
 #[derive(Debug, Serialize)]
 pub struct Table {
@@ -37,35 +26,37 @@ pub struct Tables {
 }
 
 impl Tables {
-    pub fn new(summary: &Summary) -> Result<Self> {
-        let standard = || SECTIONS.iter().map(|(title, _)| *title);
-        let known: Vec<&str> = standard().chain(summary.groups.keys().map(String::as_str)).collect();
-        let mut titles = summary.sections.clone().unwrap_or_else(|| standard().map(str::to_owned).collect());
-        if let Some(unknown) = titles.iter().find(|title| !known.contains(&title.as_str())) {
-            let error = Error::new(format!("`{unknown}` in `[api.summary] sections` is no section"));
-            return Err(error.help(match super::closest(unknown, known.iter().copied()) {
-                Some(title) => format!("did you mean `{title}`?"),
-                None => format!("choose from {}", known.join(", ")),
-            }));
-        }
-        if summary.groups.keys().any(|title| title.trim().is_empty()) {
-            return Err(Error::new("a group in `[api.summary] groups` has no title").help("give it one"));
-        }
+    pub fn new(summary: &Summary) -> Self {
+        let mut titles = summary
+            .sections
+            .clone()
+            .unwrap_or_else(|| SECTIONS.map(str::to_owned).to_vec());
         titles.extend(summary.groups.keys().cloned());
-        let group = |(title, patterns): (&String, &Vec<String>)| {
-            Ok((title.clone(), Patterns::new("`[api.summary] groups`", patterns)?))
-        };
-        let groups = summary.groups.iter().map(group).collect::<Result<_>>()?;
-        Ok(Self { titles, groups, signatures: summary.signatures, nested: summary.nested })
+        let groups = summary.groups.iter();
+        let groups = groups.map(|(title, patterns)| {
+            (
+                title.clone(),
+                Patterns::new("`[api.summary] groups`", patterns),
+            )
+        });
+        Self {
+            titles,
+            groups: groups.collect(),
+            signatures: summary.signatures,
+            nested: summary.nested,
+        }
     }
 
     /// The position of the table for a member that goes by these full names, if that table is shown.
     pub fn choose(&self, sort: Sort, names: &[String]) -> Option<usize> {
-        let matches = |(_, patterns): &&(String, Patterns)| names.iter().filter(|name| patterns.matches(name)).count() > 0;
+        let matches = |(_, patterns): &&(String, Patterns)| {
+            names.iter().filter(|name| patterns.matches(name)).count() > 0
+        };
         // Every pattern is tried, so that none is taken for unused.
         let groups: Vec<_> = self.groups.iter().filter(matches).collect();
-        let section = SECTIONS.iter().find(|(_, its_sort)| *its_sort == sort).map(|(title, _)| *title);
-        let title = groups.first().map(|(title, _)| title.as_str()).or(section)?;
+        let title = groups
+            .first()
+            .map_or(SECTIONS[sort as usize], |(title, _)| title);
         self.titles.iter().position(|shown| shown == title)
     }
 
@@ -80,6 +71,8 @@ impl Tables {
     }
 
     pub fn unused(&self) -> impl Iterator<Item = Diagnostic> {
-        self.groups.iter().flat_map(|(_, patterns)| patterns.unused())
+        self.groups
+            .iter()
+            .flat_map(|(_, patterns)| patterns.unused())
     }
 }

@@ -103,7 +103,9 @@ def _patch_autosummary(autosummary: Any, everywhere: bool) -> None:
             return plain(self, names)
         with Loan(self.config, generated) as loan:
             rows = [(name, entries.for_row(loan, self.env, name)) for name in names]
-            return plain(self, [name for name, lent in rows if not (generated and lent and entries.is_skipped(self.env, lent))])
+            return plain(
+                self, [name for name, lent in rows if not (generated and lent and entries.is_skipped(self.env, lent))]
+            )
 
     autosummary.get_items = get_items
 

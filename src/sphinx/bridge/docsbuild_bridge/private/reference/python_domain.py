@@ -30,7 +30,9 @@ def patch(own: Callable[[BuildEnvironment], ReferenceDomain]) -> None:
             del self.objects[name]
         plain_object(self, name, objtype, node_id, aliased, location)
 
-    def note_module(self: PythonDomain, name: str, node_id: str, synopsis: str, platform: str, deprecated: bool) -> None:
+    def note_module(
+        self: PythonDomain, name: str, node_id: str, synopsis: str, platform: str, deprecated: bool
+    ) -> None:
         if is_generated(self.env):
             own(self.env).add("modules", name, node_id, synopsis, platform, deprecated)
         else:
