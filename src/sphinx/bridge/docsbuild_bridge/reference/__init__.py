@@ -15,10 +15,7 @@ if TYPE_CHECKING:
 
 def setup(app: Sphinx, request: Request) -> None:
     facts.open(request.facts)
-    source_docs = bool(request.autodoc.get("source-docs"))
-    directives.patch(app, everywhere=source_docs)
-    if source_docs:
-        directives.patch_stub_generator(app)
+    directives.patch(app, everywhere=bool(request.autodoc.get("source-docs")))
     if request.api is not None:
         from . import names
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from sphinx.environment import BuildEnvironment
 
 _MEMBER_OPTIONS = ("members", "private-members", "special-members", "inherited-members")
+_NO_MEMBERS = dict.fromkeys(f"no-{key}" for key in _MEMBER_OPTIONS)
 _CHOSEN_STATICALLY = ("class", "exception", "function", "data")
 
 
@@ -78,10 +79,10 @@ def fitting_directive(loan: Loan, lent: Lent, objtype: str, options: dict[str, A
             return "data", {}
         fitting = "exception" if issubclass(value, BaseException) else "class"
         if definition is None and not _is_ours(lent, value):
-            return fitting, {"no-members": None}
+            return fitting, _NO_MEMBERS
         return fitting, options if objtype in ("class", "exception") else {"members": None, "undoc-members": None}
-    if kind is typing.TypeVar or (kind.__module__, kind.__name__) == ("typing", "NewType"):
-        return "class", {"no-members": None}
+    if kind is typing.TypeVar or inspect.getattr_static(value, "__supertype__", None) is not None:
+        return "class", _NO_MEMBERS
     is_def = definition is not None and definition.kind == "function"
     with suppress(Exception):  # A proxy may raise on any question.
         if (is_def and callable(value)) or (inspect.isroutine(value) and callable(value)):

@@ -176,7 +176,8 @@ class Loan(ExitStack):
     ) -> None:
         is_own = definition and definition.module == module.__name__ and not isinstance(value, standins.Written)
         if definition and definition.doc:
-            self._analyzers.doc(module.__name__, "", name, definition.doc)
+            for reader in _readers(module, value) if callable(value) else [module.__name__]:
+                self._analyzers.doc(reader, "", name, definition.doc)
         elif asked_for and (self.generated or not is_own) and _has_only_its_types_doc(value):
             self._analyzers.doc(module.__name__, "", name, "")
         if definition:
@@ -186,12 +187,10 @@ class Loan(ExitStack):
     def _describe(self, module: ModuleType, qualname: str, value: object, definition: Definition) -> None:
         """A function or class, and all below it."""
         self._note_generic(f"{module.__name__}.{qualname}", definition)
-        # autodoc reads the source of whichever module the object claims, which packages like to rewrite.
-        claimed = _attribute(value, "__module__")
-        readers = {module.__name__, claimed if isinstance(claimed, str) and claimed in sys.modules else module.__name__}
+        readers = _readers(module, value)
         owner, _, name = qualname.rpartition(".")
         is_undocumented = not _attribute(value, "__doc__") or _has_only_its_types_doc(value)
-        for reader in sorted(readers):
+        for reader in readers:
             if definition.doc and is_undocumented and (definition.stub or definition.kind != "function"):
                 self._analyzers.doc(reader, owner, name, definition.doc)
             if overloads := definition.overloads:
@@ -219,7 +218,7 @@ class Loan(ExitStack):
         is_bare = value is MISSING or isinstance(value, standins.Written)
         needs_entry = self.generated and is_bare and not self._is_documented_in_a_base(member)
         if not is_dunder and (member.doc or needs_entry):
-            for reader in sorted(readers):
+            for reader in readers:
                 for namespace in {owner, cls.__qualname__}:
                     self._analyzers.doc(reader, namespace, name, member.doc or "")
         if is_bare and (is_unseen or member.instance or value is not MISSING) and (member.doc or self.generated):
@@ -250,6 +249,14 @@ def _attribute(owner: object, name: str) -> Any:
         return getattr(owner, name)
     except Exception:  # Lazy modules and proxies raise what they like.
         return MISSING
+
+
+def _readers(module: ModuleType, value: object) -> list[str]:
+    """autodoc reads the source of whichever module a function or class claims, which packages like to rewrite."""
+    claimed = _attribute(value, "__module__")
+    return sorted(
+        {module.__name__, claimed if isinstance(claimed, str) and claimed in sys.modules else module.__name__}
+    )
 
 
 def _own_annotations(owner: Any) -> dict[str, object]:

@@ -14,6 +14,7 @@ from docutils import nodes
 from sphinx import addnodes
 from sphinx.domains import Domain
 from sphinx.domains.python import ModuleEntry, ObjectEntry, PythonDomain
+from sphinx.ext.autosummary import autosummary_table
 from sphinx.locale import _
 from sphinx.util.nodes import make_refnode
 
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 # Attributes of `pending_xref` nodes.
 _QUIET = "docsbuild_quiet"
-_WRITTEN_IN = "docsbuild_written_in"
+_OWNER = "docsbuild_owner"
 
 
 class ReferenceDomain(Domain):
@@ -56,6 +57,20 @@ class ReferenceDomain(Domain):
     @cached_property
     def other_names(self) -> dict[str, str]:
         return {other: name for _, rows in sorted(self.data["names"].items()) for _, other, name in rows}
+
+    @cached_property
+    def origins(self) -> dict[str, str]:
+        rows = (row for rows in self.data["names"].values() for row in rows)
+        return {name: other for relation, other, name in rows if relation == "origin"}
+
+    def scopes_of(self, owner: str) -> list[str]:
+        """Where the short names in an object's docstring were meant to be looked up."""
+        name = self.described_as(owner)
+        start = next((start for start in _starts(name) if start in self.origins), "")
+        written = self.origins.get(start, "") + name[len(start) :]
+        modules = cast(PythonDomain, self.env.get_domain("py")).modules
+        module = self.origins[start].rpartition(".")[0] if start else next(filter(modules.get, _starts(name)), "")
+        return [scope for scope in _starts(written) if len(scope) >= len(module)]
 
     def described_as(self, dotted: str) -> str:
         """The same name, with the start that it is described under."""
@@ -87,27 +102,28 @@ def _starts(dotted: str) -> Iterator[str]:
 def _read_names(app: Sphinx, doctree: nodes.document) -> None:
     if not pages.is_generated(app.env):
         return
-    origins = {}
     for comment in list(doctree.findall(nodes.comment)):
         first, *rows = comment.astext().splitlines() or [""]
         if first.startswith((pages.FIRST_COMMENT, pages.NAMES_COMMENT)):
             comment.parent.remove(comment)
             for relation, other, name in (words for words in map(str.split, rows) if len(words) == 3):
                 _domain(app.env).add("names", relation, other, name)
-                if relation == "origin":
-                    origins[name] = other.rpartition(".")[0]
     for description in doctree.findall(addnodes.desc):
-        _mark_references(description, origins)
+        _mark_references(description)
+    for row in (row for table in doctree.findall(autosummary_table) for row in table.findall(nodes.row)):
+        references = list(row.findall(addnodes.pending_xref))
+        for reference in references[1:]:
+            reference[_OWNER] = references[0]["reftarget"]
 
 
-def _mark_references(description: addnodes.desc, origins: dict[str, str]) -> None:
+def _mark_references(description: addnodes.desc) -> None:
     signatures = [child for child in description.children if isinstance(child, addnodes.desc_signature)]
-    origin = origins.get(f"{signatures[0].get('module')}.{signatures[0].get('fullname')}") if signatures else None
+    owner = next((f"{one['module']}.{one['fullname']}" for one in signatures if one.get("module")), None)
     declared = (parameter for one in signatures for parameter in one.findall(addnodes.desc_type_parameter))
     type_params = {name.astext() for one in declared for name in list(one.findall(addnodes.desc_sig_name))[:1]}
-    for reference in description.findall(addnodes.pending_xref) if origin or type_params else ():
-        if origin:
-            reference[_WRITTEN_IN] = origin
+    for reference in description.findall(addnodes.pending_xref):
+        if owner:
+            reference[_OWNER] = owner
         if type_params.intersection(reference["reftarget"].split(".")):
             reference[_QUIET] = True
     # The page asked for this line, so a base that is private or foreign is nothing for the user to fix.
@@ -119,7 +135,8 @@ def _mark_references(description: addnodes.desc, origins: dict[str, str]) -> Non
 
 def _publish(_app: Sphinx, env: BuildEnvironment) -> None:
     own, python = _domain(env), cast(PythonDomain, env.get_domain("py"))
-    vars(own).pop("other_names", None)
+    for cached in ("other_names", "origins"):
+        vars(own).pop(cached, None)
     for table in (python.objects, python.modules):
         for name in [name for name, entry in table.items() if own.owns(entry.docname)]:
             del table[name]
@@ -156,10 +173,12 @@ def _resolve(
         return None
     own, python = _domain(env), cast(PythonDomain, env.get_domain("py"))
     target = node["reftarget"].removesuffix("()")
-    scopes = [None] if node["reftype"] == "mod" else [None, node.get(_WRITTEN_IN), node.get("py:module")]
-    for scope in dict.fromkeys(scopes):
+    owner = node.get(_OWNER)
+    scopes = [*(own.scopes_of(owner) if owner else ()), node.get("py:module")]
+    for scope in [None] if node["reftype"] == "mod" else [None, *scopes]:
         written = f"{scope}.{target}" if scope else target
         name = own.described_as(written)
-        if (entry := python.objects.get(name)) and (name != written or scope == node.get(_WRITTEN_IN)):
+        # On a page, any kind of object will do: before Sphinx 9, annotations link to classes only.
+        if (entry := python.objects.get(name)) and (owner or name != written):
             return make_refnode(app.builder, node.get("refdoc", env.docname), entry.docname, entry.node_id, shown, name)
     return None

@@ -82,6 +82,8 @@ def drop_repeats(content: StringList) -> None:
 def drop_toctrees(content: StringList) -> None:
     """numpydoc's tables of members, and some docstrings, ask for a page per row, which no one generates here."""
     lines = content.data
+    if next((entry.match["objtype"] for entry in _entries(lines)), None) == "module":
+        return  # autosummary does look into a module's docstring.
     for at in reversed(range(1, len(lines))):
         if lines[at].lstrip().startswith(":toctree:"):
             above = (line.strip() for line in reversed(lines[:at]) if not line.lstrip().startswith(":"))

@@ -27,6 +27,7 @@ def patch(app: Sphinx, everywhere: bool) -> None:
         with suppress(ModuleNotFoundError):
             _patch_autodoc(app, importlib.import_module(name), everywhere)
     _patch_autosummary(importlib.import_module("sphinx.ext.autosummary").Autosummary, everywhere)
+    _patch_stub_generator(app, everywhere)
 
 
 def _patch_autodoc(app: Sphinx, module: Any, everywhere: bool) -> None:
@@ -110,17 +111,21 @@ def _patch_autosummary(autosummary: Any, everywhere: bool) -> None:
     autosummary.get_items = get_items
 
 
-def patch_stub_generator(app: Sphinx) -> None:
+def _patch_stub_generator(app: Sphinx, everywhere: bool) -> None:
     generate: Any = importlib.import_module("sphinx.ext.autosummary.generate")
     plain_import, plain_render = generate.import_by_name, generate.AutosummaryRenderer.render
 
     def import_by_name(name: str, *rest: Any, **named: Any) -> Any:
         with Loan(app.config, generated=False) as loan:
-            loan.named(name, modules_too=True)
+            # The generator also looks into the docstring of every `automodule`, those of the `[api]` pages too.
+            if not (everywhere and loan.named(name)):
+                loan.module(name)
             return plain_import(name, *rest, **named)
 
     def render(self: Any, template_name: str, context: dict[str, Any]) -> Any:
         found = imported_attributes(context["fullname"]) if context.get("objtype") == "module" else []
         return plain_render(self, template_name, {"imported_attributes": found, **context})
 
-    generate.import_by_name, generate.AutosummaryRenderer.render = import_by_name, render
+    generate.import_by_name = import_by_name
+    if everywhere:
+        generate.AutosummaryRenderer.render = render
