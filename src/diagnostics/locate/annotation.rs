@@ -24,6 +24,9 @@ pub fn find(files: &Files, origin: &Origin, lead: &InAnnotation) -> Option<Found
         {
             break;
         }
+        if let Some(name) = in_docstring_signature(&home, lead) {
+            return Some(Found::new(&home.file, name, true));
+        }
         let (annotations, others) = parts(&home, lead);
         let spans = || annotations.iter().chain(&others);
         if let Some(name) = spans().find_map(|span| named(&home.file.text, span, &lead.target)) {
@@ -40,6 +43,31 @@ pub fn find(files: &Files, origin: &Origin, lead: &InAnnotation) -> Option<Found
         }
     }
     declared?.1
+}
+
+/// A signature that opens the docstring overrules the real one.
+fn in_docstring_signature(home: &Home, lead: &InAnnotation) -> Option<Range<usize>> {
+    let (file, name) = (&home.file, last_name(&home.qualname));
+    let docstring = &file.outline().prose[*file.prose_of(&home.qualname).first()?];
+    let opening: Vec<_> = name.chars().chain(['(']).collect();
+    docstring.ink.chars.strip_prefix(&opening[..])?;
+    let start = docstring.ink.source_of(0..1)?.start;
+    let signature = file.text[start..docstring.span.end]
+        .lines()
+        .nth(lead.overload.unwrap_or(0))?;
+    let skipped = match (lead.part, &lead.parameter) {
+        (Part::Return, _) => signature.rfind("->")?,
+        (Part::Parameter, Some(parameter)) => {
+            signature.find(&format!("{parameter}:"))? + parameter.len()
+        }
+        _ => return None,
+    };
+    let start = signature.as_ptr() as usize - file.text.as_ptr() as usize;
+    named(
+        &file.text,
+        &(start + skipped..start + signature.len()),
+        &lead.target,
+    )
 }
 
 /// The spans that declare the part, and those that might merely hold the name.

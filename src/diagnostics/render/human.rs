@@ -15,6 +15,10 @@ pub fn human(diagnostic: &Diagnostic, color: bool) -> String {
     };
     let message = printable(diagnostic.message.trim());
     let (headline, details) = split_headline(&message);
+    let details = details.map(|details| match diagnostic.level {
+        Level::Warning => without_machinery(details),
+        _ => details.to_owned(),
+    });
     let mut title = heading.primary_title(headline);
     if let Some(code) = &diagnostic.code {
         title = title.id(printable(code));
@@ -31,9 +35,7 @@ pub fn human(diagnostic: &Diagnostic, color: bool) -> String {
         .parsed
         .iter()
         .map(|at| excerpt(at, AnnotationKind::Primary));
-    let notes = details
-        .into_iter()
-        .chain(diagnostic.notes.iter().map(String::as_str));
+    let notes = details.iter().chain(&diagnostic.notes);
     let group = Group::with_title(title)
         .elements(own.chain(related).chain(parsed))
         .elements(notes.map(|note| Heading::NOTE.message(printable(note))))
@@ -66,6 +68,24 @@ fn split_headline(message: &str) -> (String, Option<&str>) {
     }
 }
 
+/// A failed import's traceback is mostly the frames of Sphinx and importlib.
+fn without_machinery(details: &str) -> String {
+    let mut is_hidden = false;
+    let shown = details.lines().filter(|line| {
+        if !line.starts_with("    ") {
+            let file = line
+                .strip_prefix("  File ")
+                .unwrap_or_default()
+                .replace('\\', "/");
+            is_hidden = ["-packages/sphinx/", "importlib"]
+                .iter()
+                .any(|part| file.contains(part));
+        }
+        !is_hidden
+    });
+    shown.collect::<Vec<_>>().join("\n")
+}
+
 fn excerpt(place: &Place, kind: AnnotationKind) -> Element<'_> {
     let file = printable(&place.file).replace('\n', " ");
     let Some(start) = place.start() else {
@@ -88,7 +108,7 @@ fn excerpt(place: &Place, kind: AnnotationKind) -> Element<'_> {
 /// On GitHub Actions, a log line that opens with `::` or holds `##[` is a command to the runner.
 fn defused(text: &str) -> String {
     let line = |line: &str| match line.trim_start().strip_prefix("::") {
-        Some(rest) if !rest.trim().is_empty() => line.replacen("::", ": :", 1),
+        Some(rest) if rest.starts_with(char::is_alphabetic) => line.replacen("::", ": :", 1),
         _ => line.to_owned(),
     };
     text.lines()

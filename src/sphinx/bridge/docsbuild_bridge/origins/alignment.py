@@ -11,13 +11,16 @@ import re
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterator
+from itertools import cycle
 
 from .text import Span, Text
 
 # A role's name is markup, which a rewrite adds freely.
 _TOKEN = re.compile(r":[\w:.+-]{1,60}:(?=`)|([^\W_]\w*(?:\.\w+)*(?<!_))|\S")
-# How many words before and after must agree.
-_WIDTHS = ((12, 12), (5, 5), (2, 2), (0, 5), (5, 0), (1, 1), (2, 0), (0, 2), (1, 0), (0, 1), (0, 0))
+# How many words before and after must agree. Few words are evidence only on the word's own line, since a type that
+# moves to the end of an entry gets the neighbours of that entry's last word.
+_ACROSS_LINES = ((12, 12), (5, 5), (2, 2))
+_WITHIN_LINE = ((0, 5), (5, 0), (1, 1), (2, 0), (0, 2), (1, 0), (0, 1))
 _ANCHORS = 8
 
 
@@ -26,18 +29,24 @@ class _Words:
         self.words: list[str] = []
         self.starts: list[int] = []
         self.uses: dict[str, list[int]] = {}
+        self._lines: list[range] = []  # for each word, the words of its line
         offset = 0
-        for token in _TOKEN.finditer("\n".join(text.lines)):
-            if word := token[1]:
-                self.uses.setdefault(word, []).append(len(self.words))
-                self.words.append(word)
-                self.starts.append(offset)
-            offset += len(token[0])
+        for line in text.lines:
+            first = len(self.words)
+            for token in _TOKEN.finditer(line):
+                if word := token[1]:
+                    self.uses.setdefault(word, []).append(len(self.words))
+                    self.words.append(word)
+                    self.starts.append(offset)
+                offset += len(token[0])
+            self._lines += [range(first, len(self.words))] * (len(self.words) - first)
 
-    def grouped(self, uses: list[int], before: int, after: int) -> dict[tuple[str, ...], list[int]]:
+    def grouped(self, uses: list[int], width: tuple[int, int]) -> dict[tuple[str, ...], list[int]]:
         groups: dict[tuple[str, ...], list[int]] = {}
         for use in uses:
-            groups.setdefault(tuple(self.words[max(0, use - before) : use + after + 1]), []).append(use)
+            first, last = use - width[0], use + width[1]
+            if width in _ACROSS_LINES or (first in self._lines[use] and last in self._lines[use]):
+                groups.setdefault(tuple(self.words[max(0, first) : last + 1]), []).append(use)
         return groups
 
     def within(self, span: Span) -> range:
@@ -89,13 +98,17 @@ class Alignment:
 
     def _pair(self, old: list[int], new: list[int]) -> dict[int, int]:
         pairs: dict[int, int] = {}
-        for before, after in _WIDTHS:
+        rounds = [(width, False) for width in (*_ACROSS_LINES, *_WITHIN_LINE)]
+        # The description of `a, b : Type` is shown twice.
+        rounds += [(width, True) for width in _WITHIN_LINE]
+        for width, may_repeat in [*rounds, ((0, 0), False)]:
             if not old or not new:
                 break
-            old_groups = self._old.grouped(old, before, after)
-            for key, group in self._new.grouped(new, before, after).items():
-                if len(old_groups.get(key, ())) == len(group):
-                    pairs.update(zip(group, old_groups[key]))
+            old_groups = self._old.grouped(old, width)
+            for key, group in self._new.grouped(new, width).items():
+                partners = old_groups.get(key, [])
+                if len(partners) == len(group) or (may_repeat and len(partners) == 1):
+                    pairs.update(zip(group, cycle(partners)))
             taken = set(pairs.values())
             old, new = [use for use in old if use not in taken], [use for use in new if use not in pairs]
         return pairs

@@ -21,6 +21,8 @@ _ABOUT_THE_LINE = re.compile(
 )
 _QUOTED = re.compile(r"""(?<!\w)(?:'([^'\n]+)'|"([^"\n]+)"|`([^`\n]+)`|\[([^\]\s]+)\])""")
 _BARE = re.compile(r"(?:: |\b(?:attribute|label(?: of equation)?|citation|description of|import) )([^\s,;]+)")
+# A message about a directive's use names it, but the name is not what is wrong.
+_DIRECTIVE_NAME = re.compile(r"""^'[\w:-]+': |"[\w:-]+" directive""")
 _ARGUMENT = re.compile(r"(?:::|\})\s+(\S+?)(?=[\s(]|$)")
 _LONGEST_BLOCK = 200
 
@@ -40,7 +42,7 @@ def inline_span(message: str, parsed: str, at: int) -> Span:
 
 def names_in(message: str) -> Iterator[str]:
     """What the message names, the most specific first. Paths also come without their leading folders."""
-    opening = message.split("\n\n")[0][:2000]
+    opening = _DIRECTIVE_NAME.sub("", message.split("\n\n")[0][:2000])
     quoted = ["".join(groups) for groups in _QUOTED.findall(opening)]
     for name in [*reversed(quoted), *(name.rstrip(".") for name in _BARE.findall(opening))]:
         parts = re.split(r"[/\\]", name)

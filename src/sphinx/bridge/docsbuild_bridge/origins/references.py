@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import takewhile
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,7 @@ from ..private.origins.marks import MARK, Mark
 from ..request import Json
 from . import passages
 from .origin import Origin, annotation
-from .text import Span, find_name, name_pattern, quote
+from .text import Span, Text, find_name, ink, quote
 
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
@@ -27,6 +28,7 @@ _RETURN_FIELD = re.compile(r"\s*:(?:rtype|ytype|returntype|returns?|yields?):")
 _CITATION_PREFIX = re.compile(r"^R[0-9a-f]{8,12}-")  # numpydoc's
 _CODE_SPAN = re.compile(r"(`{2,}).*?\1")
 _LONGEST_PARAGRAPH = 500
+_MOST_LINES = 20
 
 
 def ancestors(node: Any) -> Iterator[Any]:
@@ -56,12 +58,12 @@ def trace(app: Sphinx, origin: Origin, node: nodes.Element) -> None:
             _summary_entry(app, origin, owner, parsed, target)
             return
         span = _target_span(parsed, offset, node.rawsource, target)
-        lead = None if owner else _annotation_in_field(parsed, target)
+        lead = _annotation_in_field(parsed, target) or _annotation_in_entry(node, target)
     elif signature is not None and header:
         owner, row, parsed, _ = header
         lead = _annotation_in_signature(node, signature, target)
         span = _span_in_signature(parsed, signature.rawsource, lead)
-    elif subject and (lead := _annotation_in_entry(node, target)):
+    elif subject and not node.rawsource and (lead := _annotation_in_entry(node, target)):
         owner, row, parsed, span = None, 0, "", None
     else:
         return
@@ -77,7 +79,10 @@ def trace(app: Sphinx, origin: Origin, node: nodes.Element) -> None:
         origin.parsed = _own_lines(parsed, span)
     if subject and target:
         origin.object, origin.homes = subject
-        origin.leads.append(lead or annotation("bases", target))
+        if signature is not None:
+            lead = _annotation_in_signature(node, signature, target)
+        is_class = described is not None and described.get("objtype") in ("class", "exception")
+        origin.leads.append(lead or annotation("bases" if is_class else "any", target))
 
 
 def _summary_entry(app: Sphinx, origin: Origin, source: str, cell: str, target: str) -> None:
@@ -127,11 +132,11 @@ def _annotation_in_field(line: str, target: str) -> Json:
 
 def _annotation_in_entry(node: nodes.Element, target: str) -> Json:
     """For a type that was put straight into a finished field list."""
-    if any(isinstance(each, nodes.field) for each in ancestors(node)) and not node.rawsource:
-        paragraph = next((each for each in ancestors(node) if isinstance(each, nodes.paragraph)), None)
-        if paragraph is not None and isinstance(paragraph[0], addnodes.literal_strong):
-            return annotation("parameter", target, paragraph[0].astext().lstrip("*"))
-        return annotation("return", target)
+    for each in ancestors(node):
+        if isinstance(each, nodes.paragraph) and isinstance(each[0], addnodes.literal_strong):
+            return annotation("parameter", target, each[0].astext().lstrip("*"))
+        if isinstance(each, (nodes.field, addnodes.desc)):
+            return annotation("return", target) if isinstance(each, nodes.field) else None
     return None
 
 
@@ -159,22 +164,28 @@ def _span_in_signature(header: str, signature: str, lead: Json) -> Span | None:
 
 
 def search(passage: passages.Passage, origin: Origin, row: int, node: nodes.Element) -> bool:
-    """For a reference with no mark, such as one in Markdown: `row` is only where its paragraph begins."""
+    """For a reference with no mark, such as one in Markdown: `row` is at best where its paragraph begins."""
     text, target = passage.shown, str(node.get("reftarget", ""))
-    rows = list(takewhile(lambda at: at == row or text.lines[at].strip(), text.rows(row, _LONGEST_PARAGRAPH)))
-    paragraph = _CODE_SPAN.sub(lambda code: re.sub(r"\S", "#", code[0]), "\n".join(text.lines[at] for at in rows))
-    citation = f"[{_CITATION_PREFIX.sub('', target)}]_"
-    for pattern in _patterns(node, target):
-        if found := list(re.finditer(pattern, paragraph, re.IGNORECASE)):
-            match = found[text.take_turn((row, pattern), len(found))]
-            start, end = match.span(1)
-            if inner := name_pattern(target).search(paragraph, start, end):
-                start, end = inner.span()
-            offset = text.starts[row] + len("".join(paragraph[:start].split()))
-            span = offset, offset + len("".join(paragraph[start:end].split()))
-            passage.point(origin, span, True, [citation])
+    rows = (text.rows_by_word.get(word, []) for word in re.findall(r"\w+", target.lower()))
+    named = min(filter(None, rows), key=len, default=[])
+    later = named[bisect_left(named, row) :][:_MOST_LINES]
+    size = sum(1 for _ in takewhile(lambda at: text.lines[at].strip(), text.rows(row + 1, _LONGEST_PARAGRAPH))) + 1
+    for rows_to_try in (text.rows(row, size), *(text.rows(at, 1) for at in later)):
+        if span := _written_in(text, rows_to_try, node, target):
+            passage.point(origin, span, True, [f"[{_CITATION_PREFIX.sub('', target)}]_"])
             return True
     return False
+
+
+def _written_in(text: Text, rows: range, node: nodes.Element, target: str) -> Span | None:
+    lines = (_CODE_SPAN.sub(lambda code: re.sub(r"\S", "#", code[0]), text.lines[row]) for row in rows)
+    paragraph = "\n".join(lines)
+    for pattern in _patterns(node, target):
+        if found := list(re.finditer(pattern, paragraph, re.IGNORECASE)):
+            start, end = found[text.take_turn((rows.start, pattern), len(found))].span(1)
+            offset = text.starts[rows.start] + len(ink(paragraph[:start]))
+            return offset, offset + len(ink(paragraph[start:end]))
+    return None
 
 
 def _patterns(node: nodes.Element, target: str) -> Iterator[str]:
@@ -185,7 +196,7 @@ def _patterns(node: nodes.Element, target: str) -> Iterator[str]:
 
     if (role := re.fullmatch(r":([^`]+):`(?:(.*?)<)?(.+?)(>?)`", node.rawsource, re.DOTALL)) and role[3].strip():
         title = rf"{loosely(role[2])}[\s>]*<" if role[2] else ""
-        yield rf"[{{:]{re.escape(role[1])}[}}:]`\s*{title}({loosely(role[3])})\s*>?`"
+        yield rf"[{{:]{re.escape(role[1])}[}}:]`\s*{title}[~.]?({loosely(role[3].lstrip('~.'))})\s*>?`"
     if not target.strip():
         return
     if node.get("reftype") == "myst":

@@ -128,6 +128,14 @@ class Text:
         return found[-1] if found else None
 
     @cached_property
+    def rows_by_word(self) -> dict[str, list[int]]:
+        rows: dict[str, list[int]] = {}
+        for row, line in enumerate(self.lines):
+            for word in set(re.findall(r"\w+", line.lower())):
+                rows.setdefault(word, []).append(row)
+        return rows
+
+    @cached_property
     def rows_by_text(self) -> dict[str, list[int]]:
         rows: dict[str, list[int]] = {}
         for row, line in enumerate(self.lines):

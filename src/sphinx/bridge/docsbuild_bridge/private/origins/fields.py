@@ -88,15 +88,14 @@ def _types(transformer: Any, field_list: Any) -> dict[int, _Types]:
 
 
 def _mark_description(directive: Any, description: addnodes.desc) -> None:
-    header = None
+    setattr(description, marks.MARK, (None, subject := marks.subject_of(description)))
     signatures = (child for child in description.children if isinstance(child, addnodes.desc_signature))
     if any(signature.next_node(addnodes.pending_xref) is not None for signature in signatures):
         text = str(directive.block_text).partition("\n\n")[0]
         if not text.lstrip().startswith(".."):  # Markdown
             text = "\n".join(directive.arguments)
         owner, row = marks.owner_of(*marks.source_of(directive.state_machine, directive.lineno, text), text)
-        header = owner, row, text, 0
-    setattr(description, marks.MARK, (header, marks.subject_of(description)))
+        setattr(description, marks.MARK, ((owner, row, text, 0), subject))
 
 
 def install() -> None:
@@ -105,12 +104,15 @@ def install() -> None:
     transform_all, transform, make_xref = transformer.transform_all, transformer.transform, field.make_xref
 
     def transform_all_with_marks(self: Any, node: Any) -> None:
-        if isinstance(node.parent, addnodes.desc) and hasattr(self.directive, "block_text"):
-            _mark_description(self.directive, node.parent)
+        if isinstance(node.parent, addnodes.desc):
+            with marks.OPTIONAL:
+                _mark_description(self.directive, node.parent)
         transform_all(self, node)
 
     def transform_with_marks(self: Any, node: Any) -> None:
-        _transforming.append(_types(self, node))
+        _transforming.append({})
+        with marks.OPTIONAL:
+            _transforming[-1] = _types(self, node)
         try:
             transform(self, node)
         finally:
@@ -119,9 +121,10 @@ def install() -> None:
     def make_xref_with_mark(self: Any, rolename: str, domain: str, target: str, *args: Any, **kwargs: Any) -> Any:
         made = make_xref(self, rolename, domain, target, *args, **kwargs)
         types = _transforming[-1].get(id(self)) if rolename and target and _transforming else None
-        if types and (mark := types.take(target)):
-            for reference in made.findall(addnodes.pending_xref):
-                setattr(reference, marks.MARK, mark)
+        with marks.OPTIONAL:
+            if types and (mark := types.take(target)):
+                for reference in made.findall(addnodes.pending_xref):
+                    setattr(reference, marks.MARK, mark)
         return made
 
     transformer.transform_all, transformer.transform = transform_all_with_marks, transform_with_marks

@@ -7,10 +7,12 @@ Lines come from the state machine's own input, since the numbers that docutils r
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Union
 
 from docutils import nodes
 from docutils.parsers.rst.states import RSTState
+from docutils.statemachine import StateMachine
 from sphinx import addnodes
 
 from ...origins import docstrings, homes
@@ -24,6 +26,9 @@ MARK = "docsbuild_origin"
 Owner = Union[bytes, str, None]
 # The owner, the row in it where the parsed text begins, that text, and the node's offset in it.
 Mark = tuple[Owner, int, str, int]
+
+# Extensions hand the parser stand-ins of every kind. One that cannot be marked costs carets, never the build.
+OPTIONAL = suppress(Exception)
 
 _EVENT = "autodoc-process-docstring"
 _FIRST = -(10**9)
@@ -61,7 +66,7 @@ def _listen(app: Sphinx, *_: object) -> None:
 
 
 def _record(_app: Sphinx, what: str, name: str, subject: object, options: object, lines: list[str]) -> None:
-    if isinstance(name, str) and isinstance(lines, list):
+    with OPTIONAL:
         docstrings.record(what, name, subject, options, lines)
 
 
@@ -88,10 +93,10 @@ def _keep_in_copies(kind: Any) -> None:
 
 def source_of(machine: Any, lineno: int, text: str) -> tuple[str, int]:
     """The source and row of `text`, which directives give a line number that is only near."""
-    lines = getattr(machine, "input_lines", None)
-    if lines is None or not hasattr(machine, "input_offset"):  # MyST's stand-in
+    if not isinstance(machine, StateMachine):  # MyST's stand-in
         source, line = machine.get_source_and_line(lineno)
         return str(source or ""), (line or 1) - 1
+    lines: Any = machine.input_lines
     index, opening = lineno - machine.input_offset - 1, text.partition("\n")[0]
     for step in _NEARBY_LINES:
         if 0 <= index + step < len(lines.data) and opening in lines.data[index + step]:
@@ -108,7 +113,7 @@ def owner_of(source: str, row: int, text: str) -> tuple[Owner, int]:
         return source or None, row
     env = _Reading.app.env
     document = getattr(env, "current_document", None)
-    described = document.obj_desc_name if document is not None else env.temp_data.get("object")
+    described = document.obj_desc_name if document is not None else (env.temp_data.get("object") or [""])[0]
     current = f"{env.ref_context.get('py:module')}.{described}"
     found = docstrings.find(source, row, text.partition("\n")[0].strip(), current)
     return (found[0].packed, found[1]) if found else (None, 0)
@@ -138,9 +143,10 @@ def _mark_inline_text() -> None:
 
     def inline_text_with_marks(self: Any, text: str, lineno: int) -> Any:
         result = inline_text(self, text, lineno)
-        if _MAY_REFER(text) and isinstance(lineno, int):
-            owner, row = owner_of(*source_of(self.state_machine, lineno, text), text)
-            _mark(result[0], owner, row, text)
+        if _MAY_REFER(text):
+            with OPTIONAL:
+                owner, row = owner_of(*source_of(self.state_machine, lineno, text), text)
+                _mark(result[0], owner, row, text)
         return result
 
     state.inline_text = inline_text_with_marks

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from docutils import nodes
 from docutils.parsers.rst import Directive
 from docutils.parsers.rst.states import Inliner, RSTState
+from docutils.statemachine import StateMachine
 from docutils.utils import Reporter
 
 from .marks import source_of
@@ -81,7 +82,7 @@ def scenes() -> Iterator[Scene]:
 
 
 def _directive(machine: Any, lineno: int, block: str, entry: object = None) -> Scene:
-    is_rst = hasattr(machine, "input_offset")
+    is_rst = isinstance(machine, StateMachine)
     opening = str(block).partition("\n")[0].strip() if is_rst else ""
     size = str(block).count("\n") + (1 if is_rst else _FENCE_LINES)
     source, row = source_of(machine, lineno, opening)
