@@ -1,0 +1,63 @@
+"""Times docsbuild against sphinx-build and sphinx-autobuild, and on a generated package of two sizes.
+
+It prints the tables of docs/performance.md, and exits with 1 if a goal is missed or a site differs.
+"""
+
+import argparse
+import os
+import platform
+import subprocess
+import sys
+from pathlib import Path
+
+import benchmark_projects
+import benchmark_scale
+from harness import REPOSITORY, load_cases
+
+GENERATED = "generated"
+
+
+def parse_arguments(projects):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--project", action="append", choices=[*projects, GENERATED], help="default: all")
+    parser.add_argument("--scenario", action="append", choices=benchmark_projects.SCENARIOS, help="default: all")
+    parser.add_argument("--rounds", type=int, default=4, help="runs of each edit; cold builds get at most as many")
+    parser.add_argument("--modules", type=int, nargs=2, default=[200, 2000], help="sizes of the generated package")
+    parser.add_argument("--docsbuild", type=Path, help="the binary; default: a release build, made first")
+    parser.add_argument("--home", type=Path, default=REPOSITORY / "target/benchmark", help="keeps the projects")
+    arguments = parser.parse_args()
+    if arguments.rounds < 1 or not 1 < arguments.modules[0] < arguments.modules[1]:
+        parser.error("--rounds takes a positive number, and --modules a smaller and a larger size")
+    return arguments
+
+
+def print_table(title, header, rows):
+    print(f"\n### {title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(row)} |", flush=True)
+
+
+def main():
+    projects = load_cases("benchmark")
+    arguments = parse_arguments(projects)
+    if not arguments.docsbuild:
+        subprocess.run(["cargo", "build", "--release"], cwd=REPOSITORY, check=True)
+    binary = (arguments.docsbuild or REPOSITORY / "target/release/docsbuild").resolve()
+    print(f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores")
+    misses = []
+    for name in arguments.project or [*projects, GENERATED]:
+        folder = arguments.home.resolve() / name
+        if name == GENERATED:
+            table = benchmark_scale.measure(binary, folder, arguments.modules, arguments.rounds)
+        else:
+            scenarios = arguments.scenario or benchmark_projects.SCENARIOS
+            table = benchmark_projects.measure(binary, folder, projects[name], scenarios, arguments.rounds)
+        print_table(name, table.header, table.rows)
+        misses += [f"{name}: {miss}" for miss in table.misses]
+    for miss in misses:
+        print(f"missed: {miss}", file=sys.stderr)
+    return 1 if misses else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
