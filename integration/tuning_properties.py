@@ -57,9 +57,10 @@ class Moody(nodes.NodeVisitor):
 
 
 def walks():
-    document = utils.new_document("")
+    stand_in = types.SimpleNamespace(reporter=types.SimpleNamespace(debug=len))
+    documents = [utils.new_document("")] * 4 + [stand_in]
     for seed in range(600):
-        visitor = Moody(document)
+        visitor = Moody(documents[seed % 5])
         visitor.chance, visitor.seen = random.Random(seed), []
         root = tree(visitor.chance)
         try:
