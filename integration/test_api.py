@@ -61,3 +61,31 @@ def test_pages(project, case, legacy):
     files["docs/conf.py"] += "\nautodoc_use_legacy_class_based = True\n" * legacy
     build = project.create(files).build("html", "-n")
     assert [*(found["message"] for found in build.diagnostics + build.notes), *problems(case, build.site)] == []
+
+
+def small_project(files, config=""):
+    return {**CASES["common"], "docsbuild.toml": f'[api]\npackages = ["shop"]\n{config}', **files}
+
+
+@pytest.mark.sphinx("7", "9")
+def test_warnings_point_at_the_text_they_came_from(project):
+    files = {
+        "src/shop/__init__.py": (
+            "import typing\nfrom ._core import LIMIT as MOST\nif typing.TYPE_CHECKING:\n    from ._core import Sku\n"
+        ),
+        "src/shop/_core.py": (
+            "import typing\n#: See :func:`one`.\nLIMIT = 1\n"
+            "if typing.TYPE_CHECKING:\n    Sku = str\n    'See :func:`two`.'\n"
+        ),
+        "src/shop/scan.pyi": (
+            "'''See :func:`three`.'''\nclass Scanner:\n    def read(self, port: Four):\n"
+            "        '''Read.\n\n        See :func:`five`.\n        '''\n"
+        ),
+    }
+    build = project.create(small_project(files, "[api.summary]")).build("html", "-n")
+
+    def marked(found):
+        line = files[found["file"]].splitlines()[found["line"] - 1]
+        return line[found["column"] - 1 : found["end_column"] - 1]
+
+    assert list(map(marked, build.diagnostics)) == [":func:`one`", ":func:`two`", ":func:`three`", "Four", ":func:`five`"]
