@@ -139,6 +139,10 @@ fn with_nearest_target(mut error: Error, session: &Session, job: &Job) -> Error 
             .retain(|help| !help.starts_with("did you mean"));
         error.0.help.insert(0, format!("did you mean `{meant}`?"));
     }
+    if !own.is_empty() {
+        let names = Vec::from_iter(own.keys().map(String::as_str)).join(", ");
+        error = error.help(format!("this project also has {names}"));
+    }
     session
         .resolved
         .config

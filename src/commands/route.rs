@@ -56,7 +56,7 @@ pub fn choose(mut args: Vec<OsString>) -> Route {
         _ if outline.names_a_builder => false,
         (None, []) => outline.after_dashes < 2,
         (None, [_]) | (Some(_), []) => true,
-        (None, [first, ..]) => is_known(first) && !Path::new(first).join("conf.py").is_file(),
+        (None, [first, ..]) => is_known(first) && !is_source_folder(Path::new(first)),
         (Some(folder), [name]) => is_known(name) || is_target_in(Path::new(&args[folder]), name),
         (Some(_), [first, ..]) => is_known(first),
     };
@@ -115,6 +115,11 @@ fn outline(args: &[OsString]) -> Outline {
 fn is_known(name: &OsStr) -> bool {
     name.to_str()
         .is_some_and(|name| targets::COMMANDS.contains(&name) || targets::is_stock(name))
+}
+
+/// A source folder may have a target's name: `man`, `text`.
+fn is_source_folder(folder: &Path) -> bool {
+    folder.join("conf.py").is_file() || layout::has_root_page(folder)
 }
 
 /// Whether `-C FOLDER NAME` is a target in that project. For sphinx-build it is a build of FOLDER, with no conf.py.

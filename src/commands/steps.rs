@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitStatus};
+use std::process::{Command, ExitStatus, Stdio};
 
 use super::Outcome;
 use crate::config::resolve::{Form, Resolved};
@@ -10,6 +10,7 @@ use crate::config::{Job, paths};
 use crate::environment;
 use crate::error::{Error, IoContext, Result};
 use crate::shell::{Shell, Verbosity};
+use crate::sphinx::run_to_end;
 
 pub fn before(resolved: &Resolved, job: &Job, shell: &Shell) -> Result<()> {
     run_all(&resolved.target.before, "before", resolved, job, shell)
@@ -114,9 +115,14 @@ fn with_first(mut folders: Vec<PathBuf>, job: &Job, variable: &str) -> OsString 
 /// Stdout is kept for messages, so a program's output goes to stderr; when quiet, only that of one that fails.
 fn run(command: &mut Command, shell: &Shell) -> std::io::Result<ExitStatus> {
     if shell.verbosity() >= Verbosity::Normal {
-        return command.stdout(std::io::stderr()).status();
+        return Ok(run_to_end(command.stdout(std::io::stderr()))?.status);
     }
-    let output = command.output()?;
+    let output = run_to_end(
+        command
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped()),
+    )?;
     if !output.status.success() {
         shell.pass_on(&output.stdout);
         shell.pass_on(&output.stderr);
@@ -129,6 +135,7 @@ pub fn second_stage(resolved: &Resolved, job: &Job, shell: &Shell) -> Result<Out
     let Some(goal) = resolved.second_stage else {
         return Ok(Outcome::Done);
     };
+    let _lock = crate::build::lock(&resolved.project, shell)?;
     let is_latex = job.builder == "latex";
     let usual = if cfg!(windows) && is_latex {
         job.out_dir.join("make.bat")

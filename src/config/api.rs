@@ -26,8 +26,7 @@ pub struct Api {
     /// The packages and modules to describe, by the names that import them.
     pub packages: Vec<String>,
     /// Patterns for the full names of modules and objects to leave out, with everything below them.
-    /// Without it, the modules named `tests` and `conftest` are left out.
-    pub exclude: Option<Vec<String>>,
+    pub exclude: Vec<String>,
     /// Where the pages go, below the source folder.
     #[serde(deserialize_with = "folder_inside")]
     pub dir: String,
@@ -43,7 +42,7 @@ impl Default for Api {
     fn default() -> Self {
         Self {
             packages: Vec::new(),
-            exclude: None,
+            exclude: Vec::new(),
             dir: "api".to_owned(),
             pages: Pages::default(),
             templates: "_templates/api".to_owned(),
@@ -107,7 +106,7 @@ impl Api {
             })
         };
         check(&self.packages, &["packages"], &not_a_module)?;
-        check(self.exclude.as_deref().unwrap_or_default(), &["exclude"], &not_a_pattern)?;
+        check(&self.exclude, &["exclude"], &not_a_pattern)?;
         let Some(summary) = &self.summary else {
             return Ok(());
         };
@@ -130,7 +129,7 @@ impl Api {
             &|title| {
                 let error = Error::new(format!("`{title}` is neither a section nor a group"));
                 (!titles.contains(&title))
-                    .then(|| error.help(format!("choose from {}", titles.join(", "))))
+                    .then(|| super::mistakes::suggest(error, title, &titles, "titles"))
             },
         )
     }

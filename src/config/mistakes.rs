@@ -12,9 +12,11 @@ type Mistake = (Error, Range<usize>);
 
 /// The candidate that `word` is most likely a misspelling of.
 pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let word = word.to_lowercase().replace('_', "-");
+    let plain = |text: &str| text.to_lowercase().replace('_', "-");
+    let word = plain(word);
     let length = word.chars().count();
     let distance = |candidate: &str| {
+        let candidate = &plain(candidate);
         let edits = (length <= 64).then(|| strsim::osa_distance(&word, candidate))?;
         let shares_a_stem = length.min(candidate.len()) >= 3
             && (candidate.starts_with(&word) || word.starts_with(candidate));
@@ -141,7 +143,7 @@ fn choices(schema: &Schema) -> Vec<&str> {
         .collect()
 }
 
-fn suggest(error: Error, word: &str, known: &[&str], kind: &str) -> Error {
+pub(super) fn suggest(error: Error, word: &str, known: &[&str], kind: &str) -> Error {
     match nearest(word, known.iter().copied()) {
         Some(meant) => error.help(format!("did you mean `{meant}`?")),
         None => error.help(format!("the {kind} here are `{}`", known.join("`, `"))),

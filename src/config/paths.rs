@@ -77,7 +77,7 @@ pub fn read_text(path: &Path) -> Result<Text> {
     }
     let (text, _, damaged) = encoding_rs::UTF_8.decode(&bytes);
     Ok(Text {
-        content: text.replace("\r\n", "\n"),
+        content: text.replace("\r\n", "\n").replace('\r', "\n"),
         damaged,
     })
 }

@@ -5,7 +5,7 @@
 
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use super::{discover, requirements};
 use crate::config::load::Config;
@@ -181,11 +181,10 @@ impl Managed {
         let program = PathBuf::from(command.get_program());
         // As its (empty) input the installer holds the lock too, and so keeps it if only docsbuild is killed.
         let input = lock.try_clone().doing("share the lock in", &self.home)?;
-        let output = command
-            .current_dir(&self.config.base)
-            .stdin(input)
-            .output()
-            .doing("run", &program)?;
+        command.current_dir(&self.config.base).stdin(input);
+        let output =
+            crate::sphinx::run_to_end(command.stdout(Stdio::piped()).stderr(Stdio::piped()))
+                .doing("run", &program)?;
         if shell.is_verbose() || !output.status.success() {
             shell.pass_on(&output.stdout);
             shell.pass_on(&output.stderr);

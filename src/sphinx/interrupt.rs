@@ -1,5 +1,7 @@
 //! Ctrl-C ends every Python that we started.
 
+use std::io;
+use std::process::{Command, Output};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 const INTERRUPTED: i32 = 130;
@@ -19,6 +21,18 @@ pub fn stop_on_interrupt() {
     });
 }
 
+/// Runs another program than Sphinx, such as a step or an installer, so that an interrupt ends it too.
+pub fn run_to_end(command: &mut Command) -> io::Result<Output> {
+    let mut children = running();
+    let child = command.spawn()?;
+    let id = child.id();
+    children.push(id);
+    drop(children);
+    let output = child.wait_with_output();
+    running().retain(|other| *other != id);
+    output
+}
+
 #[cfg(unix)]
 pub(super) fn kill(child: u32) {
     if let Ok(process) = libc::pid_t::try_from(child) {
@@ -29,7 +43,7 @@ pub(super) fn kill(child: u32) {
 
 #[cfg(not(unix))]
 pub(super) fn kill(child: u32) {
-    let _ = std::process::Command::new("taskkill")
+    let _ = Command::new("taskkill")
         .args(["/F", "/T", "/PID", &child.to_string()])
         .output();
 }

@@ -8,4 +8,4 @@ pub mod protocol;
 
 pub use bridge::bridge_digest;
 pub use child::Child;
-pub use interrupt::stop_on_interrupt;
+pub use interrupt::{run_to_end, stop_on_interrupt};
