@@ -12,7 +12,13 @@ use crate::python::outline::{Definition, Kind};
 
 /// Aliases that are opened for one warning.
 const MOST_ALIASES: usize = 64;
-const TYPE_MAKERS: [&str; 4] = ["TypeVar", "NewType", "ParamSpec", "TypeAliasType"];
+const TYPE_MAKERS: [&str; 5] = [
+    "TypeVar",
+    "TypeVarTuple",
+    "NewType",
+    "ParamSpec",
+    "TypeAliasType",
+];
 
 pub fn find(files: &Files, origin: &Origin, lead: &InAnnotation) -> Option<Found> {
     // Once a definition is found to declare the part, only its twin in a `.pyi` file has any say.
@@ -36,9 +42,17 @@ pub fn find(files: &Files, origin: &Origin, lead: &InAnnotation) -> Option<Found
         {
             return Some(found);
         }
-        if declared.is_none() && !annotations.is_empty() {
-            let only = <&[_; 1]>::try_from(&annotations[..]).ok();
-            let found = only.map(|[span]| Found::new(&home.file, span.clone(), false));
+        let is_function = home
+            .definitions()
+            .iter()
+            .any(|it| it.kind == Kind::Function);
+        if declared.is_none() && (is_function || !annotations.is_empty()) {
+            // Anything but a name was never an annotation: it is what autodoc made of a C docstring.
+            let is_name = !lead.target.contains(char::is_whitespace);
+            let whole = annotations
+                .first()
+                .filter(|_| is_name && (annotations.len() == 1 || lead.overload.is_none()));
+            let found = whole.map(|span| Found::new(&home.file, span.clone(), false));
             declared = Some((home.qualname, found));
         }
     }

@@ -9,7 +9,7 @@ use super::Sources;
 use super::file::{File, WordIndex};
 use super::origin::{Origin, Quote};
 use crate::config::paths;
-use crate::python::outline::{Definition, Import};
+use crate::python::outline::{Definition, Import, Kind};
 use crate::python::source;
 
 /// Imports followed for one name. It ends cycles too.
@@ -29,6 +29,26 @@ impl Home {
             .definitions
             .get(&self.qualname)
             .map_or(&[], Vec::as_slice)
+    }
+
+    /// The name in its definition or import, or the first line of a module.
+    pub fn name_span(&self) -> Option<std::ops::Range<usize>> {
+        match self
+            .definitions()
+            .iter()
+            .min_by_key(|it| it.kind == Kind::Overload)
+        {
+            Some(definition) => Some(definition.name.clone()),
+            None if self.qualname.is_empty() => self.file.line(1),
+            None => Some(
+                self.file
+                    .outline()
+                    .imports
+                    .get(&self.qualname)?
+                    .span
+                    .clone(),
+            ),
+        }
     }
 
     pub fn member(&self, name: &str) -> Self {

@@ -239,24 +239,15 @@ impl Locator<'_> {
     }
 
     fn definition(&self, origin: &Origin) -> Option<Found> {
-        let defined = self.files.homes(origin).find_map(|home| {
-            let span = match home
-                .definitions()
-                .iter()
-                .min_by_key(|it| it.kind == crate::python::outline::Kind::Overload)
-            {
-                Some(definition) => definition.name.clone(),
-                None if home.qualname.is_empty() => home.file.line(1)?,
-                None => home
-                    .file
-                    .outline()
-                    .imports
-                    .get(&home.qualname)?
-                    .span
-                    .clone(),
-            };
-            Some(Found::new(&home.file, span, false))
-        });
+        let defined = || {
+            let homes = self.files.homes(origin);
+            homes.filter_map(|home| Some(Found::new(&home.file, home.name_span()?, false)))
+        };
+        let root = &self.files.sources.project.root;
+        let is_own = |found: &Found| {
+            found.file.path.starts_with(root) && !found.file.name.contains("-packages/")
+        };
+        let defined = defined().find(is_own).or_else(|| defined().next());
         Some(Found {
             precision: Precision::Object,
             label: origin

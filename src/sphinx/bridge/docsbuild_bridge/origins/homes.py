@@ -70,7 +70,7 @@ def _wrapped(subject: Any) -> object:
     if _is(subject, partial):
         return subject.func
     namespace = _namespace(subject)
-    inner = (namespace.get(key) for key in ("__wrapped__", "func", "fget", "callback"))
+    inner = (namespace.get(key) for key in ("__wrapped__", "func", "fget"))
     return next((each for each in inner if each is not None), None)
 
 
@@ -80,6 +80,10 @@ def _definitions(subject: Any, depth: int = 0) -> Iterator[tuple[str | None, str
         return
     if depth < _MOST_WRAPPERS and (inner := _wrapped(subject)) is not None:
         yield from _definitions(inner, depth + 1)
+    elif callable(subject) and not _is(subject, FunctionType):
+        calling = [base for base in type(subject).__mro__ if "__call__" in _namespace(base)]
+        if calling and _is(method := _namespace(calling[0])["__call__"], FunctionType):
+            yield from _definitions(method, depth + 1)
     if _is(subject, FunctionType):
         code = subject.__code__
         if places.owner(code.co_filename) is not places.Owner.PYTHON:

@@ -1,0 +1,62 @@
+"""`check` as a gate: the baseline, `allow`, and the formats that CI services read."""
+
+import json
+import re
+import tomllib
+
+FILES = {
+    "docsbuild.toml": '[python]\npaths = ["src"]\n\n[check]\nnitpicky = true\n',
+    "docs/conf.py": 'extensions = ["sphinx.ext.autodoc"]\n',
+    "docs/index.rst": "Shop\n====\n\n.. automodule:: shop\n   :members:\n\n.. automodule:: broken\n",
+    "src/shop.py": 'def add():\n    """Calls :func:`old`."""\n\n\ndef drop():\n    """Takes *args."""\n',
+    "src/broken.py": "raise RuntimeError('no')\n",
+}
+
+
+def test_a_baseline_lets_old_warnings_pass_and_no_others(project):
+    project.create(FILES).build("check", "--update-baseline")
+    text = (project.root / "docsbuild-baseline.toml").read_text()
+    baseline = tomllib.loads(text)
+    assert baseline["version"] == 1
+    assert [entry.get("object") for entry in baseline["warning"]] == [None, "shop.add", "shop.drop"]
+    assert str(project.root) not in text and not re.search(r"\bline\b", text)
+
+    project.write({name: "# Moved down.\n" + FILES[name] for name in ("src/shop.py", "src/broken.py")})
+    passed = project.build("check")
+    assert (passed.diagnostics, passed.notes) == ([], [])
+
+    project.replace("src/shop.py", ":func:`old`", ":func:`old` and :func:`old`").replace("src/shop.py", "*args", "all")
+    failed = project.build("check", status=1)
+    assert [(found["column"], found["related"][0]["column"]) for found in failed.diagnostics] == [(37, 21)]
+    assert ["shop.drop" in note["message"] for note in failed.notes] == [True]
+
+    project.write({"docsbuild.toml": FILES["docsbuild.toml"] + 'allow = ["ref"]\n'})
+    assert project.build("check").diagnostics == []
+
+    project.write({"docsbuild-baseline.toml": "version = 1\n<<<<<<< HEAD\n"})
+    damaged = project.run("check", "--python", project.python)
+    assert damaged.returncode == 2
+    assert "docsbuild-baseline.toml:2:" in damaged.stderr and "--update-baseline" in damaged.stderr
+
+
+def test_ci_formats_name_files_from_the_top_of_the_repository(project):
+    project.create({".git/HEAD": "ref: refs/heads/main\n", **{f"lib/{name}": text for name, text in FILES.items()}})
+
+    def check(*args, **env):
+        done = project.run("check", "--python", project.python, *args, cwd="lib", env=env)
+        assert done.returncode == 1, done.stderr
+        return done
+
+    on_github = check(GITHUB_ACTIONS="true")
+    assert "::warning file=lib/src/shop.py,line=2,col=21,endLine=2,endColumn=24," in on_github.stdout
+    assert [line[:10] for line in on_github.stdout.splitlines()] == ["::warning "] * 3
+    assert "--> src/shop.py:2:21" in on_github.stderr
+
+    results = json.loads(check("--message-format", "sarif").stdout)["runs"][0]["results"]
+    files = [result["locations"][0]["physicalLocation"]["artifactLocation"]["uri"] for result in results]
+    assert files == ["lib/src/broken.py", "lib/src/shop.py", "lib/src/shop.py"]
+
+    short = check("--message-format", "short")
+    assert (
+        "src/shop.py:2:21: warning[ref.func]: py:func reference target not found: old\n" in short.stdout + short.stderr
+    )
