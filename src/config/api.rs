@@ -26,7 +26,8 @@ pub struct Api {
     /// The packages and modules to describe, by the names that import them.
     pub packages: Vec<String>,
     /// Patterns for the full names of modules and objects to leave out, with everything below them.
-    pub exclude: Vec<String>,
+    /// Without it, the modules named `tests` and `conftest` are left out.
+    pub exclude: Option<Vec<String>>,
     /// Where the pages go, below the source folder.
     #[serde(deserialize_with = "folder_inside")]
     pub dir: String,
@@ -42,7 +43,7 @@ impl Default for Api {
     fn default() -> Self {
         Self {
             packages: Vec::new(),
-            exclude: Vec::new(),
+            exclude: None,
             dir: "api".to_owned(),
             pages: Pages::default(),
             templates: "_templates/api".to_owned(),
@@ -106,7 +107,7 @@ impl Api {
             })
         };
         check(&self.packages, &["packages"], &not_a_module)?;
-        check(&self.exclude, &["exclude"], &not_a_pattern)?;
+        check(self.exclude.as_deref().unwrap_or_default(), &["exclude"], &not_a_pattern)?;
         let Some(summary) = &self.summary else {
             return Ok(());
         };

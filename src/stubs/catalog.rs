@@ -77,8 +77,8 @@ pub struct Catalog<'a> {
 
 impl<'a> Catalog<'a> {
     pub fn new(api: &Api, index: &'a Index) -> Result<Self> {
-        let exclude = Patterns::new("`[api] exclude`", &api.exclude);
-        let modules = public::modules(&api.packages, &exclude, index)?;
+        let exclude = Patterns::new("`[api] exclude`", api.exclude.as_deref().unwrap_or_default());
+        let modules = public::modules(api, &exclude, index)?;
         index.decode(&modules);
         let names = Names::new(index);
         let (mut notes, mut module_aliases) = (Vec::new(), Vec::new());

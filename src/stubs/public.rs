@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::note;
 use super::patterns::Patterns;
-use crate::config::nearest;
+use crate::config::{api::Api, nearest};
 use crate::diagnostics::Diagnostic;
 use crate::error::{Error, Result};
 use crate::index::{Index, Names, Target};
@@ -12,21 +12,22 @@ use crate::python::facts::{Binding, Kind, is_identifier};
 
 /// The modules that get a page.
 pub fn modules<'a>(
-    packages: &[String],
+    api: &Api,
     exclude: &Patterns,
     index: &'a Index,
 ) -> Result<BTreeSet<&'a str>> {
     let mut modules = BTreeSet::new();
-    for package in packages {
+    for package in &api.packages {
         if !index.locates(package) {
             return Err(not_found(package, index));
         }
         let mut left_out = BTreeSet::new();
         for module in index.modules_in(package) {
             let (parent, name) = module.rsplit_once('.').unwrap_or(("", module));
+            let is_tests = api.exclude.is_none() && ["tests", "conftest"].contains(&name);
             if exclude.matches(module)
                 || left_out.contains(parent)
-                || (module != package && name.starts_with('_'))
+                || (module != package && (is_tests || name.starts_with('_')))
             {
                 left_out.insert(module);
             } else if module == package || !index.is_namespace(module) {

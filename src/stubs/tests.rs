@@ -129,6 +129,8 @@ fn private_excluded_and_empty_folders_get_no_page() {
         Vec::from_iter(texts(&found).into_keys()),
         pages.map(|name| format!("ref/py/{name}.rst"))
     );
+    assert!(!texts(&reference("", &files)).contains_key("api/shop.tests.e.rst"));
+    assert!(texts(&reference("exclude = []", &files)).contains_key("api/shop.tests.e.rst"));
     let [note] = &found.notes[..] else {
         panic!("{:?}", found.notes)
     };

@@ -9,7 +9,7 @@ import inspect
 import sys
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
-from types import ModuleType
+from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import facts, tracking
@@ -131,10 +131,13 @@ class Loan(ExitStack):
     def _lend(self, module: ModuleType, name: str, asked_for: bool) -> Lent:
         definition = self._facts.lookup(module.__name__, name)
         value = _attribute(module, name)
-        is_shadowed = isinstance(value, ModuleType) and value.__name__ == f"{module.__name__}.{name}"
+        is_shadowed = issubclass(type(value), ModuleType) and value.__name__ == f"{module.__name__}.{name}"
         if definition and definition.kind == "module":
             return Lent(module, name, value, definition)
-        if definition and is_shadowed:
+        if self.generated and value is not MISSING and _refuses_inspection(value):
+            value = standins.Written("")
+            self.set(module, name, value)
+        elif definition and is_shadowed:
             # Importing the submodule of that name has replaced it.
             origin = sys.modules.get(definition.module) if definition.module != module.__name__ else None
             value = vars(origin).get(definition.name, MISSING) if origin else MISSING
@@ -251,6 +254,16 @@ def _attribute(owner: object, name: str) -> Any:
         return MISSING
 
 
+def _refuses_inspection(value: object) -> bool:
+    """Such as a proxy for the current request, which autodoc would drop with a warning."""
+    try:
+        isinstance(value, type)
+        getattr(value, "__wrapped__", None)
+    except Exception:
+        return True
+    return False
+
+
 def _readers(module: ModuleType, value: object) -> list[str]:
     """autodoc reads the source of whichever module a function or class claims, which packages like to rewrite."""
     claimed = _attribute(value, "__module__")
@@ -266,7 +279,8 @@ def _own_annotations(owner: Any) -> dict[str, object]:
 
 
 def _has_only_its_types_doc(value: object) -> bool:
-    if isinstance(value, type) or inspect.isroutine(value):
+    # By `type`, since proxies and, on Python 3.9, `list[int]` give `isinstance` another answer.
+    if issubclass(type(value), (type, FunctionType, BuiltinFunctionType, MethodType)):
         return False
     doc = _attribute(value, "__doc__")
     # `dict[str, int]` passes `__doc__` on to `dict`.

@@ -56,7 +56,9 @@ class ReferenceDomain(Domain):
 
     @cached_property
     def other_names(self) -> dict[str, str]:
-        return {other: name for _, rows in sorted(self.data["names"].items()) for _, other, name in rows}
+        others = {other: name for _, rows in sorted(self.data["names"].items()) for _, other, name in rows}
+        rows = (row for rows in self.data["objects"].values() for row in rows)
+        return others | {name: name for name, objtype, _, is_alias in rows if objtype != "module" and not is_alias}
 
     @cached_property
     def origins(self) -> dict[str, str]:
@@ -140,8 +142,7 @@ def _publish(_app: Sphinx, env: BuildEnvironment) -> None:
     for table in (python.objects, python.modules):
         for name in [name for name, entry in table.items() if own.owns(entry.docname)]:
             del table[name]
-    by_hand = {name for name, entry in python.objects.items() if not entry.aliased and entry.objtype != "module"}
-    entries = [entry for docname in sorted(own.data["objects"]) for entry in _entries(own, docname, by_hand)]
+    entries = [entry for docname in sorted(own.data["objects"]) for entry in _entries(own, docname)]
     # A function takes a name before the module of that name, which `python.modules` still has.
     for *_rank, name, entry in sorted(entries, key=lambda ranked: ranked[:2]):
         python.objects.setdefault(name, entry)
@@ -150,25 +151,29 @@ def _publish(_app: Sphinx, env: BuildEnvironment) -> None:
             python.modules.setdefault(name, ModuleEntry(docname, *details))
 
 
-def _entries(own: ReferenceDomain, docname: str, by_hand: set[str]) -> Iterator[tuple[bool, bool, str, ObjectEntry]]:
-    others: dict[str, list[tuple[str, str]]] = {}
+def _entries(own: ReferenceDomain, docname: str) -> Iterator[tuple[bool, bool, str, ObjectEntry]]:
+    others: dict[str, list[str]] = {}
     for relation, other, name in own.data["names"].get(docname, []):
-        others.setdefault(name, []).append((relation, other))
+        if relation == "public":
+            others.setdefault(name, []).append(other)
     # Of two descriptions on one page, the first is a mention in a docstring.
     rows = {(name, objtype == "module"): (objtype, *rest) for name, objtype, *rest in own.data["objects"][docname]}
     for (name, is_module), (objtype, node_id, is_alias) in rows.items():
         start = next((start for start in _starts(name) if start in others and not is_module), "")
-        spellings = [(relation, other + name[len(start) :]) for relation, other in others.get(start, [])]
-        # Marked as an alias, it does not make `:class:`.Cart`` ambiguous.
-        is_second = is_alias or any(other in by_hand for _, other in spellings)
-        yield is_module, is_alias, name, ObjectEntry(docname, node_id, objtype, is_second)
-        for other in (other for relation, other in spellings if relation == "public"):
-            yield False, True, other, ObjectEntry(docname, node_id, objtype, True)
+        yield is_module, is_alias, name, ObjectEntry(docname, node_id, objtype, is_alias)
+        for other in others.get(start, []):
+            yield False, True, other + name[len(start) :], ObjectEntry(docname, node_id, objtype, True)
 
 
 def _resolve(
     app: Sphinx, env: BuildEnvironment, node: addnodes.pending_xref, shown: nodes.Element
 ) -> nodes.reference | None:
+    page = node.get("refdoc", env.docname)
+    if node.get("reftype") == "doc" and node.get(_OWNER):
+        # Whoever wrote the docstring could not know how deep its page would lie.
+        from_top = node.copy()
+        from_top["reftarget"] = path = f"/{node['reftarget']}"
+        return env.get_domain("std").resolve_xref(env, page, app.builder, "doc", path, from_top, shown)
     if node.get("refdomain") != "py" and node.get("reftype") != "any":
         return None
     own, python = _domain(env), cast(PythonDomain, env.get_domain("py"))
@@ -180,5 +185,9 @@ def _resolve(
         name = own.described_as(written)
         # On a page, any kind of object will do: before Sphinx 9, annotations link to classes only.
         if (entry := python.objects.get(name)) and (owner or name != written):
-            return make_refnode(app.builder, node.get("refdoc", env.docname), entry.docname, entry.node_id, shown, name)
+            return make_refnode(app.builder, page, entry.docname, entry.node_id, shown, name)
+    if node["reftype"] == "any":
+        # Held back until now, so that a page or label of that name comes first.
+        for name, entry in python.find_obj(env, "", "", target, "obj", 1)[:1]:
+            return make_refnode(app.builder, page, entry.docname, entry.node_id, shown, name)
     return None

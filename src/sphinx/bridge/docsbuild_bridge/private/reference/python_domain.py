@@ -1,4 +1,4 @@
-"""Diverts what the `[api]` pages enter into the Python domain, and tells a module from a function of its name."""
+"""Diverts what the `[api]` pages enter into the Python domain, and keeps references to it unambiguous."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 def patch(own: Callable[[BuildEnvironment], ReferenceDomain]) -> None:
     plain_object, plain_module = PythonDomain.note_object, PythonDomain.note_module
-    plain_resolve = PythonDomain.resolve_xref
+    plain_resolve, plain_find = PythonDomain.resolve_xref, PythonDomain.find_obj
 
     def note_object(
         self: PythonDomain, name: str, objtype: str, node_id: str, aliased: bool = False, location: Any = None
@@ -48,5 +48,15 @@ def patch(own: Callable[[BuildEnvironment], ReferenceDomain]) -> None:
                 target = own(env).described_as(target)
         return plain_resolve(self, env, page, builder, role, target, *rest)
 
-    for method in (note_object, note_module, resolve_xref):
+    def find_obj(self: PythonDomain, env: Any, module: str, cls: str, name: str, role: str | None, searchmode: int = 0) -> Any:
+        """`:class:`.Cart`` must not become ambiguous only because the pages describe everything."""
+        found = plain_find(self, env, module, cls, name, role, searchmode)
+        by_hand = [match for match in found if not own(env).owns(match[1].docname)]
+        is_exact = len(found) == 1 and found[0][0] in (name, f"{module}.{name}", f"{module}.{cls}.{name}")
+        if by_hand or (role is None and not is_exact):
+            return by_hand
+        depth = min((full.count(".") for full, _ in found), default=0)
+        return list({match[1][:2]: match for match in found if match[0].count(".") == depth}.values())
+
+    for method in (note_object, note_module, resolve_xref, find_obj):
         setattr(PythonDomain, method.__name__, method)
