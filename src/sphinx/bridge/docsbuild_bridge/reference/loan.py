@@ -258,7 +258,7 @@ def _refuses_inspection(value: object) -> bool:
     """Such as a proxy for the current request, which autodoc would drop with a warning."""
     try:
         isinstance(value, type)
-        getattr(value, "__wrapped__", None)
+        getattr(value, "__signature__", None)
     except Exception:
         return True
     return False
