@@ -58,6 +58,6 @@ def _has_stock_titles(app: Sphinx) -> bool:
     handlers = app.registry.translation_handlers
     if any(kind in handlers.get(name, ()) for name in (builder.name, builder.format) for kind in ("title", "Text")):
         return False
-    translator: Any = builder.get_translator_class()
-    methods = (translator.visit_title, translator.depart_title, translator.visit_Text)
-    return all(method.__module__.startswith(("sphinx.", "docutils.")) for method in methods)
+    translator = builder.get_translator_class()
+    methods = (getattr(translator, name, None) for name in ("visit_title", "depart_title", "visit_Text"))
+    return all(str(getattr(method, "__module__", None)).startswith(("sphinx.", "docutils.")) for method in methods)

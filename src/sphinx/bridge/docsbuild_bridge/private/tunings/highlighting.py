@@ -54,19 +54,16 @@ def apply(_app: Sphinx) -> None:
 
 def _settings(lexer: Any, formatter: Any) -> str | None:
     """All that the HTML depends on besides the code; none unless Pygments' own classes and plain options settle it."""
-    if type(formatter) is not HtmlFormatter or formatter.noclasses or formatter.full or formatter.tagsfile:
+    parts = (lexer, *getattr(lexer, "filters", ()), formatter)
+    if type(formatter) is not HtmlFormatter or not all(type(part).__module__.startswith("pygments.") for part in parts):
         return None
-    if formatter.encoding:
+    if formatter.noclasses or formatter.full or formatter.tagsfile or formatter.encoding:
         return None
-    described = []
-    for part in (lexer, *lexer.filters, formatter):
-        kind = type(part)
-        # The style shows only in the style sheet, since the HTML names classes.
-        options = {name: value for name, value in part.options.items() if name != "style"}
-        if not kind.__module__.startswith("pygments.") or not all(map(_is_plain, options.values())):
-            return None
-        described.append((kind.__module__, kind.__qualname__, options))
-    return repr(described)
+    # The style shows only in the style sheet, since the HTML names classes.
+    options = [{name: value for name, value in part.options.items() if name != "style"} for part in parts]
+    if not all(_is_plain(value) for each in options for value in each.values()):
+        return None
+    return repr((list(map(type, parts)), options))
 
 
 def _is_plain(value: object) -> bool:

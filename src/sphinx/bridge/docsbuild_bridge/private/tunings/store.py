@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 # A file that outgrows this starts afresh, which also sheds the entries of old revisions.
 _MOST_BYTES = 16 << 20
 _HEADER = struct.Struct("<II")
+_INSTALLED = ("site-packages", "dist-packages")
 
 _stores: list[Store] = []
 _folder = ""
@@ -78,7 +79,7 @@ def keep_in(folder: str | os.PathLike[str]) -> None:
 
 
 def depend_on_setup(app: Sphinx) -> None:
-    """Key later stores by conf.py and the extensions too, since any of them may have patched a library."""
+    """Key later stores by conf.py and the project's extensions too, since any of them may have patched a library."""
     global _setup
     conf_dir = os.path.join(app.confdir, "")
     prefixes = tuple(f"{name}." for name in app.extensions if not name.startswith(("sphinx.", __name__.split(".")[0])))
@@ -89,8 +90,9 @@ def depend_on_setup(app: Sphinx) -> None:
             files.add(file)
     digest = hashlib.blake2b()
     for file in sorted(files):
-        with contextlib.suppress(OSError), open(file, "rb") as source:
-            digest.update(source.read())
+        if not any(f"{os.sep}{folder}{os.sep}" in file for folder in _INSTALLED):
+            with contextlib.suppress(OSError), open(file, "rb") as source:
+                digest.update(source.read())
     _setup = digest.digest()
 
 
@@ -107,7 +109,7 @@ def _leave_to_parent() -> None:
 @functools.cache
 def _releases(packages: str) -> list[str]:
     """The names and versions of all that is installed in a folder, plugins of the library included."""
-    if os.path.basename(packages) not in ("site-packages", "dist-packages"):
+    if os.path.basename(packages) not in _INSTALLED:
         return []
     return sorted(name for name in os.listdir(packages) if name.endswith((".dist-info", ".egg-info")))
 

@@ -43,7 +43,8 @@ def apply(_app: Sphinx) -> None:
 
 def _walker(with_messages: Any, *, departs: bool) -> Any:
     def walk(self: Any, visitor: Any) -> Any:
-        if visitor.document.reporter.debug_flag:
+        # Some extensions walk with a stand-in for the reporter, which is left to docutils.
+        if getattr(visitor.document.reporter, "debug_flag", True):
             return with_messages(self, visitor)
         stopped, leaves = False, departs
         try:
@@ -81,7 +82,7 @@ def _by_class(with_messages: Any, names: _MethodNames, fallback: str) -> Any:
     fallback = sys.intern(fallback)
 
     def dispatch(self: Any, node: Any) -> Any:
-        if self.document.reporter.debug_flag:
+        if getattr(self.document.reporter, "debug_flag", True):
             return with_messages(self, node)
         return (getattr(self, names[node.__class__][0], None) or getattr(self, fallback))(node)
 
