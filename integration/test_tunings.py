@@ -24,6 +24,7 @@ EVERYWHERE = {
     "template_globals",
     "templates",
     "toctree_ancestors",
+    "toctree_titles",
     "traversal",
     "tree_building",
     "type_comments",
@@ -87,8 +88,11 @@ It's "Shop" & <co>
 ==================
 
 .. toctree::
+   :titlesonly:
+   :numbered:
 
-   notes
+   Renamed <notes>
+   outline
    gone
 
 "Quoted *text*", 'single' -- dashes --- dots... and . . . \\"escaped\\" ``"literal"`` &#34; a\\ b me@example.org
@@ -143,8 +147,39 @@ It's "Shop" & <co>
 
    See :ref:`nowhere` and |missing|.
 """
-LAYOUT = '{% extends "!layout.html" %}{% block footer %}{{ "Edition:"|edition }}{% endblock %}'
+LAYOUT = """{% extends "!layout.html" %}
+{% block footer %}{{ "Edition:"|edition }}{{ toctree(titles_only=True, collapse=False) }}{% endblock %}"""
+OUTLINE = """
+Outline
+=======
+
+Plain
+-----
+
+Listing
+-------
+
+Inner
+~~~~~
+
+.. toctree::
+
+   leaf
+
+.. only:: not (
+
+   Conditional
+   -----------
+
+Second title
+============
+
+Below it
+--------
+"""
 FILES = {
+    "docs/outline.rst": OUTLINE,
+    "docs/leaf.rst": "Leaf\n====\n\nVein\n----\n",
     "docs/conf.py": CONF,
     "docs/index.rst": INDEX,
     "docs/notes.md": '# Notes\n\nRunning "runs" -- ran.\n\n```c\nint main(void) { return 0; }\n```\n',
@@ -228,6 +263,7 @@ PATCHED = {
     "template_globals": "jinja2.runtime:Context.__init__",
     "templates": "jinja2.environment:Environment._generate",
     "toctree_ancestors": "sphinx.environment.adapters.toctree:_get_toctree_ancestors",
+    "toctree_titles": "sphinx.environment.adapters.toctree:_toctree_copy",
     "traversal": "docutils.nodes:Node._fast_findall",
     "tree_building": "docutils.nodes:Node.setup_child",
     "type_comments": "sphinx.ext.autodoc.type_comment:get_type_comment",

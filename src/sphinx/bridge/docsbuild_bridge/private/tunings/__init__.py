@@ -35,6 +35,7 @@ _ONCE_SET_UP = {
     "name_suggestions": "sphinx.ext.autodoc",
     "autosummary": "sphinx.ext.autosummary",
     "toctree_ancestors": "sphinx.environment.adapters.toctree",
+    "toctree_titles": "sphinx.environment.adapters.toctree",
     "fragments": "sphinx.builders.html",
     "pydata_sidebar": "pydata_sphinx_theme",
 }

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 # Both count objects made and not yet freed. The larger bounds the garbage of one huge page or of a running example.
 _BETWEEN_DOCUMENTS = 60_000
-_AT_ANY_TIME = 400_000
+_AT_ANY_TIME = 250_000
 
 
 def apply() -> None:
