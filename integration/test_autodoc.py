@@ -89,3 +89,43 @@ def test_case(project, case, legacy):
     assert (wrong, warnings, notes) == ([], case.get("warnings", []), case.get("notes", [])), "\n".join(
         [*wrong, *warnings, *notes]
     )
+
+
+def case_named(name):
+    return next(case for case in CASES["case"] if case["name"] == name)
+
+
+@pytest.mark.parametrize("builder", ["text", "man", "latex"])
+def test_other_builders_take_the_new_signatures(project, builder):
+    build = lay_out(project, case_named("syntax-fences-and-badges")).build(builder)
+    output = "".join(text.decode() for name, text in build.site.files.items() if name.endswith((".txt", ".1", ".tex")))
+    assert "async with" in output and "🔑" in output
+    assert build.diagnostics == []
+
+
+def test_edits_give_the_pages_and_notes_of_a_fresh_build(project):
+    case = CASES["edited"]
+    lay_out(project, case).build()
+    for edit in case["edit"]:
+        build = project.replace(edit["file"], edit["old"], edit["new"]).build()
+        texts = described(build)
+        assert {name: texts.get(name) for name in edit.get("shows", {})} == edit.get("shows", {}), edit
+        assert [note["message"] for note in build.notes] == edit.get("notes", []), edit
+        assert build.summary["read"] == edit.get("read", build.summary["read"]), edit
+    project.run("clean")
+    assert build.site.differences(project.build().site) == []
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ('hide-params = ["_*", "shop.add:"]', '"shop.add:" does not name a parameter'),
+        ('hide-bases = ["A, B"]', '"A, B" is neither a name nor a pattern'),
+        ('badges = { Key = "" }', "the badge for `Key` is not a line of text"),
+        ("max-value-length = 0", "1 or more"),
+    ],
+)
+def test_a_bad_value_is_an_error_at_its_place(project, line, message):
+    done = lay_out(project, {"config": f"[autodoc]\n{line}\n"}).run("html")
+    assert done.returncode == 2
+    assert message in done.stderr and "docsbuild.toml:2:" in done.stderr

@@ -13,9 +13,10 @@ from docutils import nodes
 from sphinx import addnodes
 from sphinx.util.inspect import getannotations, safe_getattr
 
+from .. import facts
+from ..definitions import Definition
 from . import expressions, written
 from .description import Description
-from .expressions import Resolver
 from .model import VARIABLES, Item, Option
 from .patterns import Patterns, full_names
 
@@ -23,27 +24,10 @@ if TYPE_CHECKING:
     from sphinx.application import Sphinx
 
 # A list of keys is no key: what these hold says nothing about the attribute itself.
-_CONTAINERS = frozenset(
-    [
-        "list",
-        "set",
-        "frozenset",
-        "dict",
-        "tuple",
-        "type",
-        "deque",
-        "defaultdict",
-        "sequence",
-        "mutablesequence",
-        "mapping",
-        "mutablemapping",
-        "iterable",
-        "iterator",
-        "collection",
-        "callable",
-        "literal",
-    ]
-)
+_CONTAINERS = {
+    *("list", "set", "frozenset", "dict", "tuple", "type", "deque", "defaultdict", "literal", "callable"),
+    *("sequence", "mutablesequence", "mapping", "mutablemapping", "iterable", "iterator", "collection"),
+}
 _MAX_DEPTH = 20
 
 
@@ -78,7 +62,7 @@ def _markers(item: Item) -> Iterator[str]:
         key, declared = item.name, written.variable(item.parent, item.name)
         text = declared.annotation if declared else None
     home = declared.module if declared else safe_getattr(holder, "__module__", item.module)
-    reader = _Reader(sys.modules.get(home), written.resolver(item, declared) if declared else lambda name: [])
+    reader = _Reader(sys.modules.get(home), declared)
     for annotation in (_annotations(holder).get(key), text):
         yield from reader.markers(annotation, 0)
 
@@ -93,7 +77,10 @@ def _annotations(holder: Any) -> dict[str, Any]:
 @dataclasses.dataclass
 class _Reader:
     module: Any
-    resolve: Resolver
+    scope: Definition | None
+
+    def resolve(self, name: str) -> list[str]:
+        return facts.current().spellings(self.scope, name) if self.scope else []
 
     def markers(self, annotation: Any, depth: int) -> Iterator[str]:
         if depth > _MAX_DEPTH:
@@ -132,8 +119,10 @@ class _Reader:
             for inner in () if forms & _CONTAINERS else (node.value, *arguments):
                 yield from self._in_source(inner, depth)
         elif node and (name := expressions.dotted(node)):
-            value = self._value(name)
-            yield from self.markers(written.value_behind(self.resolve(name)) if value is None else value, depth)
+            yield from self.markers(self._value(name), depth)
+            origins = self.resolve(name)
+            if alias := facts.current().find(origins[-1]) if origins else None:
+                yield from _Reader(sys.modules.get(alias.module), alias).markers(alias.value, depth)
 
     def _names(self, node: ast.expr) -> list[str]:
         if isinstance(node, ast.Constant):

@@ -13,7 +13,7 @@ from sphinx.util import inspect as sphinx_inspect
 from sphinx.util.docstrings import prepare_docstring
 from sphinx.util.inspect import safe_getattr
 
-from . import plain_docs
+from . import plain_docs, written
 from .model import Docstrings, Item, Option
 
 if TYPE_CHECKING:
@@ -92,6 +92,8 @@ def _call(owner: Any, name: str) -> Call | None:
         function, is_bound = obj.__call__, binds and first in (("instance",), ("obj",))
     else:
         return None
+    for source in (*type(obj).__mro__[:-1], wrapped):
+        written.rests_on(source)
     method_doc = method.__doc__ if inspect.isfunction(method) else None
     docs = (attributes.get("__doc__"), wrapped and wrapped.__doc__, method_doc, type(obj).__doc__)
     doc = next((doc for doc in docs if isinstance(doc, str) and doc.strip()), None)

@@ -129,6 +129,11 @@ def in_field(text: str) -> nodes.Node:
     return addnodes.literal_emphasis("", text)
 
 
+def in_text(text: str) -> nodes.Node:
+    is_at_risk = re.search(r"""['"]|\.\.\.|--""", text)
+    return nodes.inline("", text, support_smartquotes=False) if is_at_risk else nodes.Text(text)
+
+
 def in_prose(text: str) -> nodes.Node:
     if re.fullmatch(r"[\[\], |]+", text):
         return nodes.Text(text)

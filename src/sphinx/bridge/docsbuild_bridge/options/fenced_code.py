@@ -33,7 +33,7 @@ class FencedCode(Option[None]):
         self._blocks: dict[str, list[str]] = {}
 
     def connect(self, app: Sphinx) -> None:
-        app.connect("autodoc-process-docstring", self._hide, priority=-1000)
+        app.connect("autodoc-process-docstring", self._hide, priority=-900)
         app.connect("autodoc-process-docstring", self._reveal, priority=10_000)
 
     def _hide(self, app: Sphinx, what: str, name: str, obj: Any, options: Any, lines: list[str]) -> None:

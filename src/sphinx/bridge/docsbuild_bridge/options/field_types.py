@@ -13,7 +13,7 @@ from sphinx.util.typing import stringify_annotation
 
 from . import expressions, written
 from .description import PARAMETER_FIELDS, Description, Entry, Span, default_of, parameters, remove
-from .expressions import Expression, in_field
+from .expressions import Expression, in_field, in_text
 from .model import CLASSES, ROUTINES, Item, Option
 from .written import RETURN
 
@@ -75,7 +75,7 @@ class ParamTypes(Option[dict[str, Expression]]):
         returns = description.fields("Returns")
         told = [entry for entry in description.entries("Returns") if _leads_with_type(entry)]
         if RETURN in seen and returns and not told and not description.fields("Return type"):
-            body = nodes.field_body("", nodes.paragraph("", "", *expressions.render(seen[RETURN], nodes.Text)))
+            body = nodes.field_body("", nodes.paragraph("", "", *expressions.render(seen[RETURN], in_text)))
             fields = returns[-1].parent
             fields.insert(fields.index(returns[-1]) + 1, nodes.field("", nodes.field_name("", _("Return type")), body))
 

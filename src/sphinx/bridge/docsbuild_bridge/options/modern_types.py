@@ -14,6 +14,7 @@ from itertools import groupby
 from docutils import nodes
 from sphinx import addnodes
 
+from .. import facts
 from . import links
 from .description import (
     PARAMETER_FIELDS,
@@ -54,14 +55,15 @@ class ModernTypes(Option[list[str]]):
     def observe(self, item: Item) -> list[str]:
         """The names that look like typing's and, in the object's module, are something else."""
         home = getattr(item.parent if isinstance(item.parent, type) else item.obj, "__module__", None)
-        modules = [sys.modules.get(name) for name in (item.module, home) if isinstance(name, str)]
-        bound = {
-            name: value
-            for module in modules
-            for name, value in getattr(module, "__dict__", {}).items()
-            if name in _FORMS
-        }
-        return sorted(name for name, value in bound.items() if isinstance(value, type) and value is not str)
+        foreign = set()
+        for module in (name for name in (item.module, home) if isinstance(name, str)):
+            namespace = getattr(sys.modules.get(module), "__dict__", {})
+            for name in _SUCCESSORS:
+                # The index also knows what is imported for type checkers only.
+                defined = facts.current().lookup(module, name)
+                if (defined and defined.kind == "class") or isinstance(namespace.get(name), type):
+                    foreign.add(name)
+        return sorted(foreign)
 
     def edit(self, seen: list[str], description: Description) -> None:
         for span in filter(None, _types(description)):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from sphinx.util.inspect import safe_getattr
 
-from .. import channel, tracking
+from .. import channel, facts, tracking
 from .model import Item
 
 if TYPE_CHECKING:
@@ -49,6 +49,8 @@ def full_names(obj: Any) -> list[str]:
         return []
     names = [f"{module}.{qualname}"]
     while module := module.rpartition(".")[0]:
+        # Asked for the side effect: the answer changes with that package's file.
+        facts.current().module(module)
         if getattr(sys.modules.get(module), "__dict__", {}).get(qualname) is obj:
             names.append(f"{module}.{qualname}")
     return names

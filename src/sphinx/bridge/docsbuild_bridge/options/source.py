@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import ast
 import dataclasses
+import typing
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -22,7 +24,7 @@ from .description import (
     type_of,
     value_of,
 )
-from .expressions import Expression, Piece, Style, in_field, in_prose, in_signature
+from .expressions import Expression, Piece, Style, in_field, in_prose, in_signature, in_text
 from .model import CLASSES, ROUTINES, VARIABLES, Item, Option
 from .signatures import Signature
 from .written import RETURN, Written
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 
 # Sphinx's parser normalises what it reads, and gives up on much; it gets this, and the nodes get the real text.
 _STAND_IN = "..."
+_ALIASES = (ast.Subscript, ast.BinOp, ast.Name, ast.Attribute)
 
 
 @dataclass
@@ -80,12 +83,14 @@ class AsWritten(Option[Source]):
         resolve, source = written.resolver(item, declared), Source()
         if self._types and declared.annotation:
             source.type = expressions.annotation(declared.annotation, resolve, short)
-        if self._types and declared.value and item.kind == "type":
-            source.value = expressions.annotation(declared.value, resolve, short)
-        elif self._types and declared.value and hasattr(type(item.obj), "__getitem__") and "[" in declared.value:
-            source.aliased = expressions.annotation(declared.value, resolve, short)
+        assigned = written.declarations(item.parent, item.name)[0]
+        resolve, text = written.resolver(item, assigned), assigned.value or ""
+        if self._types and item.kind == "type" and text:
+            source.value = expressions.annotation(text, resolve, short)
+        elif self._types and typing.get_origin(item.obj) and isinstance(expressions.parse(text), _ALIASES):
+            source.aliased = expressions.annotation(text, resolve, short)
         is_field = dataclasses.is_dataclass(item.parent) and item.name in item.parent.__dataclass_fields__
-        if self._defaults and is_field and (default := written.field_default(declared)):
+        if self._defaults and is_field and (default := written.field_default(assigned)):
             source.value = expressions.value(default, resolve)
         return source
 
@@ -119,7 +124,7 @@ class AsWritten(Option[Source]):
                 moved = span if entry.names[0] in seen.untyped else self._moved(span, description, entry.names[0])
                 self._show(seen.own.annotations.get(entry.names[0]), moved, in_field)
         for span in description.paragraphs("Return type"):
-            self._show(seen.own.annotations.get(RETURN), self._moved(span, description, RETURN), in_field)
+            self._show(seen.own.annotations.get(RETURN), self._moved(span, description, RETURN), in_text)
 
     def _moved(self, span: Span, description: Description, name: str) -> Span | None:
         for node in span.nodes:

@@ -21,6 +21,7 @@ from .expressions import Expression, Resolver
 from .model import CLASSES, Item
 
 RETURN = "return"
+_FIELD_TABLES = ("__dataclass_fields__", "__attrs_attrs__", "_field_defaults", "__pydantic_fields__")
 _FIELD_MAKERS = ("field", "Field", "ib", "attrib", "attr")
 
 
@@ -61,31 +62,34 @@ def definition(item: Item) -> Definition | None:
     function = routine(item)
     found = facts.current().of(function)
     # Compiled code and stand-ins lead to no line, but a stub may know them by name.
-    if found is None and item.kind not in CLASSES and item.method_signature is None and not _is_wrapper(function):
+    if found is None and item.kind not in CLASSES and item.method_signature is None and _lacks_code(function):
         found = facts.current().lookup(item.module, ".".join(item.path))
     return found if found and found.kind == "function" else None
 
 
-def _is_wrapper(function: Any) -> bool:
-    """Whether a library's decorator put a function of its own, with its own parameters, in the name's place."""
-    return inspect.isfunction(function) and "<locals>" in function.__qualname__
+def _lacks_code(function: Any) -> bool:
+    return "__signature__" in vars(function) if inspect.isfunction(function) else inspect.isroutine(function)
 
 
-def variable(parent: Any, name: str) -> Definition | None:
-    """The statement that declares a module's variable or a class's attribute; by preference, an annotated one."""
+def declarations(parent: Any, name: str) -> list[Definition]:
+    """The statements for a module's variable or a class's attribute, the one in force first."""
     if isinstance(parent, ModuleType):
         found = [facts.current().lookup(parent.__name__, name)]
     else:
         classes = map(facts.current().of, parent.__mro__[:-1] if isinstance(parent, type) else ())
         found = [owner.members.get(name) for owner in classes if owner]
-    variables = [one for one in found if one and one.kind in ("variable", "alias")]
-    return next((one for one in variables if one.annotation), variables[0] if variables else None)
+    return [one for one in found if one and one.kind in ("variable", "alias")]
 
 
-def value_behind(targets: list[str]) -> str | None:
-    """The text that is assigned to the first of these full names."""
-    found = facts.current().find(targets[0]) if targets else None
-    return found.value if found else None
+def variable(parent: Any, name: str) -> Definition | None:
+    """The statement that gives a variable its type, or else its value."""
+    found = declarations(parent, name)
+    return next((one for one in found if one.annotation), found[0] if found else None)
+
+
+def rests_on(obj: Any) -> None:
+    """Have the object's description made again when the file of this class or function changes."""
+    facts.current().of(obj)
 
 
 def resolver(item: Item, scope: Definition) -> Resolver:
@@ -157,8 +161,10 @@ def _written(item: Item, scope: Definition, defined: DefinedSignature, short: bo
 
 def _from_fields(item: Item, owner: Any, wanted: Iterable[inspect.Parameter], short: bool) -> Written:
     result = Written()
-    marks = ("__dataclass_fields__", "__attrs_attrs__", "_field_defaults", "__pydantic_fields__")
-    if not isinstance(owner, type) or all(safe_getattr(owner, mark, None) is None for mark in marks):
+    # A plain subclass inherits the constructor, whatever it assigns to the same names.
+    bases = owner.__mro__ if isinstance(owner, type) else ()
+    owner = next((base for base in bases if any(mark in vars(base) for mark in _FIELD_TABLES)), None)
+    if owner is None:
         return result
     attributes = {getattr(one, "alias", None): one for one in getattr(owner, "__attrs_attrs__", ())}
     for parameter in wanted:

@@ -70,14 +70,12 @@ def _gives_way(generation: Generation, directive: Any, key: tuple[str, str], pla
             return True
         directive.options["no-index"] = None
         return False
-    is_admitted = plan is not None and plan.is_admitted
-    if key in generation.described:
-        if is_admitted and not generation.described[key]:
-            return True
-        if generation.described[key] and not is_admitted:
-            directive.options["no-index"] = None
-    generation.described.setdefault(key, is_admitted)
-    return False
+    # Some extensions parse a docstring on trial, into a document of their own.
+    place, is_admitted = (directive.state.document, *key), plan is not None and plan.is_admitted
+    was_admitted = generation.described.setdefault(place, is_admitted)
+    if was_admitted and not is_admitted:
+        directive.options["no-index"] = None
+    return is_admitted and not was_admitted
 
 
 def _prepare(directive: Any, plan: Plan) -> Any:
@@ -104,9 +102,12 @@ def _edit(generation: Generation, description: Description, plan: Plan | None, i
         for option in generation.options:
             option.edit_hand_written(description)
         return
+    # The class has warned about a field's type, and about its text unless that was moved here.
+    if plan.item.has_copied_doc:
+        for part in [description.node] if is_copy else description.signatures:
+            for reference in part.findall(addnodes.pending_xref):
+                reference[links.QUIET] = True
     if is_copy:
-        for reference in description.content.findall(addnodes.pending_xref):
-            reference[links.QUIET] = True
         for message in list(description.content.findall(nodes.system_message)):
             message.parent.remove(message)
     if plan.adopted and any(map(type_of, description.signatures)):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from sphinx.util import logging
 from sphinx.util.inspect import safe_getattr
 
-from ... import tracking
+from ... import channel, tracking
 from ...options.model import Docstrings, Item, Option
 from ...options.signatures import Signature
 
@@ -43,7 +43,7 @@ class Generation:
         #: By module and name. Directives nest, and the innermost is generated last and runs first.
         self.plans: dict[tuple[str, str], list[Plan]] = {}
         #: The names that the document has described so far, and whether an option had asked for each.
-        self.described: dict[tuple[str, str], bool] = {}
+        self.described: dict[tuple[object, ...], bool] = {}
         self._admitted: set[str] = set()
         self._signing: list[Item] = []
 
@@ -59,7 +59,8 @@ class Generation:
 
     def classified(self, item: Item) -> Item:
         for option in self.options:
-            option.classify(item)
+            with _sparing(item):
+                option.classify(item)
         return item
 
     @contextmanager
@@ -91,7 +92,8 @@ class Generation:
         docs: dict[str, str] = {}
         if isinstance(owner.obj, type):
             for option in self.options:
-                docs.update(option.admit(owner.obj, owner.module, options))
+                with _sparing(owner):
+                    docs.update(option.admit(owner.obj, owner.module, options))
         if make:
             listed = {getattr(member, "__name__", None) for member in members}
             unlisted = [name for name in docs if name not in listed]
@@ -102,7 +104,8 @@ class Generation:
     def document(self, item: Item, docstrings: Docstrings) -> Docstrings:
         item.own_doc = tuple(line for lines in docstrings or () for line in lines)
         for option in self.options:
-            docstrings = option.document(item, docstrings)
+            with _sparing(item):
+                docstrings = option.document(item, docstrings)
         return docstrings
 
     def plan(self, item: Item, name: str) -> None:
@@ -120,8 +123,24 @@ class Generation:
         return [_outline(texts[0])] if len(texts) == 1 else texts
 
     def _observe(self, item: Item, options: list[Option[Any]]) -> list[tuple[Option[Any], Any]]:
-        observations = ((option, option.observe(item)) for option in options)
-        return [(option, seen) for option, seen in observations if seen is not None]
+        observations = []
+        for option in options:
+            with _sparing(item):
+                if (seen := option.observe(item)) is not None:
+                    observations.append((option, seen))
+        return observations
+
+
+@contextmanager
+def _sparing(item: Item) -> Iterator[None]:
+    """Looking at an object runs the project's code, such as a proxy's, which must not end the build."""
+    try:
+        yield
+    except Exception as error:
+        channel.note(
+            f"an [autodoc] option was not applied to `{item.fullname}`: looking at it raised {type(error).__name__}",
+            help=str(error) or None,
+        )
 
 
 def _outline(text: str) -> str:
