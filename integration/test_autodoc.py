@@ -82,9 +82,7 @@ def test_case(project, case, legacy):
         for name, wanted in case["shows"].items()
         if not re.fullmatch(".*".join(map(re.escape, wanted.split("{*}"))), texts.get(name, "nothing"))
     ]
-    warnings = [
-        f"{found['file']}:{found['line']}:{found['column']}: {found['message']}" for found in build.diagnostics
-    ]
+    warnings = [f"{found['file']}:{found['line']}:{found['column']}: {found['message']}" for found in build.diagnostics]
     notes = [note["message"] for note in build.notes]
     assert (wrong, warnings, notes) == ([], case.get("warnings", []), case.get("notes", [])), "\n".join(
         [*wrong, *warnings, *notes]
@@ -99,7 +97,7 @@ def case_named(name):
 def test_other_builders_take_the_new_signatures(project, builder):
     build = lay_out(project, case_named("syntax-fences-and-badges")).build(builder)
     output = "".join(text.decode() for name, text in build.site.files.items() if name.endswith((".txt", ".1", ".tex")))
-    assert "async with" in output and "🔑" in output
+    assert re.search(r"async[ ~]with", output) and "🔑" in output
     assert build.diagnostics == []
 
 

@@ -7,16 +7,18 @@ import dataclasses
 import sys
 import typing
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from docutils import nodes
-from sphinx import addnodes
 from sphinx.util.inspect import getannotations, safe_getattr
+
+from sphinx import addnodes
 
 from .. import facts
 from ..definitions import Definition
 from . import expressions, written
-from .description import Description
+from .description import Description, type_of
+from .expressions import Expression
 from .model import VARIABLES, Item, Option
 from .patterns import Patterns, full_names
 
@@ -31,21 +33,35 @@ _CONTAINERS = {
 _MAX_DEPTH = 20
 
 
-class Badges(Option[list[str]]):
+class Marked(NamedTuple):
+    keys: list[str]
+    annotation: Expression | None
+
+
+class Badges(Option[Marked]):
     def __init__(self, app: Sphinx, marks: dict[str, str]) -> None:
         advice = "write the name of a marker that an attribute has in `Annotated[...]`, or wrapped around its type"
         self._marks, self._patterns = marks, Patterns(app, "badges", marks, advice)
 
-    def observe(self, item: Item) -> list[str] | None:
+    def observe(self, item: Item) -> Marked | None:
         if item.kind not in (*VARIABLES, "property"):
             return None
         names = list(_markers(item))
-        return self._patterns.matching(lambda key: any(f".{name}".endswith(f".{key}") for name in names)) or None
+        keys = self._patterns.matching(lambda key: any(f".{name}".endswith(f".{key}") for name in names))
+        if not keys:
+            return None
+        declared = written.variable(item.parent, item.name)
+        if declared is None or not declared.annotation:
+            return Marked(keys, None)
+        return Marked(keys, expressions.annotation(declared.annotation, written.resolver(item, declared), short=True))
 
-    def edit(self, seen: list[str], description: Description) -> None:
-        self._patterns.used(seen)
+    def edit(self, seen: Marked, description: Description) -> None:
+        self._patterns.used(seen.keys)
         for signature in description.signatures:
-            for key in seen:
+            # A marker that is an instance has its repr in the type, of which Sphinx then shows only the end.
+            if seen.annotation and (shown := type_of(signature)) and ">" in shown.text:
+                shown.replace(expressions.render(seen.annotation, expressions.in_signature, shown.nodes))
+            for key in seen.keys:
                 mark = nodes.abbreviation("", self._marks[key], explanation=key, classes=["docsbuild-badge"])
                 mark["support_smartquotes"] = False
                 signature += [addnodes.desc_sig_space(), mark]

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 from docutils import nodes
 from docutils.nodes import Element, Node, Text
-from sphinx import addnodes
 from sphinx.locale import _
+
+from sphinx import addnodes
 
 PARAMETER_FIELDS = ("Parameters", "Keyword Arguments", "Other Parameters")
 

@@ -64,12 +64,10 @@ class EnumMembers(Option[None]):
         return dict.fromkeys(owner.__members__, "A member.\n\n:meta public:")
 
     def document(self, item: Item, docstrings: Docstrings) -> Docstrings:
-        if item.kind not in VARIABLES:
+        members: Mapping[str, Any] = item.parent.__members__ if isinstance(item.parent, enum.EnumMeta) else {}
+        if item.kind not in VARIABLES or item.name not in members:
             return docstrings
-        members = item.parent.__members__ if isinstance(item.parent, enum.EnumMeta) else {}
-        member = members.get(item.name, item.obj)
-        if not isinstance(member, enum.Enum):
-            return docstrings
+        member = members[item.name]
         class_docs = [base.__doc__ for base in type(member).__mro__ if isinstance(base.__doc__, str)]
         if item.has_own_doc and docstrings not in [[prepare_docstring(doc)] for doc in class_docs]:
             return docstrings

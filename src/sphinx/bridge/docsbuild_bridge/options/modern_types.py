@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from docutils import nodes
+
 from sphinx import addnodes
 
 from .. import facts

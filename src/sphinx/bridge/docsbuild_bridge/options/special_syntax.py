@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 from docutils import nodes
+
 from sphinx import addnodes
 
 from .description import Description, annotation_of, default_of, parameters, returns_of
@@ -139,7 +140,7 @@ def _expression(
         if part not in subjects and operands:
             placed.append(operands.pop(0))
             name = next(iter(parameters(placed[-1])))
-        code += nodes.emphasis("", "", addnodes.desc_sig_name("", name))
+        code += addnodes.desc_sig_name("", name)
 
     returns = returns_of(signature)
     if returns and returns.text == "None" and re.match(r"del |.* = ", _SYNTAX[method]):
