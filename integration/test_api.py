@@ -88,4 +88,4 @@ def test_warnings_point_at_the_text_they_came_from(project):
         line = files[found["file"]].splitlines()[found["line"] - 1]
         return line[found["column"] - 1 : found["end_column"] - 1]
 
-    assert list(map(marked, build.diagnostics)) == [":func:`one`", ":func:`two`", ":func:`three`", "Four", ":func:`five`"]
+    assert list(map(marked, build.diagnostics)) == ["one", "two", "three", "Four", "five"]

@@ -36,6 +36,7 @@ class Facts:
     def __init__(self, path: str | os.PathLike[str] | None) -> None:
         self._path = path
         self._modules: dict[tuple[str, str], Definition] = {}
+        self._stems: dict[str, str] = {}
 
     @cached_property
     def _content(self) -> tuple[list[str], dict[str, memoryview]]:
@@ -59,6 +60,8 @@ class Facts:
 
     def _stem(self, name: str) -> str | None:
         """The module's path without `.py`; for a namespace package, that of the `__init__` it does not have."""
+        if name in self._stems:
+            return self._stems[name]
         roots, blobs = self._content
         parts = name.split(".")
         # An editable install may put a package within reach without putting its folder on `sys.path`.
@@ -69,7 +72,7 @@ class Facts:
             base = os.path.join(root, *parts)
             for stem in (os.path.join(base, "__init__"), base):
                 if f"{stem}.py" in blobs or f"{stem}.pyi" in blobs:
-                    return stem
+                    return self._stems.setdefault(name, stem)
             if namespace is None and base in self._folders:
                 namespace = os.path.join(base, "__init__")
         return namespace

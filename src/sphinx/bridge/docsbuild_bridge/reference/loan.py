@@ -137,6 +137,9 @@ class Loan(ExitStack):
         if self.generated and value is not MISSING and _refuses_inspection(value):
             value = standins.Written("")
             self.set(module, name, value)
+        elif definition and definition.path.endswith(".pyi") and hasattr(type(value), "__sphinx_mock__"):
+            value = standins.of(definition, module.__name__, name)
+            self.set(module, name, value)
         elif definition and is_shadowed:
             # Importing the submodule of that name has replaced it.
             origin = sys.modules.get(definition.module) if definition.module != module.__name__ else None
@@ -184,7 +187,9 @@ class Loan(ExitStack):
         elif asked_for and (self.generated or not is_own) and _has_only_its_types_doc(value):
             self._analyzers.doc(module.__name__, "", name, "")
         if definition:
-            self._annotate(module, name, definition)
+            # An earlier directive may have copied the annotations from the source, so "missing" is no test.
+            if not is_own:
+                self._annotate(module, name, definition)
             self._note_generic(f"{module.__name__}.{name}", definition)
 
     def _describe(self, module: ModuleType, qualname: str, value: object, definition: Definition) -> None:
@@ -234,10 +239,8 @@ class Loan(ExitStack):
 
     def _annotate(self, owner: Any, name: str, definition: Definition) -> None:
         if definition.annotation:
-            known = _own_annotations(owner)
-            if name not in known:
-                written = standins.annotation(definition, definition.annotation)
-                self.set(owner, "__annotations__", {**known, name: written})
+            written = standins.annotation(definition, definition.annotation)
+            self.set(owner, "__annotations__", {**_own_annotations(owner), name: written})
 
     def _note_generic(self, fullname: str, definition: Definition) -> None:
         type_params = [definition.type_params, *(overload.type_params for overload in definition.overloads)]

@@ -34,7 +34,7 @@ _EVENT = "autodoc-process-docstring"
 _FIRST = -(10**9)
 _MAY_REFER = re.compile(r"[`|]|_(?!\w)").search
 _REFERENCES = (addnodes.pending_xref, nodes.Referential, nodes.substitution_reference)
-_SUMMARY_ENTRY = re.compile(r":py:obj:`[^`]* <([^`]+)>`(?:\\ |$)")
+_SUMMARY_ENTRY = re.compile(r":py:obj:`[^`]* <([^`]+)>`(?:\\|$)")
 _NEARBY_LINES = (0, -1, 1, 2, 3, 4, 5, 6, 7, 8)
 
 
