@@ -20,6 +20,7 @@ pub const STYLES: Styles = Styles::styled()
     .literal(AnsiColor::Cyan.on_default().bold())
     .placeholder(AnsiColor::Cyan.on_default());
 
+const GLOBAL: &str = "Global options";
 const USAGE: &str = "docsbuild [-C DIR] [--config FILE] COMMAND|TARGET [OPTIONS] [-- SPHINX-ARGS]
        docsbuild -M TARGET SOURCE BUILD [SPHINX-ARGS]
        docsbuild [-b BUILDER] SOURCE OUT [SPHINX-ARGS]";
@@ -37,22 +38,22 @@ pub struct Cli {
 #[derive(Clone, Debug, Default, Args)]
 pub struct Global {
     /// Run as if started in DIR
-    #[arg(short = 'C', global = true, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    #[arg(short = 'C', global = true, help_heading = GLOBAL, value_name = "DIR", value_hint = ValueHint::DirPath)]
     pub directory: Option<PathBuf>,
     /// Read this docsbuild.toml or pyproject.toml
-    #[arg(long, global = true, value_name = "FILE")]
+    #[arg(long, global = true, help_heading = GLOBAL, value_name = "FILE")]
     pub config: Option<PathBuf>,
     /// How to report warnings [default: human; github on GitHub Actions]
     #[arg(
         long,
-        global = true,
+        global = true, help_heading = GLOBAL,
         value_name = "FORMAT",
         env = "DOCSBUILD_MESSAGE_FORMAT",
         hide_env_values = true
     )]
     pub message_format: Option<Format>,
     /// When to use colour
-    #[arg(long, global = true, value_name = "WHEN", default_value = "auto")]
+    #[arg(long, global = true, help_heading = GLOBAL, value_name = "WHEN", default_value = "auto")]
     pub color: ColorChoice,
 }
 

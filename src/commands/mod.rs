@@ -16,7 +16,9 @@ mod steps;
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use crate::config::Mode;
+use clap::error::ContextKind;
+
+use crate::config::{Mode, targets};
 use crate::error::{IoContext, Result};
 use crate::shell::Shell;
 use cli::Command;
@@ -92,6 +94,12 @@ fn show_usage(refusal: &clap::Error, shell: &Shell) -> Outcome {
     let text = refusal.render().ansi().to_string();
     if refusal.use_stderr() {
         shell.say(text.trim_end());
+        let stray = refusal
+            .get(ContextKind::InvalidArg)
+            .map(ToString::to_string);
+        if stray.is_some_and(|word| targets::is_stock(&word)) {
+            shell.say("\nUnlike make, docsbuild takes one target at a time, and needs no `clean` before it.");
+        }
         return Outcome::Status(COULD_NOT);
     }
     shell.answer(text.trim_end());

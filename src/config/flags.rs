@@ -120,7 +120,7 @@ pub struct Extra {
     pub exception_on_warning: bool,
     /// Print docsbuild's version
     #[arg(long, action = ArgAction::Version)]
-    version: (),
+    version: Option<bool>,
     #[command(flatten)]
     pub shared: Shared,
 }
@@ -209,7 +209,7 @@ impl Extra {
             color: later.color || (self.color && !later.no_color),
             no_color: later.no_color || (self.no_color && !later.color),
             exception_on_warning: self.exception_on_warning || later.exception_on_warning,
-            version: (),
+            version: None,
             shared: Shared {
                 fail_on_warning: old.fail_on_warning || new.fail_on_warning,
                 keep_going: old.keep_going || new.keep_going,

@@ -1,0 +1,88 @@
+//! What `clean` removes, keeps and refuses.
+
+use crate::Project;
+
+#[test]
+fn clean_empties_the_build_folder_but_for_version_control() {
+    for line in ["clean", "-M clean docs docs/_build"] {
+        let project = Project::new()
+            .with("docs/_build/html/_downloads/example.py", "")
+            .with("docs/_build/html/.git/HEAD", "")
+            .with("docs/_build/dirhtml/.git", "gitdir: elsewhere")
+            .with("docs/_build/doctrees/environment.pickle", "")
+            .with("docs/_build/markdown/index.md", "");
+        assert_eq!(project.run(line).status, Some(0));
+        let left = [
+            "docs/_build/dirhtml/.git",
+            "docs/_build/html/.git/HEAD",
+            "docs/conf.py",
+            "docs/index.rst",
+        ];
+        assert_eq!(project.files(), left);
+    }
+}
+
+#[test]
+fn clean_refuses_a_folder_that_holds_sources() {
+    let project = Project::new()
+        .with("src/json/__init__.py", "")
+        .with("src/html/index.html", "")
+        .with("docs/guide/start.rst", "");
+    let before = project.files();
+    for folder in [".", "docs", "src", "src/json", "docs/guide", "docs/conf.py"] {
+        let error = project.error(&format!("clean --build-dir {folder}"));
+        assert!(
+            error["message"]
+                .as_str()
+                .unwrap()
+                .starts_with("will not clean"),
+            "{error}"
+        );
+        assert_eq!(
+            project.run(&format!("-M clean docs {folder}")).status,
+            Some(1)
+        );
+    }
+    assert_eq!(project.files(), before);
+}
+
+#[test]
+fn in_an_unusual_folder_clean_keeps_what_no_build_made() {
+    let project = Project::new()
+        .with("out/html/index.html", "")
+        .with("out/photos/cat.png", "");
+    assert!(
+        project
+            .run("clean --build-dir out")
+            .stderr
+            .contains("Keeping out/photos")
+    );
+    assert_eq!(
+        project.files(),
+        ["docs/conf.py", "docs/index.rst", "out/photos/cat.png"]
+    );
+}
+
+#[cfg(unix)]
+#[test]
+fn clean_follows_no_link_into_the_sources() {
+    let project = Project::new()
+        .with("docs/_build/html/index.html", "")
+        .with("art/logo.svg", "");
+    for (link, to) in [
+        ("docs/_build/html/art", "art"),
+        ("docs/_build/text", "docs"),
+    ] {
+        std::os::unix::fs::symlink(project.path(to), project.path(link)).unwrap();
+    }
+    assert_eq!(project.run("clean").status, Some(0));
+    assert_eq!(
+        project.files(),
+        [
+            "art/logo.svg",
+            "docs/_build/text",
+            "docs/conf.py",
+            "docs/index.rst"
+        ]
+    );
+}
