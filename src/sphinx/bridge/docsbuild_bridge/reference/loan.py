@@ -47,7 +47,7 @@ class Loan(ExitStack):
         """None for a module that is not the project's, or fails to import: autodoc will say why."""
         if name not in self._modules:
             definition = self._facts.module(name)
-            self._modules[name] = definition and self._import(definition)
+            self._modules[name] = self._import(definition) if definition else None
         return self._modules[name]
 
     def named(self, dotted: str, modules_too: bool = False) -> Lent | None:
@@ -62,7 +62,8 @@ class Loan(ExitStack):
             if (found and found.kind == "module") or not (found or is_listed):
                 break
             module = self.module(module_name)
-            return module and self.member(module, name, asked_for=True)._replace(qualname=".".join(parts[split:]))
+            lent = self.member(module, name, asked_for=True) if module else None
+            return lent._replace(qualname=".".join(parts[split:])) if lent else None
         if modules_too and (module := self.module(dotted)):
             return Lent(module, "", module, self._facts.module(dotted))
         return None

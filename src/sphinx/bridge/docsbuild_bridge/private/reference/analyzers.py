@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import importlib
 import inspect
 import sys
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from sphinx.errors import PycodeError
 from sphinx.pycode import ModuleAnalyzer
@@ -18,10 +19,8 @@ def import_module(name: str, config: Config) -> object:
     """As autodoc would import it; none if that fails."""
     if name in sys.modules:
         return sys.modules[name]
-    from sphinx.ext.autodoc import importer
-    from sphinx.ext.autodoc.mock import mock
-
-    load: Any = vars(importer)["import_module"]
+    load = importlib.import_module("sphinx.ext.autodoc.importer").import_module
+    mock = importlib.import_module("sphinx.ext.autodoc.mock").mock
     options = {"try_reload": True} if "try_reload" in inspect.signature(load).parameters else {}
     try:
         with mock(config.autodoc_mock_imports):

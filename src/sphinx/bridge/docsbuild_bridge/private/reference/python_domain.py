@@ -48,7 +48,9 @@ def patch(own: Callable[[BuildEnvironment], ReferenceDomain]) -> None:
                 target = own(env).described_as(target)
         return plain_resolve(self, env, page, builder, role, target, *rest)
 
-    def find_obj(self: PythonDomain, env: Any, module: str, cls: str, name: str, role: str | None, searchmode: int = 0) -> Any:
+    def find_obj(
+        self: PythonDomain, env: Any, module: str, cls: str, name: str, role: str | None, searchmode: int = 0
+    ) -> Any:
         """`:class:`.Cart`` must not become ambiguous only because the pages describe everything."""
         found = plain_find(self, env, module, cls, name, role, searchmode)
         by_hand = [match for match in found if not own(env).owns(match[1].docname)]
