@@ -1,6 +1,7 @@
 //! The parts of the `docsbuild` binary. This is no public API; `docs/architecture.md` is the map.
 
 pub mod build;
+pub mod cache;
 pub mod commands;
 pub mod config;
 pub mod diagnostics;
@@ -9,7 +10,12 @@ pub mod environment;
 pub mod error;
 pub mod files;
 pub mod index;
+<<<<<<< HEAD
 pub mod makefile;
+=======
+pub mod inputs;
+pub mod plan;
+>>>>>>> e55c1ac (Record each step of a build with its inputs, and plan from what changed)
 pub mod python;
 pub mod serve;
 pub mod shell;

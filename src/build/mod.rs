@@ -1,165 +1,172 @@
 //! One build, from the resolved settings to the report.
 
+mod commit;
+mod conversation;
+mod indexing;
+mod layout;
+mod records;
 mod report;
+mod seal;
+mod standby;
+mod status;
+mod stub_files;
+mod verify;
 
-use std::collections::HashMap;
-use std::fs;
+use std::collections::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
 
 pub use report::{Report, Status, Summary};
+pub use standby::Standby;
+pub use status::status;
+pub use stub_files::remove_stubs;
+pub use verify::verify;
 
+use self::indexing::SearchPath;
+use self::layout::Layout;
+use self::records::Records;
+use self::seal::Seal;
+use crate::cache::Cache;
+pub use crate::cache::{Lock, lock};
 use crate::config::{Job, Mode, Project};
-use crate::diagnostics::{self, Diagnostic, Level, Sources};
+use crate::diagnostics::Diagnostic;
 use crate::digest::Digest;
-use crate::error::{Error, Result};
-use crate::files;
-use crate::index::{Index, SourceFile};
+use crate::error::Result;
+use crate::index::Index;
+use crate::inputs::{Input, Moment, Observer, Tree};
 use crate::shell::Shell;
-use crate::sphinx::Child;
-use crate::sphinx::protocol::{Message, Request};
-use crate::stubs::Reference;
+use crate::sphinx::protocol::{Demand, Demands};
 
-pub struct Lock;
-
-#[derive(Default)]
-pub struct Standby {}
-
-pub fn lock(_project: &Project, _shell: &Shell) -> Result<Lock> {
-    Ok(Lock)
-}
-
-pub fn remove_stubs(_project: &Project, _shell: &Shell) -> Result<usize> {
-    Ok(0)
-}
-
-pub fn status(_project: &Project, _job: &Job) -> Result<Status> {
-    Ok(Status::default())
-}
-
-pub fn verify(
-    _project: &Project,
-    _job: &Job,
-    _shell: &Shell,
-    _report: &Report,
-) -> Result<Vec<String>> {
-    Err(Error::new("`--verify` is not available yet"))
-}
-
-pub fn run_warm(
-    project: &Project,
-    job: &Job,
-    shell: &Shell,
-    _standby: &mut Standby,
-) -> Result<Report> {
-    run(project, job, shell)
+/// What the phases of one build share.
+struct Build<'a> {
+    project: &'a Project,
+    job: &'a Job,
+    shell: &'a Shell,
+    cache: &'a Cache,
+    layout: Layout,
+    observer: Observer<'a>,
+    search_path: SearchPath,
+    tree: Tree,
+    index: Option<Index>,
+    started: Moment,
+    /// The first value seen of each input. One that ends up with another was changed under the build.
+    seen: HashMap<Input, Digest>,
+    /// What the build itself wrote or removed, with the folders around it.
+    written: HashSet<PathBuf>,
+    /// Sources that a command may have written before they were read.
+    excused: HashSet<PathBuf>,
+    summary: Summary,
+    /// Shown this once.
+    news: Vec<Diagnostic>,
+    /// The notes of `[api]`, and the templates that it read.
+    api: (Vec<Diagnostic>, Vec<PathBuf>),
 }
 
 pub fn run(project: &Project, job: &Job, shell: &Shell) -> Result<Report> {
-    let mut report = Report::default();
-    let sources = walkdir::WalkDir::new(&project.root)
-        .into_iter()
-        .filter_entry(|entry| {
-            entry.path() != project.build && !entry.path().join("pyvenv.cfg").exists()
-        })
-        .flatten()
-        .filter(|entry| {
-            entry
-                .path()
-                .extension()
-                .is_some_and(|suffix| suffix == "py" || suffix == "pyi")
-        })
-        .filter_map(|entry| {
-            Some(SourceFile {
-                digest: Digest::of(fs::read(entry.path()).ok()?),
-                path: entry.into_path(),
-            })
-        })
-        .collect();
-    let mut roots = project.python_paths.clone();
-    roots.extend([project.root.join("src"), project.root.clone()]);
-    let (index, parsed) = Index::load(sources, roots, HashMap::new());
-    report.diagnostics = parsed.notes;
-    if let Some(api) = &project.api {
-        let reference = Reference::new(api, project, &index)?;
-        for page in &reference.pages {
-            files::replace(
-                &project.source.join(&page.path),
-                reference.render(page)?.as_bytes(),
-            )?;
-        }
-        report.diagnostics.extend(reference.notes.iter().cloned());
-    }
-    if job.mode == Mode::Stubs {
-        return Ok(report);
-    }
-    let inside = |name: &str| project.cache.join(name);
-    files::replace(&inside("facts"), &index.for_bridge())?;
-    files::remove_folder(&inside("doctrees"))?;
-    let mut child = Child::start(project, job)?;
-    child.send(&Request {
-        mode: if job.mode == Mode::Check {
-            "check"
-        } else {
-            "build"
-        },
-        builder: &job.builder,
-        argv: &job.argv,
-        sphinx_args: &job.sphinx_args,
-        filenames: &job.filenames,
-        root: &project.root,
-        source: &project.source,
-        conf_dir: project.conf_dir.as_deref(),
-        out_dir: &if job.mode == Mode::Check {
-            inside("check")
-        } else {
-            job.out_dir.clone()
-        },
-        cache: &project.cache,
-        doctrees: &inside("doctrees"),
-        scratch: &inside("scratch"),
-        journal: &inside("journal"),
-        facts: &inside("facts"),
-        python_paths: &project.python_paths,
-        nitpicky: job.nitpicky,
-        pdb: job.pdb,
-        verbose: shell.is_verbose(),
-        jobs: job.jobs,
-        tunings: job.tunings,
-        timings: job.timings,
-        api: project.api.as_ref(),
-        autodoc: &project.autodoc,
-        demands: Default::default(),
-        moves: Vec::new(),
-        stubs: Vec::new(),
-        steps: Vec::new(),
-        plan: Default::default(),
-    })?;
-    let message = child.receive(shell)?;
-    child.finish(shell);
-    let done = match message {
-        Message::Failure(failure) => return Err(failure.into_error(project, job, shell)),
-        Message::Done(done) => done,
+    run_with(project, job, shell, None, Demands::new())
+}
+
+/// Uses the Python that waits in `standby`, and leaves another one there. Only this fills in `Report::watched`.
+pub fn run_warm(project: &Project, job: &Job, shell: &Shell, standby: &mut Standby) -> Result<Report> {
+    run_with(project, job, shell, Some(standby), Demands::new())
+}
+
+fn run_with(
+    project: &Project,
+    job: &Job,
+    shell: &Shell,
+    mut standby: Option<&mut Standby>,
+    demands: Demands,
+) -> Result<Report> {
+    let _lock = lock(project, shell)?;
+    let mut attempt = |cache: &Cache, note: Option<Diagnostic>| {
+        let mut build = Build::new(project, job, shell, cache);
+        build.news.extend(note);
+        build.run(standby.as_deref_mut(), demands.clone())
     };
-    let warnings: Vec<_> = done.steps.iter().flat_map(|step| &step.warnings).collect();
-    let known_names = &done.known_names.to_string();
-    report.diagnostics.extend(diagnostics::locate(
-        &warnings,
-        &Sources {
+    let (cache, note) = Cache::open(&project.cache)?;
+    match attempt(&cache, note) {
+        Err(_) if cache.is_damaged() => {
+            let note = cache.destroy()?;
+            attempt(&Cache::open(&project.cache)?.0, Some(note))
+        }
+        outcome => outcome,
+    }
+}
+
+impl<'a> Build<'a> {
+    fn new(project: &'a Project, job: &'a Job, shell: &'a Shell, cache: &'a Cache) -> Self {
+        let layout = Layout::new(project, job);
+        let hashes = cache.load(layout::HASHES).unwrap_or_default();
+        Self {
+            observer: Observer::new(project, job, layout.anchors(project, job), hashes),
+            search_path: cache.load(layout::SEARCH_PATH).unwrap_or_default(),
             project,
-            index: &index,
-            known_names,
-            generated: &Default::default(),
-        },
-    ));
-    let notes = done.steps.iter().flat_map(|step| &step.notes);
-    report.diagnostics.extend(
-        notes.map(|note| Diagnostic::new(Level::Note, note["message"].as_str().unwrap_or(""))),
-    );
-    report.warning_log = warnings
-        .iter()
-        .map(|warning| format!("{}\n", warning.text))
-        .collect();
-    report.summary.sphinx_started = true;
-    report.builder_failed = done.status != 0;
-    report.timings = done.timings;
-    Ok(report)
+            job,
+            shell,
+            cache,
+            layout,
+            tree: Tree::default(),
+            index: None,
+            started: Moment::now(),
+            seen: HashMap::new(),
+            written: HashSet::new(),
+            excused: HashSet::new(),
+            summary: Summary::default(),
+            news: Vec::new(),
+            api: Default::default(),
+        }
+    }
+
+    fn run(mut self, mut standby: Option<&mut Standby>, mut demands: Demands) -> Result<Report> {
+        self.restore_stubs()?;
+        self.scan();
+        demands.extend(self.demands());
+        let fresh = if demands.is_empty() { self.fresh_seal() } else { None };
+        let (seal, timings) = match fresh {
+            Some(seal) => (seal, serde_json::Value::Null),
+            None if self.job.mode == Mode::Stubs && self.make_stubs_without_python()? => {
+                (Seal::of_notes(&self.api.0), serde_json::Value::Null)
+            }
+            None => {
+                let mut records = self.load_records();
+                let mut outcome = self.run_sphinx(&records, demands, standby.as_deref_mut())?;
+                let timings = outcome.done.timings.take();
+                (self.commit(&mut records, outcome)?, timings)
+            }
+        };
+        if self.observer.hashes.unsaved {
+            self.cache.store(layout::HASHES, &self.observer.hashes)?;
+        }
+        let mut report = Report { timings, ..seal.report(&self.observer.anchors) };
+        if let Some(standby) = standby {
+            report.watched = self.watched(&seal);
+            self.keep_ready(standby)?;
+        }
+        report.diagnostics.splice(..0, self.news);
+        report.summary = self.summary;
+        Ok(report)
+    }
+
+    fn demands(&self) -> Demands {
+        let holds_sources = self.project.source.starts_with(&self.layout.out_dir);
+        let demands = [
+            (self.job.fresh_env, Demand::ReadAll, "`-E` was given"),
+            (self.job.write_all, Demand::WriteAll, "`-a` was given"),
+            (!self.job.filenames.is_empty(), Demand::WriteAll, "files were named"),
+            (holds_sources, Demand::Plain, "the output folder holds the sources"),
+        ];
+        demands.into_iter().filter(|&(given, ..)| given).map(|(_, demand, why)| (demand, why.to_owned())).collect()
+    }
+
+    fn load_records(&self) -> Records {
+        Records::load(self.cache, &self.layout, self.job.mode, &self.observer.anchors)
+    }
+
+    fn note_written(&mut self, path: &Path) {
+        for around in path.ancestors() {
+            if !self.written.insert(around.to_owned()) {
+                break;
+            }
+        }
+    }
 }

@@ -39,6 +39,7 @@ pub struct Child {
     requests: ChildStdin,
     events: Receiver<Event>,
     python: String,
+    workers: Vec<u32>,
 }
 
 impl Child {
@@ -77,6 +78,7 @@ impl Child {
             requests,
             events,
             python,
+            workers: Vec::new(),
         })
     }
 
@@ -113,7 +115,27 @@ impl Child {
         }
     }
 
-    pub fn is_running(&mut self) -> bool {
+    /// Makes Ctrl-C end these processes too.
+    pub fn adopt(&mut self, workers: Vec<u32>) {
+        let mut running = interrupt::running();
+        running.retain(|id| !self.workers.contains(id));
+        running.extend(&workers);
+        self.workers = workers;
+    }
+
+    /// Waits until a prepared process has loaded all that it will. One that met the project's code there has quit.
+    pub fn is_ready(&mut self) -> bool {
+        loop {
+            match self.events.recv_timeout(PATIENCE) {
+                Ok(Event::Line(line)) if line.starts_with("{\"ready\"") => return self.is_running(),
+                Ok(Event::Line(_) | Event::Printed(_)) => {}
+                Err(RecvTimeoutError::Timeout) if self.is_running() => {}
+                Ok(Event::Closed) | Err(_) => return false,
+            }
+        }
+    }
+
+    fn is_running(&mut self) -> bool {
         matches!(self.process.try_wait(), Ok(None))
     }
 
@@ -147,9 +169,10 @@ impl Drop for Child {
     fn drop(&mut self) {
         let id = self.process.id();
         if self.is_running() {
-            interrupt::kill(id);
+            self.workers.iter().copied().chain([id]).for_each(interrupt::kill);
             let _ = self.process.wait();
         }
+        self.adopt(Vec::new());
         interrupt::running().retain(|&other| other != id);
     }
 }

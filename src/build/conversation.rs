@@ -1,0 +1,224 @@
+//! Runs the bridge, and answers it until it is done.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use super::records::Records;
+use super::{Build, Standby, layout};
+use crate::config::Mode;
+use crate::digest::Digest;
+use crate::error::{Error, Result};
+use crate::files;
+use crate::inputs::{Input, Location, Moment, is_python};
+use crate::plan::Plan;
+use crate::sphinx::Child;
+use crate::sphinx::protocol::{self, Demand, Demands, DirtyStep, Done, Message, Order, RecordedStep, Request};
+
+/// A finished run of the bridge.
+pub struct Outcome {
+    pub done: Done,
+    /// The last one that the bridge was given.
+    pub plan: Plan,
+    /// The digest and mtime of each output before the build.
+    pub outputs_before: HashMap<Location, (Digest, Moment)>,
+}
+
+enum Ending {
+    Done(Box<Done>),
+    Again(Demand, String),
+}
+
+impl Build<'_> {
+    pub(super) fn run_sphinx(
+        &mut self,
+        records: &Records,
+        mut demands: Demands,
+        standby: Option<&mut Standby>,
+    ) -> Result<Outcome> {
+        self.summary.sphinx_started = true;
+        if records.site_moved {
+            demands.entry(Demand::WriteAll).or_insert_with(|| "the project or its environment moved".to_owned());
+        }
+        if self.job.mode != Mode::Build {
+            files::remove_folder(&self.layout.out_dir)?;
+        }
+        let mut plan = self.plan(records);
+        let before = |output: &Location| Some((output.clone(), self.observer.last_seen(&self.observer.anchors.path(output))?));
+        let outputs_before = records.site.outputs().filter_map(before).collect();
+        let mut waiting = standby.and_then(|standby| standby.take(self.project, self.job, &plan));
+        loop {
+            let mut child = waiting.take().map_or_else(|| Child::start(self.project, self.job), Ok)?;
+            child.send(&Order::Build(self.request(records, &demands)))?;
+            let ending = self.converse(&mut child, records, &mut plan);
+            self.shell.end_progress();
+            match ending? {
+                Ending::Done(done) => {
+                    child.finish(self.shell);
+                    return Ok(Outcome { done: *done, plan, outputs_before });
+                }
+                Ending::Again(demand, reason) => {
+                    child.finish(self.shell);
+                    self.shell.verbose("Restarting", &reason);
+                    if demands.insert(demand, reason.clone()).is_some() {
+                        return Err(Error::new(format!("the build keeps starting over: {reason}"))
+                            .help("this is a bug in docsbuild; please report it"));
+                    }
+                    plan = self.plan(records);
+                }
+            }
+        }
+    }
+
+    fn converse(&mut self, child: &mut Child, records: &Records, plan: &mut Plan) -> Result<Ending> {
+        // Python takes far longer to start than this does.
+        if self.index.is_none() {
+            self.update_index()?;
+        }
+        self.look_at(self.tree_inputs());
+        loop {
+            let writes_before = self.summary.stubs_written + self.summary.stubs_removed;
+            let mut may_differ = false;
+            match child.receive(self.shell)? {
+                Message::Configured { search_path, site_folders } => self.configured(&search_path, &site_folders)?,
+                Message::Stubs(stubs) => self.update_autosummary_stubs(stubs)?,
+                Message::LookAgain { ran_commands } => {
+                    may_differ = true;
+                    self.scan();
+                    if ran_commands {
+                        self.excuse_changed_sources();
+                    }
+                }
+                Message::Explain { verb, subject, reason } => {
+                    self.shell.verbose(&verb, format!("{subject}: {reason}"));
+                    continue;
+                }
+                Message::Status { verb, message } => {
+                    self.shell.status(&verb, message);
+                    continue;
+                }
+                Message::Progress { verb, done, total, item } => {
+                    self.shell.progress(&verb, done, total, &item);
+                    continue;
+                }
+                Message::Workers(workers) => {
+                    child.adopt(workers);
+                    continue;
+                }
+                Message::Again { demand, reason } => return Ok(Ending::Again(demand, reason)),
+                Message::Done(done) => return Ok(Ending::Done(done)),
+                Message::Failure(failure) => {
+                    child.finish(self.shell);
+                    return Err(failure.into_error(self.project, self.job, self.shell));
+                }
+            }
+            if may_differ || writes_before != self.summary.stubs_written + self.summary.stubs_removed {
+                *plan = self.plan(records);
+            }
+            child.send(&self.answer(plan))?;
+        }
+    }
+
+    fn configured(&mut self, search_path: &[PathBuf], site_folders: &[PathBuf]) -> Result<()> {
+        if self.learn_search_path(search_path, site_folders)? {
+            self.update_index()?;
+        }
+        let needs_facts = self.project.api.is_some() || self.project.autodoc != Default::default();
+        if let Some(index) = self.index.as_ref().filter(|_| needs_facts) {
+            files::replace(&layout::facts_file(self.project), &index.for_bridge())?;
+        }
+        self.update_api_pages()
+    }
+
+    pub(super) fn plan(&mut self, records: &Records) -> Plan {
+        let mut plan = Plan::default();
+        for record in records.both() {
+            let changes = self.observer.changes(&record.values);
+            let changed = changes.iter().map(|change| (&change.input, &change.now));
+            for (input, value) in changed.chain(record.values.iter().map(|(input, value)| (input, value))) {
+                if !self.seen.contains_key(input) {
+                    self.seen.insert(input.clone(), *value);
+                }
+            }
+            plan.add(record, changes);
+        }
+        plan
+    }
+
+    fn look_at(&mut self, mut inputs: Vec<Input>) {
+        inputs.retain(|input| !self.seen.contains_key(input));
+        let values = self.observer.values(&inputs.iter().collect::<Vec<_>>());
+        self.seen.extend(inputs.into_iter().zip(values));
+    }
+
+    /// No hook sees what a command writes. No document has been read yet, so any change to one so far is harmless.
+    fn excuse_changed_sources(&mut self) {
+        let sources = self.tree.files.iter().filter(|file| !is_python(file));
+        let inputs: Vec<_> = sources.map(|file| Input::File(self.observer.anchors.locate(file))).collect();
+        let values = self.observer.values(&inputs.iter().collect::<Vec<_>>());
+        for (input, value) in inputs.into_iter().zip(values) {
+            if self.observer.disturbed(&input, self.started, &self.written) {
+                self.excused.extend(input.location().map(|file| self.observer.anchors.path(file)));
+                self.seen.insert(input, value);
+            }
+        }
+    }
+
+    fn answer<'p>(&mut self, plan: &'p Plan) -> protocol::Plan<'p> {
+        let (api_pages, stubs): (Vec<_>, Vec<_>) = self.intact_stubs().into_iter().partition(|(_, it)| it.facts.is_some());
+        let dirty = plan.dirty.iter().map(|(id, reason)| DirtyStep {
+            phase: id.phase,
+            key: &id.key,
+            reason: reason.to_string(),
+            may_be_harmless: reason.may_be_harmless(),
+        });
+        protocol::Plan {
+            dirty: dirty.collect(),
+            changed: plan.changed_files().map(|file| self.observer.anchors.path(file)).collect(),
+            stubs: stubs.into_iter().map(|(path, _)| path).collect(),
+            api_pages: api_pages.into_iter().map(|(path, _)| path).collect(),
+        }
+    }
+
+    pub(super) fn request<'r>(&'r self, records: &'r Records, demands: &'r Demands) -> Request<'r> {
+        let (project, job) = (self.project, self.job);
+        let steps = records.steps().map(|(id, step)| RecordedStep {
+            phase: id.phase,
+            key: &id.key,
+            state: &step.state,
+            outputs: step.outputs.iter().map(|output| self.observer.anchors.path(output)).collect(),
+        });
+        Request {
+            mode: match job.mode {
+                Mode::Build => "build",
+                Mode::Check => "check",
+                Mode::Stubs => "stubs",
+            },
+            builder: &job.builder,
+            argv: &job.argv,
+            sphinx_args: &job.sphinx_args,
+            filenames: &job.filenames,
+            root: &project.root,
+            source: &project.source,
+            conf_dir: project.conf_dir.as_deref(),
+            out_dir: &self.layout.out_dir,
+            cache: &project.cache,
+            doctrees: self.layout.doctrees.clone(),
+            scratch: project.cache.join("scratch"),
+            journal: self.layout.journal(project),
+            facts: layout::facts_file(project),
+            python_paths: &project.python_paths,
+            nitpicky: job.nitpicky,
+            pdb: job.pdb,
+            verbose: self.shell.is_verbose(),
+            jobs: job.jobs,
+            tunings: job.tunings,
+            timings: job.timings,
+            api: project.api.as_ref(),
+            autodoc: &project.autodoc,
+            demands,
+            moves: &records.moves,
+            misses_names: records.steps().flat_map(|(_, step)| &step.warnings).any(|json| json.contains("\"missing\"")),
+            steps: steps.collect(),
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! Where in the cache a job keeps its records and files.
+
+use std::path::{Path, PathBuf};
+
+use crate::config::{Job, Mode, Project};
+use crate::digest::Digest;
+use crate::inputs::Anchors;
+
+pub const HASHES: &str = "hashes";
+pub const SEARCH_PATH: &str = "search path";
+
+pub struct Layout {
+    /// Where Sphinx writes. For `check` and `stubs` that is a scratch folder.
+    pub out_dir: PathBuf,
+    pub doctrees: PathBuf,
+    /// The record of what Sphinx has read, which `html` and `check` share.
+    pub environment: String,
+    /// The record of this job's writing.
+    pub site: String,
+    /// That of the job that writes the real site.
+    pub real_site: String,
+}
+
+impl Layout {
+    pub fn new(project: &Project, job: &Job) -> Self {
+        let place = pathdiff::diff_paths(&job.out_dir, &project.cache).unwrap_or_else(|| job.out_dir.clone());
+        let real_site = format!("site {} {}", job.environment, place.display());
+        let (site, out_dir) = match job.mode {
+            Mode::Build => (real_site.clone(), job.out_dir.clone()),
+            Mode::Check => (format!("check {}", job.environment), project.cache.join("check").join("site")),
+            Mode::Stubs => (format!("stubs {}", job.environment), project.cache.join("check").join("site")),
+        };
+        let folder = job.environment.replace(|c: char| !c.is_alphanumeric() && !"-_".contains(c), "+");
+        Self {
+            out_dir,
+            doctrees: project.cache.join("doctrees").join(folder),
+            environment: format!("environment {}", job.environment),
+            site,
+            real_site,
+        }
+    }
+
+    /// Where the output folder holds the sources, no file in it counts as ours.
+    pub fn anchors(&self, project: &Project, job: &Job) -> Anchors {
+        let output = if project.source.starts_with(&self.out_dir) { Path::new("") } else { &self.out_dir };
+        Anchors::new(project, &job.python, output)
+    }
+
+    /// The bridge lists each output here before it writes it, so that a killed build leaves no unknown file.
+    pub fn journal(&self, project: &Project) -> PathBuf {
+        project.cache.join(format!("journal-{}", Digest::of(&self.site)))
+    }
+}
+
+pub fn seal_of(site: &str) -> String {
+    format!("seal of {site}")
+}
+
+pub fn facts_file(project: &Project) -> PathBuf {
+    project.cache.join("facts")
+}
