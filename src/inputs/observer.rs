@@ -30,7 +30,7 @@ impl<'a> Observer<'a> {
             hashes,
             variables: settings::variables(job),
             our_folders: vec![project.build.clone(), project.cache.clone(), job.out_dir.clone()],
-            today: Digest::of(jiff::Zoned::now().date().to_string()),
+            today: Digest::of(jiff::ZonedDateTime::now().date().to_string()),
             anchors,
         }
     }

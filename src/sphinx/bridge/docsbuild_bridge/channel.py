@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import sys
-from typing import IO
+from typing import IO, NoReturn
 
 from . import steps
 from .request import Json
@@ -30,7 +30,7 @@ def send(kind: str, body: Json) -> None:
     """Does nothing in a forked worker, whose results travel through its parent."""
     if in_main_process():
         sys.stdout.flush()
-        line = json.dumps({kind: body}, ensure_ascii=False, separators=(",", ":"), default=str)
+        line = steps.encode({kind: body})
         try:
             _streams[1].write(line.encode("utf-8", "replace") + b"\n")
             _streams[1].flush()
@@ -53,6 +53,20 @@ def ask(kind: str, body: Json) -> Json:
 def note(message: str, help: str | None = None) -> None:
     """A hint for the user, which is kept with the running step and replayed with it."""
     steps.current().notes.append({"message": message, "help": help})
+
+
+def start_again(demand: str, reason: str) -> NoReturn:
+    """This run cannot give a clean build's result. The driver keeps nothing of it, and starts one that can."""
+    send("again", {"demand": demand, "reason": reason})
+    os._exit(0)
+
+
+def status(verb: str, message: str) -> None:
+    send("status", {"verb": verb, "message": message})
+
+
+def progress(verb: str, done: int, total: int, item: str) -> None:
+    send("progress", {"verb": verb, "done": done, "total": total, "item": item})
 
 
 def explain(verb: str, subject: str, reason: str) -> None:

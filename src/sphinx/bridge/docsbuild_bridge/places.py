@@ -6,8 +6,10 @@ import os
 import site
 import sys
 from enum import Enum
-from functools import cache
-from types import FrameType
+from functools import cache, partial
+from types import CodeType, FrameType
+
+_HEAP_TYPE = 1 << 9
 
 
 class Owner(Enum):
@@ -34,8 +36,18 @@ _PYTHON = _folders(
     os.path.dirname(os.__file__),
     *(os.path.join(sys.base_prefix, name) for name in ("lib", "DLLs")),
     *(os.path.join(sys.prefix, name) for name in ("pyvenv.cfg", "bin", "Scripts")),
-    *("/dev", "/proc", "/sys", "/etc", "/usr/share/zoneinfo", "/usr/share/locale"),
 )
+_SYSTEM = _folders("/dev", "/proc", "/sys", "/etc", "/usr/share/zoneinfo", "/usr/share/locale")
+
+
+_project_folders: list[str] = []
+
+
+def add_project_folder(folder: str) -> None:
+    """A project can lie where the system's own files do, as in `/dev/shm`."""
+    if os.path.join(folder, "").startswith(_SYSTEM):
+        _project_folders.append(folder)
+        owner.cache_clear()
 
 
 @cache
@@ -45,7 +57,8 @@ def owner(path: str) -> Owner:
     path = os.path.join(os.path.abspath(path), "")
     if path.startswith(_INSTALLED):
         return Owner.SPHINX if path.startswith(_SPHINX) else Owner.INSTALLED
-    return Owner.PYTHON if path.startswith(_PYTHON) else Owner.PROJECT
+    is_system = path.startswith(_SYSTEM) and not path.startswith(tuple(_project_folders))
+    return Owner.PYTHON if is_system or path.startswith(_PYTHON) else Owner.PROJECT
 
 
 def is_project(path: object) -> bool:
@@ -85,3 +98,30 @@ def importer(frame: FrameType | None) -> Owner | None:
 
 def is_below(path: str, folder: str) -> bool:
     return path.startswith(folder) and path[len(folder) : len(folder) + 1] in ("", os.sep)
+
+
+def package_of(thing: object) -> str:
+    """The top-level package that defines a function, a class or an instance's class; `conf` for `conf.py`."""
+    while isinstance(thing, partial):
+        thing = thing.func
+    module = getattr(thing, "__module__", None)
+    return module.partition(".")[0] if isinstance(module, str) and module != "builtins" else "conf"
+
+
+def package_at(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__", "conf")).partition(".")[0]
+
+
+def owner_of(thing: object) -> Owner:
+    """Of a function, a class or an instance's class."""
+    while isinstance(thing, partial):
+        thing = thing.func
+    code = getattr(getattr(thing, "__func__", thing), "__code__", None)
+    if isinstance(code, CodeType) and is_project(code.co_filename):
+        return Owner.PROJECT
+    module = getattr(thing, "__module__", None)
+    if path := module_file(module):
+        return owner(path)
+    # A class from `conf.py` claims to be built in, since that file is run and not imported.
+    kind = thing if isinstance(thing, type) else type(thing)
+    return Owner.PROJECT if kind.__flags__ & _HEAP_TYPE and module in ("builtins", None) else Owner.PYTHON

@@ -37,6 +37,5 @@ class Request:
     autodoc: dict[str, Json]
     demands: dict[str, str]  # work to redo whatever the records say, and why
     moves: list[list[str]]  # folders that were elsewhere when the records were made: old, new
-    stubs: list[str]  # the files that we generated and nobody has edited
+    misses_names: bool
     steps: list[dict[str, Json]]
-    plan: dict[str, Json]

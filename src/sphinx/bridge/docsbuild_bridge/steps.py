@@ -5,6 +5,7 @@ The driver keeps the steps between builds. It hands back the state of each, and 
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -48,7 +49,17 @@ class Step:
         return self.phase, self.key
 
     def to_json(self) -> Json:
-        return {**vars(self), "inputs": [{kind: value} for kind, value in self.inputs], "outputs": list(self.outputs)}
+        """The driver stores warnings and states as the text that it is given."""
+        return {
+            **vars(self),
+            "inputs": [kind if value is None else {kind: value} for kind, value in self.inputs],
+            "outputs": list(self.outputs),
+            "warnings": [encode(warning) for warning in self.warnings],
+            "state": encode(self.state),
+        }
+
+
+encode = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), default=str).encode
 
 
 recorded: dict[Id, dict[str, Json]] = {}
@@ -60,9 +71,11 @@ _running: list[Step] = []
 
 
 def load(records: list[dict[str, Json]]) -> None:
+    recorded.clear()
+    recorded_outputs.clear()
     for record in records:
         step_id = record["phase"], record["key"]
-        recorded[step_id], recorded_outputs[step_id] = record["state"], record["outputs"]
+        recorded[step_id], recorded_outputs[step_id] = json.loads(record["state"] or "{}"), record["outputs"]
 
 
 def current() -> Step:

@@ -1,0 +1,80 @@
+"""Compiles the project's modules by content. Python trusts a `.pyc` by size and mtime, which an edit can keep."""
+
+from __future__ import annotations
+
+import hashlib
+import marshal
+import os
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from importlib.machinery import SourceFileLoader
+from importlib.util import MAGIC_NUMBER, cache_from_source
+from types import CodeType
+from typing import Any
+
+_SUM_SIZE = 16
+_GET_CODE = SourceFileLoader.get_code
+
+
+def _checksum(*parts: bytes) -> bytes:
+    return hashlib.blake2b(b"\0".join(parts), digest_size=_SUM_SIZE).digest()
+
+
+class CodeCache:
+    """Stands in for `SourceFileLoader.get_code`.
+
+    It works when the method is looked up and not when it is called, so that no traceback, and so no warning of
+    Sphinx's, holds a frame of ours.
+    """
+
+    def __init__(self, folder: str, covers: Callable[[str, str], bool]) -> None:
+        self.folder, self.covers = folder, covers
+
+    def install(self) -> None:
+        setattr(SourceFileLoader, "get_code", self)  # noqa: B010 (mypy forbids assigning to a method)
+
+    def __get__(self, loader: SourceFileLoader | None, kind: Any = None) -> Any:
+        stock = _GET_CODE.__get__(loader, kind)
+        # A subclass may rewrite the code as it compiles it.
+        if loader is None or not self.covers(loader.name, loader.path) or type(loader) is not SourceFileLoader:
+            return stock
+        try:
+            source = _read(loader.path)
+            code = self._compiled(loader, source)
+        except OSError:
+            return stock
+        except Exception:
+            if not _has_trusted_bytecode(loader.path):
+                return stock
+            return lambda _name: loader.source_to_code(source, loader.path)
+        return lambda _name: code
+
+    def _compiled(self, loader: SourceFileLoader, source: bytes) -> CodeType:
+        name = _checksum(os.fsencode(loader.path), MAGIC_NUMBER, bytes([sys.flags.optimize])).hex()
+        path = os.path.join(self.folder, name)
+        with suppress(OSError):
+            stored = _read(path)
+            if stored[:_SUM_SIZE] == _checksum(source, stored[_SUM_SIZE:]):
+                kept: CodeType = marshal.loads(stored[_SUM_SIZE:])
+                return kept
+        code = loader.source_to_code(source, loader.path)
+        data = marshal.dumps(code)
+        with suppress(OSError):
+            os.makedirs(self.folder, exist_ok=True)
+            with open(path, "wb") as file:
+                file.write(_checksum(source, data) + data)
+        return code
+
+
+def _read(path: str) -> bytes:
+    with open(path, "rb") as file:
+        return file.read()
+
+
+def _has_trusted_bytecode(path: str) -> bool:
+    try:
+        status, header = os.stat(path), _read(cache_from_source(path))[8:16]
+    except OSError:
+        return False
+    return header == b"".join((number & 0xFFFFFFFF).to_bytes(4, "little") for number in (int(status.st_mtime), status.st_size))

@@ -1,0 +1,220 @@
+"""A cheap picture of documented objects: while it and their files are unchanged, so is what autodoc makes of them.
+
+It imports nothing. A gate that has moved proves nothing either way; it only has the directive tried again.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from types import FunctionType, MethodType, ModuleType
+from typing import Any
+
+from . import digests, places
+from .fingerprint import attributes_of
+from .observe import routing
+from .places import Owner
+
+_MISSING = object()
+_DOTTED_NAME = re.compile(r"[^\W\d][\w.]*")
+_SIMPLE = (str, bytes, int, float, bool, type(None))
+# Python, pickle and autodoc add these as they look at an object.
+_INCIDENTAL = frozenset(
+    {"__builtins__", "__cached__", "__loader__", "__spec__", "__warningregistry__", "__slotnames__", "__dict__"}
+    | {"__weakref__", "__annotations__", "__firstlineno__", "__static_attributes__", "_abc_impl", "__path__"}
+)
+
+# Some extensions run `if TYPE_CHECKING:` blocks, so a name from one can stand for something in any file.
+follows_guarded_imports: list[bool] = []
+
+
+@dataclass(frozen=True)
+class Gate:
+    digest: str | None  # None if the objects could not be pictured
+    files: frozenset[str] = frozenset()
+
+
+_UNKNOWN = Gate(None)
+_pictures: dict[tuple[int, bool], tuple[object, Gate]] = {}
+_modules_loaded = [0]
+
+
+def of(names: Iterable[Iterable[str]], members: bool) -> Gate:
+    """Each item holds the spellings that one name may stand for. `members` looks inside modules too."""
+    if _modules_loaded[0] != len(sys.modules):  # an import may have changed anything
+        _modules_loaded[0] = len(sys.modules)
+        _pictures.clear()
+    with routing.paused(), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            return _joined([_of_spellings(spellings, members) for spellings in names])
+        except Exception:
+            return _UNKNOWN
+
+
+def _joined(gates: list[Gate], *more: object) -> Gate:
+    files = frozenset().union(*(gate.files for gate in gates))
+    digests_of_all = [gate.digest for gate in gates]
+    return Gate(None if None in digests_of_all else digests.of((digests_of_all, more)), files)
+
+
+def _of_spellings(spellings: Iterable[str], members: bool) -> Gate:
+    gates, located = [], False
+    for name in spellings:
+        module, parent, found = _resolve(name)
+        in_class = issubclass(type(parent), type)  # an instance attribute is known only to its class's source
+        if found is not _MISSING or in_class:
+            located = True
+            gates.append(Gate(name, frozenset(_project_file(module))))
+            gates += [_picture(each, members) for each in (parent if in_class else _MISSING, found) if each is not _MISSING]
+    return _joined(gates) if located else _UNKNOWN
+
+
+def _resolve(name: str) -> tuple[str, Any, Any]:
+    parts = name.split(".")
+    count = next((n for n in range(len(parts), 0, -1) if ".".join(parts[:n]) in sys.modules), 0)
+    if not count:
+        return "", None, _MISSING
+    module = ".".join(parts[:count])
+    parent, found = None, sys.modules[module]
+    if count > 1 and count == len(parts):  # a package may bind a function to its submodule's name
+        outer = ".".join(parts[:-1])
+        bound = getattr(sys.modules.get(outer), "__dict__", {}).get(parts[-1], found)
+        if bound is not found:
+            return outer, None, (found, bound)
+    for position, part in enumerate(parts[count:], count + 1):
+        parent, found = found, getattr(found, part, _MISSING)
+        if found is _MISSING:
+            return module, parent if position == len(parts) else None, found
+    return module, parent, found
+
+
+def _project_file(module: object) -> list[str]:
+    path = places.module_file(module)
+    if path is None or not places.is_project(path):
+        return []
+    stem = os.path.join(os.path.dirname(path), os.path.basename(path).partition(".")[0])
+    return [path] if path.endswith(".py") else [path, f"{stem}.pyi"]
+
+
+def _picture(value: Any, members: bool) -> Gate:
+    key = id(value), members and issubclass(type(value), (ModuleType, tuple))
+    if key not in _pictures:
+        _pictures[key] = value, Gate("itself")
+        try:
+            _pictures[key] = value, _take(value, key[1])
+        except Exception:
+            _pictures[key] = value, _UNKNOWN
+    return _pictures[key][1]
+
+
+def _take(value: Any, members: bool) -> Gate:
+    kind = type(value)
+    if issubclass(kind, ModuleType):
+        return _module(value, members)
+    if issubclass(kind, type):
+        return _class(value)
+    if kind is FunctionType:
+        return _function(value)
+    if kind is MethodType or issubclass(kind, (staticmethod, classmethod)):
+        return _joined([_picture(value.__func__, False)], kind.__name__)
+    if issubclass(kind, property):
+        return _joined([_picture(each, False) for each in (value.fget, value.fset)], _doc(value))
+    if kind is tuple and len(value) == 2 and issubclass(type(value[0]), ModuleType):
+        return _joined([_picture(each, members) for each in value])
+    if kind in _SIMPLE or hasattr(kind, "__sphinx_mock__"):
+        return Gate(digests.of(value))
+    held = attributes_of(value)
+    inner = [held[name] for name in ("__wrapped__", "func", "fget", "dispatcher") if name in held]
+    inner += [value.func] if issubclass(kind, partial) else []
+    return _joined([_picture(each, False) for each in (kind, *inner)], _doc(value), _shown(value))
+
+
+def _members(namespace: Any) -> tuple[list[Gate], list[object]]:
+    gates: list[Gate] = []
+    plain: list[object] = []
+    for name, value in list(namespace.items()):
+        if name in _INCIDENTAL or issubclass(type(value), ModuleType):
+            continue
+        plain.append(name)
+        if type(value) in _SIMPLE:
+            plain.append(value)
+        else:
+            gates.append(_picture(value, False))
+    return gates, plain
+
+
+def _module(module: ModuleType, members: bool) -> Gate:
+    namespace = object.__getattribute__(module, "__dict__")
+    own = Gate(digests.of(namespace.get("__doc__")), frozenset(_project_file(namespace.get("__name__"))))
+    if not members:
+        return own
+    gates, plain = _members(namespace)
+    lazy = [name for name in namespace.get("__all__") or () if name not in namespace]
+    if lazy and "__getattr__" in namespace:
+        return Gate(None, own.files)
+    folders = [folder for folder in namespace.get("__path__", ()) if os.path.isdir(folder)]
+    listed = [sorted(name for name in os.listdir(folder) if name != "__pycache__") for folder in folders]
+    return _joined([own, *gates, _annotations(namespace.get("__annotations__"), namespace)], plain, listed)
+
+
+def _class(kind: type) -> Gate:
+    owner = places.owner_of(kind)
+    if owner is not Owner.PROJECT and kind.__qualname__ in getattr(sys.modules.get(kind.__module__), "__dict__", ()):
+        return Gate(digests.of((kind.__module__, kind.__qualname__, _doc(kind))))
+    gates, plain = _members(vars(kind))
+    gates += [_picture(base, False) for base in (*kind.__bases__, type(kind)) if base is not kind]
+    scope = getattr(sys.modules.get(kind.__module__), "__dict__", {})
+    gates.append(_annotations(vars(kind).get("__annotations__"), {**scope, **vars(kind)} if "__annotations__" in vars(kind) else scope))
+    return _joined([Gate(kind.__qualname__, frozenset(_project_file(kind.__module__))), *gates], plain)
+
+
+def _function(function: FunctionType) -> Gate:
+    code = function.__code__
+    files = [code.co_filename] if places.is_project(code.co_filename) else []
+    count = code.co_argcount + code.co_kwonlyargcount + bool(code.co_flags & 4) + bool(code.co_flags & 8)
+    shape = code.co_varnames[:count], code.co_argcount, code.co_posonlyargcount, code.co_flags
+    names = function.__module__, function.__qualname__, function.__name__, function.__doc__
+    held = dict(vars(function))
+    inner = [held.pop("__wrapped__", None), *dict(held.pop("registry", None) or {}).values()]
+    values = _shown((function.__defaults__, function.__kwdefaults__, held))
+    gates = [_picture(each, False) for each in inner if each is not None]
+    gates.append(_annotations(function.__annotations__, function.__globals__))
+    return _joined([Gate(values, frozenset(files + _project_file(function.__module__))), *gates], shape, names)
+
+
+def _annotations(annotations: object, scope: dict[str, Any]) -> Gate:
+    """A postponed annotation is only text, so what its names stand for is pictured too."""
+    shown = _shown(annotations or {})
+    values = list(annotations.values()) if isinstance(annotations, dict) else []
+    texts = [each if isinstance(each, str) else " ".join(re.findall(r"ForwardRef\('(.*?)'", _shown(each))) for each in values]
+    meanings = []
+    for name in sorted({name for text in texts for name in _DOTTED_NAME.findall(text)}):
+        first, *rest = name.split(".")
+        found = scope.get(first, _MISSING)
+        if found is _MISSING and follows_guarded_imports and not hasattr(sys.modules["builtins"], first):
+            return _UNKNOWN
+        for part in rest:
+            found = getattr(found, "__dict__", {}).get(part, _MISSING)
+        meanings.append(_shown(found))
+    return Gate(digests.of((shown, meanings)))
+
+
+def _doc(value: object) -> object:
+    try:
+        doc = value.__doc__
+    except Exception:
+        return None
+    return doc if isinstance(doc, str) else None
+
+
+def _shown(value: object) -> str:
+    try:
+        return repr(sorted(value, key=repr) if type(value) in (set, frozenset) else value)  # type: ignore[call-overload]
+    except Exception:
+        return type(value).__qualname__

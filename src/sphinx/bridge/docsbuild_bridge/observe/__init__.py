@@ -1,0 +1,1 @@
+"""Watches what the build uses and makes: files, variables, commands and imports."""

@@ -1,0 +1,193 @@
+"""Files read, written and looked for, and folders listed."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+from collections.abc import Callable
+from types import FrameType
+from typing import Any
+
+from .. import digests, places, steps, tracking
+from ..places import Owner
+from ..request import Request
+from . import routing
+
+_WRITING = os.O_WRONLY | os.O_RDWR
+# These differ between two installations of the same versions; the `packages` input stands for them.
+_INSTALLATION_DETAIL = re.compile(
+    r"[/\\](RECORD|INSTALLER|REQUESTED|direct_url\.json|uv_\w+\.json|_virtualenv\.py|__editable__[^/\\]*)$"
+    r"|[/\\](_distutils_hack|(pip|setuptools|wheel|uv)-[^/\\]*-info)[/\\]"
+)
+
+written: set[str] = set()
+touched: set[str] = set()  # removed files and new folders
+unseen_work: set[str] = set()  # what may have changed the sources since the driver last looked
+linked: dict[str, str] = {}  # outputs that pages read, as for a checksum, with their digests
+earlier_page_outputs: set[str] = set()
+stubs_by_sphinx: set[str] = set()
+written_by_project: set[str] = set()
+
+
+class _Folders:
+    out = cache = doctrees = "\0"
+    journal = -1
+
+
+def install(request: Request, on: dict[str, Callable[..., None]]) -> None:
+    holds_sources = places.is_below(request.source, request.out_dir)
+    _Folders.out = "\0" if holds_sources else request.out_dir
+    _Folders.cache, _Folders.doctrees = request.cache, request.doctrees
+    on.update({"open": _opened, "os.listdir": _listed, "os.scandir": _listed, "os.mkdir": _made_folder})
+    on.update({"os.rename": _renamed, "os.link": _linked, "os.symlink": _linked, "os.remove": _removed})
+    on["shutil.rmtree"] = _removed
+    _watch("stat")
+    _watch("access")
+
+
+def open_journal(request: Request) -> None:
+    _Folders.journal = os.open(request.journal, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+
+
+def _absolute(path: Any) -> str | None:
+    try:
+        return os.path.abspath(os.fsdecode(path))
+    except (TypeError, ValueError, OSError):
+        return None
+
+
+def in_output(path: str) -> bool:
+    in_cache = places.is_below(path, _Folders.cache) and len(_Folders.cache) > len(_Folders.out)
+    return places.is_below(path, _Folders.out) and not in_cache
+
+
+def content_digest(path: str) -> str:
+    try:
+        with routing.paused(), open(path, "rb") as file:
+            return digests.of_bytes(file.read())
+    except OSError:
+        return ""
+
+
+def wrote(path: str) -> None:
+    is_ours = in_output(path) or places.is_below(path, _Folders.doctrees)
+    if not is_ours:
+        if places.is_below(path, _Folders.cache) or "__pycache__" in path or places.owner(path) is Owner.PYTHON:
+            return
+        unseen_work.add("write")
+    elif path not in written and _Folders.journal >= 0:
+        os.write(_Folders.journal, os.fsencode(path) + b"\n")
+    written.add(path)
+    steps.current().outputs.add(path)
+
+
+def used(kind: str, path: str, frame: FrameType | None) -> None:
+    owner = places.owner(path)
+    if owner is Owner.PYTHON or routing.is_paused():
+        return
+    if in_output(path):
+        _used_output(kind, path)
+    elif places.is_below(path, _Folders.cache):
+        return
+    elif owner is not Owner.PROJECT:
+        if kind == "file":
+            used_installed(path)
+    elif kind == "modules":
+        steps.extend(steps.IMPORT).inputs.add((kind, path))
+    elif tracking.generations and path.endswith((".py", ".pyi")):
+        tracking.consults(path)
+    elif kind == "exists" and path.endswith(".mo"):  # gettext opens a catalogue once for all the pages that use it
+        routing.note(("file", path), frame)
+    else:
+        routing.note((kind, path), frame)
+
+
+def used_installed(path: str) -> None:
+    if not _INSTALLATION_DETAIL.search(path):
+        steps.extend(steps.INSTALLED).inputs.add(("file", path))
+
+
+def _used_output(kind: str, path: str) -> None:
+    step = steps.current()
+    if step.phase not in (steps.WRITE, steps.FINISH) or path in step.outputs:
+        return
+    if kind == "file" and path not in linked:
+        linked[path] = content_digest(path)
+    elif kind == "exists" and step.phase == steps.WRITE:
+        # Graphviz and its kind make a picture only if it is not there, and have a command write it.
+        with routing.paused():
+            was_made = path in earlier_page_outputs or path in written or step.state.get("ran_command")
+            if was_made and os.path.isfile(path) and f"{os.sep}_static{os.sep}" not in path:
+                wrote(path)
+
+
+def _opened(name: Any, _mode: Any, flags: int) -> None:
+    path = _absolute(name)
+    if path is None or path.endswith(".pyc"):
+        return
+    frame = sys._getframe(2)
+    if not flags & _WRITING:
+        used("file", path, frame)
+        return
+    wrote(path)
+    owner, writer = places.caller(frame)
+    if owner is Owner.PROJECT:
+        written_by_project.add(path)
+    elif writer and writer.f_globals.get("__name__") == "sphinx.ext.autosummary.generate":
+        stubs_by_sphinx.add(path)
+
+
+def _listed(name: Any) -> None:
+    if path := _absolute("." if name is None else name):
+        frame = sys._getframe(2)
+        by_import_system = str(frame.f_globals.get("__name__")).startswith(("importlib", "_frozen", "pkgutil"))
+        used("modules" if by_import_system else "listing", path, frame)
+
+
+def _renamed(old: Any, new: Any, *_folders: Any) -> None:
+    source, target = _absolute(old), _absolute(new)
+    if source and target:
+        touched.add(source)
+        with routing.paused():
+            inside = [os.path.join(folder, name) for folder, _, names in os.walk(source) for name in names]
+        for path in inside or [source]:
+            wrote(target + path[len(source) :])
+
+
+def _linked(_source: Any, name: Any, *_folders: Any) -> None:
+    if path := _absolute(name):
+        wrote(path)
+
+
+def _removed(name: Any, folder: int | None = None) -> None:
+    path = _absolute(name) if folder in (None, -1) else None
+    if path and not in_output(path) and not places.is_below(path, _Folders.cache):
+        touched.add(path)
+        unseen_work.add("write")
+
+
+def _made_folder(name: Any, *_details: Any) -> None:
+    path = _absolute(name)
+    with routing.paused():
+        if path and not in_output(path) and not os.path.exists(path):
+            touched.add(path)
+
+
+def _watch(name: str) -> None:
+    """Looking for a file raises no audit event, and a page can depend on one being absent."""
+    real = getattr(os, name)
+
+    def watched(path: Any, *args: Any, **kwargs: Any) -> Any:
+        if not routing.is_paused() and kwargs.get("dir_fd") is None and (absolute := _absolute(path)):
+            used("exists", absolute, sys._getframe(1))
+        return real(path, *args, **kwargs)
+
+    setattr(os, name, watched)
+    for abilities in (os.supports_fd, os.supports_dir_fd, os.supports_follow_symlinks, os.supports_effective_ids):
+        if real in abilities:
+            abilities.add(watched)
+    # Before 3.11, pathlib holds on to the function.
+    accessor = getattr(sys.modules.get("pathlib"), "_NormalAccessor", None)
+    if hasattr(accessor, name):
+        setattr(accessor, name, staticmethod(watched))

@@ -1,0 +1,152 @@
+"""The modules that a build loads, and the order in which it loads the project's.
+
+Importing one module can change what another shows, so work that is redone must find the imports of the work that is
+skipped before it.
+"""
+
+from __future__ import annotations
+
+import builtins
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from types import ModuleType
+from typing import Any
+
+from .. import places, steps
+from ..places import Owner
+from ..request import Json
+from . import files
+
+_bootstrap: Any = sys.modules["_frozen_importlib"]
+_REAL = builtins.__import__, _bootstrap._gcd_import
+
+load_order: list[str] = []  # of everything but the project's modules
+before_project: list[int] = []  # how many of those came before the project's first
+requested: list[Json] = []  # project modules that other code asked for since `take`: name, mocked packages
+on_project_import: list[Callable[[], None]] = []
+_skipped: list[Json] = []
+_repeating: list[None] = []
+mocking: list[Callable[[Sequence[str]], AbstractContextManager[Any]]] = []
+
+
+def loading(name: str, path: str) -> None:
+    """Told of each source module just before it runs."""
+    if not places.is_project(path):
+        load_order.append(name)
+        return
+    for callback in on_project_import:
+        callback()
+    if not before_project:
+        before_project.append(len(load_order))
+    steps.extend(steps.IMPORT).inputs.add(("file", path))
+    frame: Any = sys._getframe()
+    while frame and not (frame.f_code.co_name == "<module>" and places.is_project(frame.f_code.co_filename)):
+        frame = frame.f_back
+    if not frame and not _repeating:
+        mocked = [package for finder in sys.meta_path for package in getattr(finder, "__dict__", {}).get("modnames", ())]
+        requested.append([name, mocked])
+
+
+def take() -> list[Json]:
+    taken, requested[:] = requested[:], []
+    return taken
+
+
+def skip(recorded: list[Json]) -> None:
+    """These were the imports of a step that is not redone. They are made once something could tell the difference."""
+    _skipped.extend(recorded)
+
+
+def catch_up() -> None:
+    pending, _skipped[:] = _skipped[:], []
+    repeat(pending)
+
+
+def repeat(recorded: list[Json]) -> None:
+    for name, mocked in recorded:
+        if name in sys.modules:
+            continue
+        _repeating.append(None)
+        try:
+            with unwatched(), warnings.catch_warnings(), mocking[0](mocked):
+                warnings.simplefilter("ignore")
+                importlib.import_module(name)
+        except (Exception, SystemExit):
+            pass  # whoever needs the module reports that
+        finally:
+            _repeating.pop()
+
+
+def note_loaded() -> None:
+    """Compiled modules and installed ones are simplest to find afterwards."""
+    for name in list(sys.modules):
+        path = places.module_file(name)
+        owner = places.owner(path) if path else Owner.PYTHON
+        if path and owner is Owner.PROJECT:
+            steps.extend(steps.IMPORT).inputs.add(("file", path))
+        elif path and owner is not Owner.PYTHON:
+            files.used_installed(path)
+    steps.extend(steps.INSTALLED).inputs.update(("packages", folder) for folder in places.site_folders)
+    # A folder that is not there yet leaves no trace in the import system.
+    searched = [folder for folder in sys.path if places.is_project(folder) and not files.in_output(folder)]
+    steps.extend(steps.IMPORT).inputs.update(("modules", os.path.abspath(folder)) for folder in searched)
+
+
+def _expect(name: str, level: int) -> None:
+    if _skipped and not level and any(each.partition(".")[0] == name.partition(".")[0] for each, _ in _skipped):
+        catch_up()
+
+
+def _got(module: Any) -> Any:
+    namespace = object.__getattribute__(module, "__dict__") if isinstance(module, ModuleType) else {}
+    if places.is_project(namespace.get("__file__") or next(iter(namespace.get("__path__", ())), None)):
+        steps.current().state["runs_code"] = True
+    return module
+
+
+def _import_statement(name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0) -> Any:
+    _expect(name, level)
+    try:
+        return _got(_REAL[0](name, globals, locals, fromlist, level))
+    except ImportError:
+        if places.is_project(sys._getframe(1).f_code.co_filename):
+            steps.current().state["runs_code"] = True
+        raise
+
+
+def _import_call(name: str, package: Any = None, level: int = 0) -> Any:
+    _expect(name, level)
+    try:
+        return _got(_REAL[1](name, package, level))
+    except Exception:
+        if not places.importer(sys._getframe()):  # the name came from a page, and may be the project's tomorrow
+            steps.current().state["runs_code"] = True
+        raise
+
+
+@contextmanager
+def _using(functions: tuple[Any, Any]) -> Iterator[None]:
+    before = builtins.__import__, _bootstrap._gcd_import
+    if before not in (_REAL, (_import_statement, _import_call)):  # someone else has hooked imports too
+        steps.current().state["runs_code"] = True
+        yield
+        return
+    builtins.__import__, _bootstrap._gcd_import = functions
+    try:
+        yield
+    finally:
+        builtins.__import__, _bootstrap._gcd_import = before
+
+
+def watched() -> AbstractContextManager[None]:
+    """Marks the running step `runs_code` if it imports a project module, loaded already or not."""
+    return _using((_import_statement, _import_call))
+
+
+def unwatched() -> AbstractContextManager[None]:
+    """For autodoc, whose work is compared instead, and whose warnings would show our frames."""
+    return _using(_REAL)

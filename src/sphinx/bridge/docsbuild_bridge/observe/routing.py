@@ -1,0 +1,66 @@
+"""Decides which step an observed input belongs to.
+
+Much is loaded once and used by later steps with no sign of it, so such inputs go to a step that all of them share.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from types import FrameType
+
+from .. import places, steps
+from ..places import Owner
+
+_SHARED_BY = {
+    steps.CONFIGURE: steps.CONFIGURE,
+    steps.CONSISTENCY: steps.CONFIGURE,
+    steps.STUB: steps.TEMPLATES,
+    steps.WRITE: steps.RENDER,
+    steps.FINISH: steps.RENDER,
+}
+
+_redirections: list[tuple[steps.Id, ...]] = []
+# What extensions read for the present document, with the packages that were running.
+lent: dict[steps.Input, set[str]] = {}
+
+
+@contextmanager
+def inputs_to(*step_ids: steps.Id) -> Iterator[None]:
+    _redirections.append(step_ids)
+    try:
+        yield
+    finally:
+        _redirections.pop()
+
+
+def paused() -> AbstractContextManager[None]:
+    """For work whose inputs are known by other means."""
+    return inputs_to()
+
+
+def is_paused() -> bool:
+    return bool(_redirections) and not _redirections[-1]
+
+
+def note(used: steps.Input, frame: FrameType | None) -> None:
+    importer = places.importer(frame)
+    if importer is not None:
+        steps.extend(steps.IMPORT if importer is Owner.PROJECT else steps.INSTALLED).inputs.add(used)
+    elif _redirections:
+        for step_id in _redirections[-1]:
+            steps.extend(*step_id).inputs.add(used)
+    else:
+        step = steps.current()
+        # A command or a download belongs to the run that made it; it must not outlast that in a step that only grows.
+        lasts = used[0] not in ("command", "unknowable") or step.phase in (steps.WRITE, steps.FINISH)
+        (steps.extend(_SHARED_BY[step.phase]) if lasts and step.phase in _SHARED_BY else step).inputs.add(used)
+        may_be_kept = step.phase == steps.READ and used[0] in ("file", "listing", "variable")
+        if may_be_kept and places.caller(frame)[0] in (Owner.PROJECT, Owner.INSTALLED):
+            lent.setdefault(used, set()).update(_running_packages(frame))
+
+
+def _running_packages(frame: FrameType | None) -> Iterator[str]:
+    while frame:
+        yield places.package_at(frame)
+        frame = frame.f_back

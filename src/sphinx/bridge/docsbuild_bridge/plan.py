@@ -1,0 +1,38 @@
+"""The driver's word on which steps have changed inputs."""
+
+from __future__ import annotations
+
+from . import channel, steps
+from .observe import files
+from .request import Json
+
+dirty: dict[steps.Id, str] = {}
+harmless: set[steps.Id] = set()  # dirty only through the date, a variable or a command
+changed: set[str] = set()
+stubs: set[str] = set()  # the autosummary stubs that we wrote and nobody has edited
+api_pages: set[str] = set()
+
+
+def ask(question: str, body: Json) -> None:
+    answer = channel.ask(question, body)
+    for table in (dirty, harmless, changed, stubs, api_pages):
+        table.clear()
+    dirty.update(((step["phase"], step["key"]), step["reason"]) for step in answer["dirty"])
+    harmless.update((step["phase"], step["key"]) for step in answer["dirty"] if step["may_be_harmless"])
+    changed.update(answer["changed"])
+    stubs.update(answer["stubs"])
+    api_pages.update(answer["api_pages"])
+
+
+def refresh() -> None:
+    """Look again if the project's code may have written sources since the last look."""
+    if files.unseen_work:
+        ran_commands = "command" in files.unseen_work
+        files.unseen_work.clear()
+        ask("look_again", {"ran_commands": ran_commands})
+
+
+def reason(phase: str, *, weighty: bool = False) -> str | None:
+    """Why any step of the phase is dirty."""
+    reasons = (why for step, why in dirty.items() if step[0] == phase and not (weighty and step in harmless))
+    return next(reasons, None)
