@@ -10,12 +10,9 @@ pub mod environment;
 pub mod error;
 pub mod files;
 pub mod index;
-<<<<<<< HEAD
-pub mod makefile;
-=======
 pub mod inputs;
+pub mod makefile;
 pub mod plan;
->>>>>>> e55c1ac (Record each step of a build with its inputs, and plan from what changed)
 pub mod python;
 pub mod serve;
 pub mod shell;
