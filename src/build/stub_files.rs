@@ -172,7 +172,11 @@ impl Build<'_> {
         let Some(content) = &stub.content else {
             return Ok(());
         };
-        if !fs::read(&stub.path).is_ok_and(|present| present == *content) {
+        // Sphinx gives a stub a BOM or none by how it came to it, which is no reason to read it again.
+        let bare = |bytes: &[u8]| bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes).to_vec();
+        let present = fs::read(&stub.path).ok().filter(|present| bare(present) == bare(content));
+        let content = present.as_ref().unwrap_or(content);
+        if present.is_none() {
             files::replace(&stub.path, content)?;
             self.note_written(&stub.path);
             self.summary.stubs_written += 1;

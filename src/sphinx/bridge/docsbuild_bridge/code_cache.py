@@ -7,7 +7,7 @@ import marshal
 import os
 import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from importlib.machinery import SourceFileLoader
 from importlib.util import MAGIC_NUMBER, cache_from_source
 from types import CodeType
@@ -30,6 +30,7 @@ class CodeCache:
 
     def __init__(self, folder: str, covers: Callable[[str, str], bool]) -> None:
         self.folder, self.covers = folder, covers
+        self.quietly: Callable[[], AbstractContextManager[None]] = nullcontext  # hides the cache's own file work
 
     def install(self) -> None:
         setattr(SourceFileLoader, "get_code", self)  # noqa: B010 (mypy forbids assigning to a method)
@@ -40,8 +41,9 @@ class CodeCache:
         if loader is None or not self.covers(loader.name, loader.path) or type(loader) is not SourceFileLoader:
             return stock
         try:
-            source = _read(loader.path)
-            code = self._compiled(loader, source)
+            with self.quietly():
+                source = _read(loader.path)
+                code = self._compiled(loader, source)
         except OSError:
             return stock
         except Exception:

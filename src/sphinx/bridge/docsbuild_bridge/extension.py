@@ -2,35 +2,52 @@
 
 from __future__ import annotations
 
-import importlib
-from typing import TYPE_CHECKING, Any
+import os
+import sys
+from typing import TYPE_CHECKING
 
+from . import channel, origins, places, plain, plan, pool
+from .private import incremental, tunings, warnings
 from .request import Request
+from .session import Session
 
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
 
 
-def optional(name: str) -> Any:
-    try:
-        return importlib.import_module(f"{__package__}.{name}")
-    except ModuleNotFoundError as error:
-        if not f"{__package__}.{name}".startswith(error.name or "?"):
-            raise
-        return None
+class Extension:
+    def __init__(self, app: Sphinx, request: Request) -> None:
+        self.session = Session(app, request)
+        search_path = [os.path.abspath(folder) for folder in sys.path if places.is_project(folder)]
+        plan.ask("configured", {"search_path": search_path, "site_folders": places.site_folders})
+        plan.refresh()
+        obstacle = incremental.obstacle()
+        if obstacle:
+            channel.note(f"{obstacle}, so any change makes a clean build", "a newer docsbuild may be faster")
+        elif request.tunings:
+            tunings.setup(app, request)
+            pool.companions.append((tunings.flush, lambda _: None))
+        self._add_features(app, request)
+        self.incremental = None
+        if reason := request.demands.get("plain") or obstacle:
+            plain.take_over(self.session, reason)
+        else:
+            self.incremental = incremental.Incremental(self.session)
 
+    @staticmethod
+    def _add_features(app: Sphinx, request: Request) -> None:
+        if request.timings:
+            from . import timings
 
-def set_up(app: Sphinx, request: Request) -> None:
-    from .private import warnings
-
-    if (tunings := optional("private.tunings")) and request.tunings:
-        tunings.setup(app, request)
-    if request.timings and (timings := optional("timings")):
-        timings.setup(app)
-    if origins := optional("origins"):
+            timings.setup(app)
+            pool.companions.append((timings.take, timings.absorb))
         origins.setup(app, request)
         warnings.describers.append(origins.describe)
-    if (request.api is not None or request.autodoc.get("source-docs")) and (reference := optional("reference")):
-        reference.setup(app, request)
-    if any(request.autodoc.values()) and (options := optional("options")):
-        options.setup(app, request)
+        if request.api is not None or request.autodoc.get("source-docs"):
+            from . import reference
+
+            reference.setup(app, request)
+        if any(request.autodoc.values()):
+            from . import options
+
+            options.setup(app, request)

@@ -2,57 +2,123 @@
 
 from __future__ import annotations
 
+import atexit
+import json
+import os
 import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
 
-from . import channel, digests, extension, failure, steps
-from .request import Request
+from . import channel, digests, failure, places, steps
+from .code_cache import CodeCache
+from .observe import files, imports, routing, world
+from .private import tunings
+from .request import Json, Request
+
+if TYPE_CHECKING:
+    from .extension import Extension
 
 
-def main() -> None:
+def main(code: CodeCache) -> None:
     channel.take_standard_streams()
-    request = Request(**channel.receive())
-    digests.ignore_folders(request.root, request.out_dir, sys.prefix)
-    steps.switch(steps.begin(steps.CONFIGURE))
-    sys.argv = ["sphinx-build", *request.argv]
-    sys.path[:0] = request.python_paths
-    if (tunings := extension.optional("private.tunings")) and request.tunings:
-        tunings.start(request)
+    [(order, fields)] = channel.receive().items()
+    request = Request(**fields)
+    _start(request, code)
     failure.require_sphinx()
 
-    from .private import application, warnings
+    from .extension import Extension
+    from .private import application, copying, warm, warnings
 
-    apps = []
-
-    def set_up(app):
-        apps.append(app)
-        extension.set_up(app, request)
-
-        def inited(app):
-            for name, phase in (("read_doc", steps.READ), ("write_doc", steps.WRITE)):
-                wrap(app.builder, name, phase)
-
-        app.connect("builder-inited", inited)
-
-    def wrap(builder, name, phase):
-        inner = getattr(builder, name)
-
-        def wrapped(docname, *args, **kwargs):
-            with steps.running(steps.extend(phase, docname)):
-                return inner(docname, *args, **kwargs)
-
-        setattr(builder, name, wrapped)
-
+    copying.install()
+    if order == "prepare":
+        steps.load(request.steps)
+        warm.prepare(request)
+        channel.send("ready", None)
+        request = Request(**channel.receive()["build"])
+    _begin_build(request)
     warnings.install(request.verbose)
-    status = application.run(request, set_up)
-    if tunings and request.tunings:
-        tunings.flush()
-    origins, timings = extension.optional("origins"), request.timings and extension.optional("timings")
-    channel.send(
-        "done",
-        {
-            "status": status,
-            "steps": [step.to_json() for step in steps.done.values()],
-            "known_names": origins.known_names(apps[0]) if origins else None,
-            "timings": timings.take() if timings else None,
-        },
-    )
+    loaded: list[Extension] = []
+    status = application.run(request, lambda app: loaded.append(Extension(app, request)))
+    if not loaded:
+        failure.stop(f"sphinx-build ended with status {status} before it read conf.py", "check the arguments for Sphinx")
+    channel.send("done", _outcome(loaded[0], status))
+    # Tearing down a large environment takes seconds. Only a file that the project left open needs it.
+    if not files.written_by_project:
+        sys.stderr.flush()
+        os._exit(0)
+
+
+def _start(request: Request, code: CodeCache) -> None:
+    places.add_project_folder(request.root)
+    digests.ignore_folders(request.root, request.out_dir, sys.prefix)
+    steps.switch(steps.begin(steps.CONFIGURE, "run"))
+    sys.argv = [os.path.join(os.path.dirname(sys.executable), "sphinx-build"), *request.argv]
+    if copy := os.environ.pop("DOCSBUILD_COPY", None):
+        original, scratch = json.loads(copy)
+        moves = (places.is_project(it) and places.is_below(it, original) for it in sys.path)
+        sys.path[:] = [scratch + it[len(original) :] if moved else it for it, moved in zip(sys.path, list(moves))]
+    sys.path[:0] = request.python_paths
+    tunings.start(request)
+
+    def covers(name: str, path: str) -> bool:
+        imports.loading(name, path)
+        return path.startswith(places.BRIDGE) or places.is_project(path)
+
+    code.covers, code.quietly = covers, routing.paused
+    handlers: dict[str, Callable[..., None]] = {}
+    files.install(request, handlers)
+    world.install(handlers)
+
+    def audit(event: str, details: tuple[Any, ...]) -> None:
+        if event in handlers:
+            handlers[event](*details)
+
+    sys.addaudithook(audit)
+
+
+def _begin_build(request: Request) -> None:
+    steps.load(request.steps)
+    files.open_journal(request)
+    # The next build waits on this, should the driver be killed and this process not.
+    if sys.platform != "win32":
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.flock(os.open(os.path.join(request.cache, "python.lock"), os.O_RDONLY | os.O_CREAT), fcntl.LOCK_SH)
+
+
+def _outcome(extension: Extension, status: int) -> Json:
+    from . import origins
+    from .private import warm, writing
+
+    session = extension.session
+    request, config = session.request, session.app.config
+    if extension.incremental:
+        extension.incremental.finish()
+    tunings.flush()
+    atexit._run_exitfuncs()
+    imports.note_loaded()
+    world.distrust_failed_downloads()
+    mocks = getattr(config, "autodoc_mock_imports", None) or getattr(config, "autosummary_mock_imports", None)
+    steps.extend(steps.INSTALLED).state = {"modules": warm.worth_loading(bool(mocks))}
+    configure = steps.done[steps.CONFIGURE, "run"]
+    early = steps.begin(*writing.EARLY)
+    early.outputs = set(filter(files.in_output, configure.outputs))
+    configure.outputs -= early.outputs
+
+    origins_of_warnings = (warning["origin"] or () for step in steps.done.values() for warning in step.warnings)
+    wants_names = request.misses_names or any("missing" in origin for origin in origins_of_warnings)
+    timings = sys.modules.get(f"{__package__}.timings")
+    return {
+        "status": status,
+        "steps": [step.to_json() for step in steps.done.values()],
+        "dropped": list(steps.dropped),
+        "read": len(session.read),
+        "written": len(session.written),
+        "exclude_patterns": [str(pattern) for pattern in config.exclude_patterns],
+        "installed_copies": sorted({name for state in steps.states(steps.READ).values() for name in state.get("copies", ())}),
+        "touched": list(files.touched),
+        "known_names": steps.encode(origins.known_names(session.app)) if wants_names else "",
+        "timings": timings.take() if timings else None,
+    }

@@ -42,7 +42,7 @@ class Step:
     notes: list[Json] = field(default_factory=list)
     state: dict[str, Json] = field(default_factory=dict)
     # Only part of the work was done again, so the driver adds this to its record of the step.
-    extends: bool = False
+    is_partial: bool = False
 
     @property
     def id(self) -> Id:
@@ -51,7 +51,10 @@ class Step:
     def to_json(self) -> Json:
         """The driver stores warnings and states as the text that it is given."""
         return {
-            **vars(self),
+            "phase": self.phase,
+            "key": self.key,
+            "extends": self.is_partial and self.id in recorded,
+            "notes": self.notes,
             "inputs": [kind if value is None else {kind: value} for kind, value in self.inputs],
             "outputs": list(self.outputs),
             "warnings": [encode(warning) for warning in self.warnings],
@@ -92,7 +95,7 @@ def extend(phase: str, key: str = "") -> Step:
     """The step as this build has it so far, or else an addition to its earlier record."""
     step_id = phase, key
     if step_id not in done:
-        done[step_id] = Step(phase, key, state=recorded.get(step_id, {}), extends=step_id in recorded)
+        done[step_id] = Step(phase, key, state=recorded.get(step_id, {}), is_partial=True)
     return done[step_id]
 
 
@@ -129,8 +132,8 @@ def drop(phase: str, key: str) -> None:
     if recorded.pop((phase, key), None) is not None:
         dropped.add((phase, key))
     step = done.get((phase, key))
-    if step and step.extends:
-        step.extends, step.state = False, {}
+    if step and step.is_partial:
+        step.state = {}
 
 
 def drop_all(*phases: str) -> None:

@@ -11,8 +11,8 @@ import importlib
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from types import ModuleType
 from typing import Any
 
@@ -30,7 +30,6 @@ requested: list[Json] = []  # project modules that other code asked for since `t
 on_project_import: list[Callable[[], None]] = []
 _skipped: list[Json] = []
 _repeating: list[None] = []
-mocking: list[Callable[[Sequence[str]], AbstractContextManager[Any]]] = []
 
 
 def loading(name: str, path: str) -> None:
@@ -66,19 +65,30 @@ def catch_up() -> None:
     repeat(pending)
 
 
-def repeat(recorded: list[Json]) -> None:
+def is_pending(recorded: list[Json]) -> bool:
+    return any(name not in sys.modules for name, _ in recorded)
+
+
+def repeat(recorded: Iterable[Json]) -> None:
     for name, mocked in recorded:
         if name in sys.modules:
             continue
         _repeating.append(None)
         try:
-            with unwatched(), warnings.catch_warnings(), mocking[0](mocked):
+            with unwatched(), warnings.catch_warnings(), _mocking(mocked):
                 warnings.simplefilter("ignore")
                 importlib.import_module(name)
         except (Exception, SystemExit):
             pass  # whoever needs the module reports that
         finally:
             _repeating.pop()
+
+
+def _mocking(packages: list[str]) -> AbstractContextManager[Any]:
+    if not packages:
+        return nullcontext()
+    mock: Callable[[list[str]], AbstractContextManager[Any]] = importlib.import_module("sphinx.ext.autodoc.mock").mock
+    return mock(packages)
 
 
 def note_loaded() -> None:

@@ -40,6 +40,10 @@ def _phase_of(event: str) -> str:
     return WRITING if event in _WRITING_EVENTS else READING
 
 
+def directive(name: str) -> Any:
+    return vars(directives)["_directives"].get(name.lower())
+
+
 def markup() -> dict[str, Any]:
     found = {f"directive {name}": each for name, each in vars(directives)["_directives"].items()}
     return found | {f"role {name}": each for name, each in vars(roles)["_roles"].items()}
@@ -71,6 +75,12 @@ class Hooks:
 
     def packages(self, *phases: str) -> set[str]:
         return {places.package_of(hook) for phase, hook, _ in self.foreign if phase in phases}
+
+    def has_any_of(self, extension: str, *phases: str) -> bool:
+        modules = (f"{getattr(hook, '__module__', '')}." for phase, hook, _ in self.foreign if phase in phases)
+        # Extensions that share a namespace package have nothing to do with each other.
+        package = extension if extension.startswith(("sphinxcontrib.", "sphinxext.")) else extension.partition(".")[0]
+        return any(module.startswith(f"{package}.") for module in modules)
 
     def holdings(self) -> str:
         """Moves when the project's hooks keep something from one document for another."""

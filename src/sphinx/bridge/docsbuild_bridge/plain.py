@@ -1,0 +1,45 @@
+"""A clean build by Sphinx as it comes: for `--verify`, and for a Sphinx that the bridge does not understand."""
+
+from __future__ import annotations
+
+import os
+from contextlib import suppress
+from typing import Any
+
+from . import channel, plan, steps
+from .observe import files, routing
+from .session import Session
+
+
+def take_over(session: Session, reason: str) -> None:
+    app = session.app
+    session.clean_because = reason
+    channel.explain("Reading", "every page", reason)
+    outputs = [path for made in steps.recorded_outputs.values() for path in made if files.in_output(path)]
+    with routing.paused():
+        for path in [*outputs, os.path.join(session.request.doctrees, "environment.pickle")]:
+            with suppress(OSError):
+                os.remove(path)
+    for step_id in list(steps.recorded):
+        steps.drop(*step_id)
+    plan.ask("stubs", [])
+    app.connect("builder-inited", _adopt_stubs, priority=1_000_000)
+    app.connect("env-before-read-docs", lambda _app, _env, names: _begin_reading(session, names))
+    app.connect("doctree-resolved", lambda _app, _tree, name: session.written.add(name))
+    if session.request.mode == "stubs":
+        vars(app)["build"] = lambda *_, **__: None
+
+
+def _begin_reading(session: Session, names: list[str]) -> None:
+    session.read.update(names)
+    channel.status("Building", f"{session.request.builder} (all {len(names)} pages, clean)")
+
+
+def _adopt_stubs(_app: Any) -> None:
+    """They become ours, so that the next clean build starts without them."""
+    wanted = []
+    for path in sorted(files.stubs_by_sphinx):
+        with routing.paused(), open(path, "rb") as file:
+            wanted.append({"path": path, "content": file.read().decode("latin-1")})
+        steps.current().outputs.discard(path)
+    plan.ask("stubs", wanted)

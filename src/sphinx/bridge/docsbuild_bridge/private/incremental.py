@@ -1,0 +1,65 @@
+"""Puts docsbuild's decisions in the place of Sphinx's, phase by phase."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sphinx
+from sphinx.application import Sphinx
+from sphinx.builders import Builder
+from sphinx.builders.html import StandaloneHTMLBuilder
+from sphinx.environment import BuildEnvironment
+
+from .. import steps
+from ..session import Session
+from . import copying, listeners, side_inputs
+from .directives import Directives
+from .environment import Environment
+from .hooks import Hooks
+from .reading import Reading
+from .source_links import SourceLinks
+from .stubs import Stubs
+from .writing import EARLY, Writing
+
+NEWEST_SPHINX = (9, 2)
+_RELIED_ON = {
+    Sphinx: ("_init_env", "_post_init_env", "_init_builder"),
+    Builder: ("_read_serial", "_write_serial", "read_doc", "compile_update_catalogs"),
+    BuildEnvironment: ("get_outdated_files", "merge_info_from", "find_files"),
+    StandaloneHTMLBuilder: ("gen_indices", "gen_additional_pages", "load_indexer", "dump_search_index"),
+}
+
+
+def obstacle() -> str | None:
+    """Why this Sphinx must be left to itself, if it must."""
+    if sphinx.version_info[:2] > NEWEST_SPHINX:
+        return f"Sphinx {sphinx.__version__} is newer than this docsbuild understands"
+    missing = [name for owner, names in _RELIED_ON.items() for name in names if not hasattr(owner, name)]
+    return f"this Sphinx has no `{missing[0]}`, which docsbuild relies on" if missing else None
+
+
+class Incremental:
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        copying.remove_left_over(steps.recorded_outputs.get(EARLY, ()))
+        self.environment = Environment(session)
+        self.environment.own_attributes |= {"_init_builder", "build"}
+        listeners.around(session.app, "_init_builder", self._init_builder)
+
+    def _init_builder(self, init: Any) -> None:
+        session = self.session
+        side_inputs.install(session)
+        stubs = Stubs(session)
+        init()
+        stubs.finish()
+        session.hooks = Hooks(session.app)
+        if session.request.mode == "stubs":
+            vars(session.app)["build"] = lambda *_, **__: None
+            return
+        Directives(session)
+        links = SourceLinks(session)
+        Reading(session, self.environment)
+        Writing(session, links)
+
+    def finish(self) -> None:
+        self.environment.finish_saving()

@@ -1,0 +1,84 @@
+"""Notes which extensions' directives and roles a document uses, and what else of the environment they look at."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+from docutils.parsers.rst import directives, roles
+from sphinx.domains import Domain
+from sphinx.environment import BuildEnvironment
+
+from .. import fingerprint, places, steps
+from ..observe import imports
+from ..places import Owner
+from ..session import Session
+from . import claims, hooks, listeners
+
+INVENTORIES = "inventories"
+
+
+class MarkupUse:
+    def __init__(self, session: Session) -> None:
+        # Taken now, since running them may change what they can reach.
+        own = ((name, each) for name, each in hooks.markup().items() if places.owner_of(each) is Owner.PROJECT)
+        self.digests = {name: fingerprint.of(each, session.code_version) for name, each in own}
+        listeners.around(directives, "directive", lambda *args: self._looked_up("directive", *args))
+        listeners.around(roles, "role", lambda *args: self._looked_up("role", *args))
+        listeners.around(Domain, "directive", self._looked_up_in_domain)
+        _watch_property(BuildEnvironment, "found_docs", _note_listing)
+        adapter = getattr(sys.modules.get("sphinx.ext.intersphinx"), "InventoryAdapter", None)
+        for name in ("main_inventory", "named_inventory") if adapter else ():
+            _watch_property(adapter, name, lambda: _note_provider(INVENTORIES))
+
+    def _looked_up(self, kind: str, look_up: Any, name: str, *args: Any) -> Any:
+        found = look_up(name, *args)
+        step = steps.current()
+        if step.phase == steps.READ and found[0] is not None:
+            key = f"{kind} {name.lower()}"
+            if key == "directive date":
+                step.inputs.add(("today", None))
+            if key == "directive todolist":
+                step.state["lists_todos"] = True
+            if key in self.digests:
+                step.state.setdefault("markup", {})[key] = self.digests[key]
+            if isinstance(found[0], type):
+                claims.note_directive(found[0])
+            if places.owner_of(found[0]) in (Owner.PROJECT, Owner.INSTALLED):
+                imports.catch_up()
+                _note_provider(places.package_of(found[0]))
+        return found
+
+    def _looked_up_in_domain(self, look_up: Any, domain: Domain, name: str) -> Any:
+        found = look_up(domain, name)
+        if isinstance(found, type):
+            claims.note_directive(found)
+            if places.owner_of(type(domain)) in (Owner.PROJECT, Owner.INSTALLED):
+                _note_provider(places.package_of(type(domain)))
+        return found
+
+    def changed_for(self, state: dict[str, Any]) -> str | None:
+        changed = (name for name, digest in state.get("markup", {}).items() if self.digests.get(name) != digest)
+        return next((f"the project's {name} may do something else now" for name in changed), None)
+
+
+def _note_provider(name: str) -> None:
+    step = steps.current()
+    if step.phase == steps.READ and name not in step.state.setdefault("providers", []):
+        step.state["providers"].append(name)
+
+
+def _note_listing() -> None:
+    if places.owner(sys._getframe(2).f_code.co_filename) in (Owner.PROJECT, Owner.INSTALLED):
+        steps.current().state["lists_documents"] = True
+
+
+def _watch_property(owner: Any, name: str, note: Any) -> None:
+    real = vars(owner)[name]
+
+    def get(instance: Any) -> Any:
+        if steps.current().phase == steps.READ:
+            note()
+        return real.fget(instance)
+
+    setattr(owner, name, property(get, real.fset))

@@ -1,0 +1,235 @@
+"""Writes only the HTML pages that could come out differently, in this process or in several."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import sphinx
+from sphinx.util.build_phase import BuildPhase
+
+from .. import channel, digests, fingerprint, places, plan, pool, steps
+from ..observe import files, imports, routing
+from ..places import Owner
+from ..session import Session
+from . import foreign_state, hooks, listeners, offers, search
+from .environment import doctree_path
+from .source_links import SourceLinks
+
+_PAGES_WORTH_A_WORKER = 8
+# They warm the templates for the workers, and show whether an extension gathers anything from pages.
+_PAGES_BEFORE_FORKING = 2
+_MODULE_PAGE = "2 source of "
+
+
+class Pages:
+    def __init__(self, session: Session, links: SourceLinks) -> None:
+        self.session, self.links = session, links
+        self.builder: Any = session.app.builder
+        self.env: Any = session.app.env
+        self.earlier = dict(steps.recorded.get((steps.RENDER, ""), {}))
+        self.together: str | None = session.request.demands.get("write_together")
+        self.all_because: str | None = None
+        self.borrowed: set[str] = set(self.earlier.get("borrowed", ()))
+        self.module_digests: dict[str, str] = {}
+        self.any_written = False
+        self.settings = hooks.for_writing(session.app, session.hooks, session.code_version)
+        self.builder.load_indexer = lambda _names: None
+        self.builder._write_serial = self._write_all
+        listeners.around(type(self.env), "get_doctree", self._note_borrowing)
+
+    def _note_borrowing(self, get: Any, env: Any, name: str) -> Any:
+        if places.owner(sys._getframe(2).f_code.co_filename) in (Owner.PROJECT, Owner.INSTALLED):
+            self.borrowed.add(name)
+        return get(env, name)
+
+    def _shared_state(self) -> dict[str, str]:
+        """A digest of each thing that any page may show, by the reason to give when it changes."""
+        context = {name: value for name, value in self.builder.globalcontext.items() if isinstance(value, str)}
+        return {
+            "everything was read": steps.state(steps.CONSISTENCY)["identity"],
+            "the settings or the project's hooks changed": digests.of((self.settings, context)),
+            "a title, label, object or toctree changed": offers.of_all(self.env),
+        }
+
+    def _stamps_of_borrowed(self) -> str:
+        return digests.of([steps.state(steps.READ, name).get("stamp") for name in sorted(self.borrowed)])
+
+    def _why_all(self, shared: dict[str, str]) -> str | None:
+        session, earlier = self.session, self.earlier
+        if not earlier.get("shared"):
+            return "none has been written yet"
+        if reason := next((why for why, digest in shared.items() if earlier["shared"].get(why) != digest), None):
+            return reason
+        self.together = self.together or earlier.get("together")
+        if session.request.mode == "build":
+            if changed := next((it for it, digest in earlier["linked"].items() if files.content_digest(it) != digest), None):
+                return f"{os.path.relpath(changed, session.request.out_dir)} changed, and pages hold its checksum"
+        return (
+            session.request.demands.get("write_all")
+            or self.together
+            or session.downloaded
+            or plan.reason(steps.RENDER)
+            or plan.dirty.get((steps.FINISH, "6 search"))
+            or (earlier["borrowed_stamps"] != self._stamps_of_borrowed() and "a page that others quote changed")
+            or None
+        )
+
+    def _why_page(self, name: str, collected: dict[str, str]) -> str | None:
+        state = steps.state(steps.WRITE, name)
+        if state.get("stamp") != steps.state(steps.READ, name)["stamp"]:
+            return "it was read"
+        if state.get("runs_code", self.session.code_version) != self.session.code_version:
+            return "writing it runs the project's code"
+        if steps.state(steps.READ, name).get("lists_todos") and collected["todos"] != self.earlier["todos"]:
+            return "a todo changed"
+        if state.get("warned") and collected["lines"] != self.earlier["lines"]:
+            return "its warnings may name a line that moved"
+        return is_outdated(steps.WRITE, name)
+
+    def _write_all(self, names: list[str]) -> None:
+        session, request = self.session, self.session.request
+        read = steps.states(steps.READ)
+        shared = self._shared_state()
+        collected = {"todos": offers.of_todos(self.env), "lines": digests.of([read[it]["lines"] for it in sorted(read)])}
+        self.module_digests = {_MODULE_PAGE + name: digest for name, digest in self.links.pages().items()}
+        for phase, live in ((steps.WRITE, read), (steps.FINISH, self.module_digests)):
+            for key in steps.states(phase).keys() - live:
+                if phase == steps.WRITE or key.startswith(_MODULE_PAGE):
+                    steps.drop(phase, key)
+        files.earlier_page_outputs.update(it for key, made in steps.recorded_outputs.items() if key[0] == steps.WRITE for it in made)
+
+        self.all_because = self._why_all(shared)
+        documents, modules = self._choose(names, collected)
+        holdings = self._holdings()
+        self._write_tasks(documents + modules, holdings)
+        session.written.update(documents)
+        self.any_written = bool(documents)
+        if self._holdings() != holdings:
+            self.need_all("a hook gathers something from the pages as they are written")
+
+        linked = files.linked if self.all_because else {**self.earlier["linked"], **files.linked}
+        steps.extend(steps.RENDER).state = {
+            **collected,
+            "shared": None if request.filenames else shared,
+            "linked": linked,
+            "borrowed": sorted(self.borrowed),
+            "borrowed_stamps": self._stamps_of_borrowed(),
+            "together": self.together,
+        }
+
+    def _choose(self, names: list[str], collected: dict[str, str]) -> tuple[list[str], list[str]]:
+        request, indexer = self.session.request, self.builder.indexer
+        if not self.all_because:
+            reasons = {name: why for name in names if (why := self._why_page(name, collected))}
+            if not reasons or not indexer or search.load_except(self.builder, set(reasons)):
+                for name, why in reasons.items():
+                    channel.explain("Writing", name, why)
+                changed = (key for key, digest in self.module_digests.items() if steps.state(steps.FINISH, key).get("digest") != digest or is_outdated(steps.FINISH, key))
+                return list(reasons), sorted(changed)
+            self.all_because = "the search index cannot be loaded"
+        channel.explain("Writing", "every page", self.all_because)
+        if not request.filenames:
+            steps.drop(steps.RENDER, "")
+            self.borrowed.clear()
+        elif indexer:
+            search.load_except(self.builder, set(names))
+        return list(names), sorted(self.module_digests)
+
+    def need_all(self, reason: str) -> None:
+        """From now on every page is written, and by one process."""
+        if not self.all_because:
+            channel.start_again("write_together", reason)
+        self.together = steps.extend(steps.RENDER).state["together"] = reason
+
+    def _holdings(self) -> object:
+        found = self.session.hooks
+        if not found.packages(hooks.FINISHING):
+            return found.holdings()
+        on_app = {name: fingerprint.size_of(it) for name, it in vars(self.session.app).items() if name != "messagelog"}
+        sizes = {name: size for name, size in (on_app | foreign_state.sizes(self.env)).items() if size}
+        return found.holdings(), found.collections(), sizes
+
+    def _write_tasks(self, tasks: list[str], holdings: object) -> None:
+        is_safe = all(extension.parallel_write_safe for extension in self.session.app.extensions.values())
+        workers = pool.size(self.session.request, len(tasks), _PAGES_WORTH_A_WORKER) if is_safe and not self.together else 1
+        if workers > 1:
+            tasks = sorted(tasks, key=self._weight, reverse=True)
+            for task in tasks[-_PAGES_BEFORE_FORKING:]:
+                self._write(task)
+            tasks = tasks[:-_PAGES_BEFORE_FORKING]
+            if self._holdings() != holdings:
+                channel.start_again("write_together", "a hook gathers something from the pages as they are written")
+        if workers > 1 and tasks:
+            self._write_in_workers(tasks, workers, holdings)
+            return
+        for number, task in enumerate(tasks):
+            channel.progress("Writing", number, len(tasks), task.removeprefix(_MODULE_PAGE))
+            self._write(task)
+
+    def _weight(self, task: str) -> int:
+        """The largest go first, so that the workers end together."""
+        with routing.paused():
+            return 100_000 if task in self.module_digests else os.path.getsize(doctree_path(self.session, task))
+
+    def _write_in_workers(self, tasks: list[str], count: int, holdings: object) -> None:
+        builder = self.builder
+
+        def work(mine: Iterator[str]) -> Any:
+            if builder.indexer:
+                search.start_empty(builder.indexer)
+            for task in mine:
+                self._write(task)
+            index = builder.indexer and search.tables(builder.indexer)
+            return self._holdings() == holdings, index, builder.images, self.borrowed
+
+        if self.module_digests:
+            imports.catch_up()
+        try:
+            results = pool.share_out(tasks, count, work, "Writing", self.session.request.cache)
+        except pool.WorkerFailed:
+            channel.start_again("write_together", "writing failed in a worker")
+        for kept_nothing, index, images, borrowed in results:
+            if not kept_nothing:
+                channel.start_again("write_together", "a hook gathers something from the pages as they are written")
+            if index:
+                search.merge(builder.indexer, index)
+            builder.images.update(images)
+            self.borrowed |= borrowed
+
+    def _write(self, task: str) -> None:
+        if task in self.module_digests:
+            with steps.running(steps.begin(steps.FINISH, task)) as step:
+                step.state["digest"] = self.module_digests[task]
+                for page in self.links.page(task.removeprefix(_MODULE_PAGE)):
+                    self.builder.handle_page(*page)
+            return
+        builder, all_images = self.builder, self.builder.images
+        builder.images = {}
+        with steps.running(steps.begin(steps.WRITE, task)) as step, imports.watched():
+            self._enter(BuildPhase.RESOLVING)
+            doctree = self.env.get_and_resolve_doctree(task, builder, **self._tags())
+            self._enter(BuildPhase.WRITING)
+            builder.write_doc_serialized(task, doctree)
+            builder.write_doc(task, doctree)
+        # The builder copies them at the end, but they last as long as a page shows them.
+        step.outputs.update(os.path.join(builder.outdir, builder.imagedir, name) for name in builder.images.values())
+        builder.images = all_images | builder.images
+        step.state["stamp"] = steps.state(steps.READ, task)["stamp"]
+        if step.state.pop("runs_code", False):
+            step.state["runs_code"] = self.session.code_version
+
+    def _enter(self, phase: BuildPhase) -> None:
+        holder: Any = self.builder if hasattr(type(self.builder), "phase") else self.session.app
+        holder.phase = phase
+
+    def _tags(self) -> dict[str, Any]:
+        return {"tags": self.builder.tags} if sphinx.version_info >= (9,) else {}
+
+
+def is_outdated(phase: str, key: str) -> str | None:
+    if not files.written.isdisjoint(steps.recorded_outputs.get((phase, key), ())):
+        return "something else wrote over it"
+    return plan.dirty.get((phase, key))

@@ -1,0 +1,239 @@
+"""Reads the outdated documents, in this process or in several, and leaves the environment as a clean build would."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import sys
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from .. import channel, digests, fingerprint, places, plan, pool, probes, steps
+from ..observe import files, imports, routing
+from ..session import Session
+from . import claims, deciding, foreign_state, hooks, listeners, offers
+from .environment import Environment
+from .markup_use import MarkupUse
+
+_DOCUMENTS_WORTH_A_WORKER = 12
+_READING_HOOKS = (hooks.READING, hooks.MARKUP, hooks.GENERATING)
+
+
+class Reading:
+    def __init__(self, session: Session, environment: Environment) -> None:
+        self.session, self.environment = session, environment
+        self.app: Any = session.app
+        self.env: Any = session.app.env
+        self.markup = MarkupUse(session)
+        self.reasons: dict[str, str] = {}
+        self.removed: set[str] = set()
+        self.earlier = steps.states(steps.READ)
+        self.foreign_before: dict[str, str] = {}
+        self.imported_up_to = ""
+        listeners.around(type(self.env), "get_outdated_files", self._outdated)
+        listeners.around(type(self.env), "note_reread", _note_reread)
+        self.app.builder._read_serial = self._read_all
+        # As in a clean build, every document counts as updated; which are written is decided later.
+        self.app.connect("env-updated", lambda _app, env: sorted(env.found_docs), priority=1_000_000)
+
+    def _outdated(self, _by_mtime: Any, env: Any, *_: Any) -> tuple[set[str], set[str], set[str]]:
+        plan.refresh()
+        self.environment.confirm()
+        added, self.removed = env.found_docs - env.all_docs.keys(), env.all_docs.keys() - env.found_docs
+        imports.take()
+        if not self.session.clean_because:
+            self.foreign_before = foreign_state.digests(env)
+            self.reasons = deciding.outdated(self.session, self.markup, added, self.removed)
+        changed = set(self.reasons)
+        self.reasons.update(dict.fromkeys(added, "it is new"))
+        return added, changed, set(self.removed)
+
+    def _read_all(self, names: list[str]) -> None:
+        session, env = self.session, self.env
+        in_own_order = names != sorted(names)
+        if in_own_order and not session.clean_because:
+            channel.start_again("read_all", "an extension changes the order of reading")
+        for name in self.earlier.keys() - env.found_docs:
+            steps.drop(steps.READ, name)
+        # An extension may have asked for more documents.
+        names += claims.with_rivals(set(names) - self.reasons.keys(), claims.groups()).keys() - set(names)
+        self._announce(names)
+        holdings = session.hooks.holdings()
+        if not session.clean_because:
+            names.sort()
+            self._purge([*names, *self.removed])
+        workers = 1 if in_own_order else self._workers(len(names))
+        if workers > 1:
+            self._read_in_workers(names, workers, holdings)
+        else:
+            self._read_in_turn(names, len(names))
+        self._settle(set(names), in_parallel=workers > 1)
+        if not in_own_order and session.environment_changed and (workers > 1 or not session.clean_because):
+            claims.restore_order(env)
+        _forget_section_numbers(env)
+        self._check_foreign_state()
+
+        step = steps.begin(steps.CONSISTENCY)
+        steps.switch(step)
+        if in_own_order or session.hooks.holdings() != holdings:
+            if not session.clean_because:
+                channel.start_again("read_all", "a hook keeps something from one document for another")
+            step.state["always_clean"] = "the project's hooks make documents depend on the order of reading"
+        if serial_because := session.request.demands.get("read_serially"):
+            step.state["serial"] = serial_because
+
+    def _announce(self, names: list[str]) -> None:
+        session = self.session
+        target = "check" if session.request.mode == "check" else session.request.builder
+        channel.status("Building", f"{target} ({len(names)} of {len(self.env.found_docs)} pages)")
+        if session.clean_because:
+            channel.explain("Reading", "every page", session.clean_because)
+        for name in sorted(names) if session.request.verbose and not session.clean_because else ():
+            channel.explain("Reading", name, self.reasons.get(name, "an extension asks for it"))
+
+    def _workers(self, documents: int) -> int:
+        session = self.session
+        if "read_serially" in session.request.demands or self.environment.earlier.keys() & {"serial", "always_clean"}:
+            return 1
+        # An extension that says nothing either way cannot mind if it has no part in reading.
+        for extension in self.app.extensions.values():
+            safe = extension.parallel_read_safe
+            if not safe and (safe is not None or session.hooks.has_any_of(extension.name, *_READING_HOOKS)):
+                return 1
+        return pool.size(session.request, documents, _DOCUMENTS_WORTH_A_WORKER)
+
+    def _purge(self, names: Iterable[str]) -> None:
+        """All before any is read, so that none clashes with the old self of another."""
+        env = self.env
+        held = foreign_state.of(env)
+        by_document = [it for it in held.values() if foreign_state.is_by_document(it, env.found_docs | self.removed)]
+        added_to: set[str] = set()
+        for name in names:
+            self.session.environment_changed = True
+            self.app.events.emit("env-purge-doc", env, name)
+            env.clear_doc(name)
+            for table in by_document:
+                table.pop(name, None) if isinstance(table, dict) else table.discard(name)
+            added_to.update((steps.state(steps.READ, name) or self.earlier.get(name, {})).get("adds_to", ()))
+        for name in added_to:  # all that add to it have just been purged
+            if fingerprint.size_of(foreign_state.of(env).get(name)):
+                demand = "read_serially" if self.session.clean_because else "read_all"
+                channel.start_again(demand, f"an extension does not take a document's part out of `{name}`")
+
+    def _read_in_turn(self, names: Iterable[str], total: int) -> None:
+        self.imported_up_to = ""
+        with_imports = sorted((name, made) for name, state in steps.states(steps.READ).items() if (made := probes.imports_of(state)))
+        with claims.watched(self.env):
+            for number, name in enumerate(names):
+                channel.progress("Reading", number, total, name)
+                imports.skip([each for other, made in with_imports if self.imported_up_to < other < name for each in made])
+                self.imported_up_to = name
+                self._read(name)
+
+    def _read(self, name: str) -> None:
+        env, session = self.env, self.session
+        session.read.add(name)
+        session.environment_changed = True
+        routing.lent.clear()
+        if session.hooks.of_project(hooks.READING):
+            imports.catch_up()
+        with steps.running(steps.begin(steps.READ, name)) as step:
+            self.app.events.emit("env-purge-doc", env, name)
+            with claims.recorded(env, step), imports.watched():
+                self.app.builder.read_doc(name, **({} if channel.in_main_process() else {"_cache": False}))
+            self._note_inputs(step)
+        source = os.fspath(env.doc2path(name, False))
+        step.state.update(offers.of_document(env, name), stamp=digests.unique(), suffix=source[len(name) :])
+        if loaded := imports.take():
+            step.state["imports"] = loaded
+
+    def _note_inputs(self, step: steps.Step) -> None:
+        env = self.env
+        probed = {path for probe in step.state.get("probes", ()) for path in probe["files"]}
+        declared = {os.path.abspath(os.path.join(env.srcdir, it)) for it in env.dependencies.get(step.key, ())}
+        declared.add(os.path.abspath(env.doc2path(step.key)))
+        for path in declared - probed:
+            files.used("file", path, None)
+        # An extension may keep what it read, and use it for other documents without opening it again.
+        for used, running in routing.lent.items():
+            if used[1] not in declared:
+                for provider in running.intersection(step.state.get("providers", ())) or [deciding.EVERYONE]:
+                    steps.extend(steps.SHARED, provider).inputs.add(used)
+
+    def _read_in_workers(self, names: list[str], count: int, holdings: str) -> None:
+        def work(mine: Iterator[str]) -> tuple[list[str], bytes | None]:
+            self._read_in_turn(mine, 0)
+            if self.session.hooks.holdings() != holdings:
+                return [], None
+            self.env.config = None
+            return sorted(self.session.read), pickle.dumps(self.env, pickle.HIGHEST_PROTOCOL)
+
+        imports.catch_up()
+        try:
+            results = pool.share_out(names, count, work, "Reading", self.session.request.cache)
+        except pool.WorkerFailed:
+            channel.start_again("read_serially", "reading failed in a worker")
+        self.session.environment_changed = True
+        for read, pickled in results:
+            if pickled is None:
+                channel.start_again("read_serially", "a hook keeps something from one document for another")
+            other = pickle.loads(pickled)
+            other.config = self.env.config
+            self.env.merge_info_from(read, other, self.app)
+            self.session.read.update(read)
+            _merge_the_rest(self.env, other, read)
+
+    def _settle(self, read: set[str], in_parallel: bool) -> None:
+        """Reads again whatever turned out to depend on a document that was not read before it in this process."""
+        again: dict[str, str] = {}
+        imported = {name: probes.imports_of(steps.state(steps.READ, name)) for name in read | self.removed}
+        if in_parallel and any(imported.values()):
+            again = probes.compare(self.session, self.env.found_docs, settled=(), since_edit=False)
+        elif not self.session.clean_because:
+            moved = [name for name, now in imported.items() if now != probes.imports_of(self.earlier.get(name, {}))]
+            later = {name for name in self.env.found_docs - read if moved and name > min(moved)}
+            again = probes.compare(self.session, later, settled=(), since_edit=False)
+        contests = claims.groups()
+        unsettled = [group for group in contests if group & read and (in_parallel or group - read)]
+        for name in {name for group in unsettled for name in group}:
+            again.setdefault(name, "it clashes with another page")
+        again.update((name, f"it clashes with {rival}") for name, rival in claims.with_rivals(again, contests).items())
+        if again:
+            for name, why in sorted(again.items()):
+                channel.explain("Reading", name, why)
+            self._purge(again)
+            self._read_in_turn(sorted(again), len(again))
+
+    def _check_foreign_state(self) -> None:
+        if self.session.clean_because or not self.session.environment_changed:
+            return
+        held, now = foreign_state.of(self.env), foreign_state.digests(self.env)
+        explained = {name for state in steps.states(steps.READ).values() for name in state.get("adds_to", ())}
+        explained.update(name for state in self.earlier.values() for name in state.get("adds_to", ()))
+        for name in now.keys() - explained:
+            if now[name] != self.foreign_before.get(name) and not foreign_state.is_by_document(held[name], self.env.found_docs):
+                channel.start_again("read_all", f"reading changed what an extension keeps in `{name}`")
+
+
+def _merge_the_rest(env: Any, other: Any, read: list[str]) -> None:
+    """Sphinx's own merge leaves these out."""
+    env.original_image_uri.update(other.original_image_uri)
+    for name, value in foreign_state.of(other).items():
+        own = foreign_state.of(env).get(name)
+        if fingerprint.size_of(value) and not fingerprint.size_of(own):
+            channel.start_again("read_serially", f"an extension does not merge what it keeps in `{name}`")
+        if isinstance(value, dict) and any(each in value and each not in (own or ()) for each in read):
+            channel.start_again("read_serially", f"an extension does not merge what it keeps in `{name}`")
+
+
+def _note_reread(note: Any, env: Any) -> None:
+    note(env)
+    if places.is_project(sys._getframe(2).f_code.co_filename):
+        steps.current().inputs.add(("unknowable", f"{env.docname} asks to be read each time"))
+
+
+def _forget_section_numbers(env: Any) -> None:
+    """Sphinx numbers the sections anew after reading, but takes no old number away."""
+    for name in env.toc_secnumbers:
+        for node in (env.titles.get(name), *(env.tocs[name].findall() if name in env.tocs else ())):
+            getattr(node, "attributes", {}).pop("secnumber", None)

@@ -1,0 +1,55 @@
+"""Inputs that are loaded while Sphinx is set up, but that do not call for reading every document again."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from sphinx.util.i18n import CatalogInfo
+
+from .. import plan, steps
+from ..observe import routing, world
+from ..session import Session
+from . import listeners
+from .markup_use import INVENTORIES
+
+_INVENTORY_TABLES = ("intersphinx_cache", "intersphinx_inventory", "intersphinx_named_inventory")
+
+
+def install(session: Session) -> None:
+    builder = session.app.builder
+    # The theme and the templates.
+    listeners.around(builder, "init", lambda init: _with_inputs_to(init, (steps.RENDER, "")))
+    for method in ("compile_update_catalogs", "compile_specific_catalogs"):
+        listeners.around(builder, method, lambda compile, *args: _with_inputs_to(lambda: compile(*args), (steps.IMPORT, "")))
+    listeners.around(CatalogInfo, "is_outdated", _is_catalogue_outdated)
+    listeners.wrap(session.app, "builder-inited", "sphinx.ext.intersphinx.load_mappings", lambda load, app: _load_inventories(session, load))
+
+
+def _with_inputs_to(work: Any, *step_ids: steps.Id) -> None:
+    with routing.inputs_to(*step_ids):
+        work()
+
+
+def _is_catalogue_outdated(by_mtime: Any, catalogue: Any) -> bool:
+    source = os.path.abspath(catalogue.po_path)
+    steps.extend(steps.IMPORT).inputs.add(("file", source))
+    with routing.paused():
+        return source in plan.changed or bool(by_mtime(catalogue))
+
+
+def _load_inventories(session: Session, load: Any) -> None:
+    env, step = session.app.env, steps.current()
+    shared = steps.SHARED, INVENTORIES
+    if shared in plan.dirty:  # Sphinx would keep the content of a file that is gone
+        for table in _INVENTORY_TABLES:
+            getattr(env, table, {}).clear()
+        session.environment_changed = True
+    was_connected = step.id in world.connected
+    world.connected.discard(step.id)
+    _with_inputs_to(lambda: load(session.app), shared, (steps.RENDER, ""))
+    if step.id in world.connected:
+        session.environment_changed = True
+        session.downloaded = "an inventory was downloaded"
+    elif was_connected:
+        world.connected.add(step.id)

@@ -1,0 +1,124 @@
+"""Everything after reading: the static files, the pages, the builder's last tasks and `build-finished`."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from sphinx.builders.dirhtml import DirectoryHTMLBuilder
+from sphinx.builders.html import StandaloneHTMLBuilder
+
+from .. import plan, steps
+from ..observe import files, routing
+from ..session import Session
+from . import checking, copying, listeners, offers, search
+from .pages import Pages, is_outdated
+from .source_links import SourceLinks
+
+# Outputs made while Sphinx is set up. They belong to the site, though their step belongs to the environment.
+EARLY = steps.PREPARE, "early"
+_SITE_PHASES = (steps.PREPARE, steps.RENDER, steps.WRITE, steps.FINISH, steps.FINISHED)
+
+
+class Writing:
+    def __init__(self, session: Session, links: SourceLinks) -> None:
+        self.session, self.links = session, links
+        self.builder: Any = session.app.builder
+        # No other builder is known to make each page by itself.
+        is_known = type(self.builder) in (StandaloneHTMLBuilder, DirectoryHTMLBuilder) and "write" not in vars(self.builder)
+        self.pages = Pages(session, links) if is_known else None
+        self.finished_before: dict[str, str] = {}
+        listeners.around(self.builder, "write", self._write)
+        session.app.connect("build-finished", self._begin_finished, priority=-1_000_000)
+        session.app.connect("build-finished", self._end_finished, priority=1_000_000)
+        if self.pages:
+            self.builder.get_outdated_docs = list  # the builder's own would compare mtimes, and back up `.buildinfo`
+            listeners.around(self.builder, "prepare_writing", self._prepare)
+            listeners.around(self.builder, "copy_assets", self._copy_assets)
+            self._split_finishing(self.pages)
+
+    def _write(self, write: Any, *args: Any, **kwargs: Any) -> None:
+        self.links.gather()
+        if self.pages:
+            steps.switch(steps.begin(steps.PREPARE))
+            if self.links.viewcode:
+                self.links.take_over_pages()
+        else:
+            if not self.session.request.filenames:
+                copying.remove_left_over(_outputs_of(*_SITE_PHASES))
+                steps.drop_all(*_SITE_PHASES)
+            steps.switch(steps.extend(steps.FINISH, "all"))
+            steps.extend(steps.RENDER)
+            self.session.written.update(self.session.app.env.found_docs)
+            if self.links.viewcode:
+                self.links.give_all_pages()
+        write(*args, **kwargs)
+
+    def _prepare(self, prepare: Any, names: set[str]) -> None:
+        with routing.inputs_to((steps.RENDER, "")):
+            prepare(names)
+
+    def _copy_assets(self, copy: Any) -> None:
+        """Pages hold checksums of static files, so they must find exactly those that a clean build's pages find."""
+        late = _outputs_of(steps.FINISHED)
+        self.finished_before = {path: files.content_digest(path) for path in late}
+        copy()
+        others = _outputs_of(steps.WRITE, steps.FINISH)
+        copying.remove_left_over((late | _outputs_of(steps.PREPARE)) - others)
+        if self.session.request.mode == "check":
+            checking.skip_what_cannot_warn(self.session)
+
+    def _split_finishing(self, pages: Pages) -> None:
+        """The keys sort as Sphinx orders these tasks; viewcode's pages are the second."""
+        env = self.session.app.env
+        self._step("gen_indices", "1 indices", lambda: offers.of_index(env))
+        self._step("gen_pages_from_extensions", "3 extensions", None)
+        self._step("gen_additional_pages", "4 additional", None if self.builder.config.html_additional_pages else str)
+        self._step("write_buildinfo", "5 buildinfo", None)
+        self._step("dump_inventory", "7 inventory", str)
+        listeners.around(self.builder, "copy_image_files", self._copy_images)
+        listeners.around(self.builder, "dump_search_index", self._dump_search_index)
+
+    def _step(self, method: str, key: str, depends_on: Any) -> None:
+        """A task with no `depends_on` always runs."""
+
+        def run(task: Any) -> None:
+            digest = depends_on and depends_on()
+            is_current = depends_on and steps.state(steps.FINISH, key).get("digest") == digest
+            if not is_current or (self.pages and self.pages.all_because) or is_outdated(steps.FINISH, key):
+                with steps.running(steps.begin(steps.FINISH, key)) as step:
+                    step.state["digest"] = digest
+                    task()
+
+        listeners.around(self.builder, method, run)
+
+    def _copy_images(self, copy: Any) -> None:
+        if self.session.request.mode == "build":
+            with steps.running(steps.begin(steps.FINISH, "5 images")) as step, routing.paused():
+                copy()
+            step.outputs.clear()
+
+    def _dump_search_index(self, dump: Any) -> None:
+        if self.builder.indexer and self.pages and self.pages.any_written:
+            with steps.running(steps.begin(steps.FINISH, "6 search")), routing.paused():
+                search.tidy(self.builder.indexer, self.session.app.env.found_docs)
+                dump()
+
+    def _begin_finished(self, _app: Any, error: BaseException | None) -> None:
+        if error is None:
+            steps.switch(steps.begin(steps.FINISHED))
+
+    def _end_finished(self, _app: Any, error: BaseException | None) -> None:
+        if error is not None or not self.pages or self.session.request.mode != "build":
+            return
+        with routing.paused():
+            made = {path for path in steps.current().outputs if files.in_output(path) and os.path.isfile(path)}
+        if not made.isdisjoint(_outputs_of(steps.WRITE)) or any(made & it.outputs for it in steps.done.values() if it.phase == steps.WRITE):
+            self.pages.need_all("an extension rewrites the pages at the end")
+        elif not self.pages.all_because and (steps.FINISHED, "") not in plan.dirty:
+            if {path: files.content_digest(path) for path in made} != self.finished_before:
+                self.pages.need_all("what an extension writes at the end depends on the pages that were written")
+
+
+def _outputs_of(*phases: str) -> set[str]:
+    return {path for step_id, made in steps.recorded_outputs.items() if step_id[0] in phases for path in made}

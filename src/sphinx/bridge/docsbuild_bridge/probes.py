@@ -1,0 +1,119 @@
+"""A probe is one thing that a document asked of the project's objects, kept so that it can be asked again.
+
+Docstrings are inherited, copied and formatted at import time, so no hash of a source file can say whether a page is
+outdated. A probe's gate says cheaply that it is not; failing that, asking again and comparing the answers settles it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+from . import channel, gates, places, plan, pool, steps
+from .observe import imports, routing
+from .request import Json
+from .session import Session
+from .tracking import Generation
+
+
+@dataclass(frozen=True)
+class Kind:
+    # Gives the digest of the present answer, and the files that were consulted for it.
+    ask: Callable[[str, Json], tuple[str, set[str]]]
+    # Whether the answer can change while the gate stays as it is.
+    is_open: Callable[[Json], bool]
+
+
+kinds: dict[str, Kind] = {}
+
+
+def gate_of(probe: Json) -> gates.Gate:
+    return gates.of(probe["names"], members=probe.get("members", False))
+
+
+def keep(probe: Json, gate: gates.Gate, answer: str, generation: Generation) -> None:
+    """`gate` is from before the question was asked, since autodoc changes the objects that it looks at."""
+    if gate.digest is None:
+        gate = gate_of(probe)
+    probe.update(gate=gate.digest, files=sorted(gate.files | generation.files), answer=answer)
+    if loaded := imports.take():
+        probe["imports"] = loaded
+    steps.extend(steps.IMPORT).inputs.update(("file", path) for path in gate.files)
+    state = steps.current().state
+    state.setdefault("probes", []).append(probe)
+    for package in {name.partition(".")[0] for spellings in probe["names"][:1] for name in spellings}:
+        path = places.module_file(package)
+        if path and places.owner(path) is places.Owner.INSTALLED and package not in state.setdefault("copies", []):
+            state["copies"].append(package)
+
+
+def imports_of(state: Json) -> list[Json]:
+    return [each for probe in state.get("probes", ()) for each in probe.get("imports", ())] + state.get("imports", [])
+
+
+def has_moved(probe: Json, gate: gates.Gate) -> bool:
+    return gate.digest is None or gate.digest != probe["gate"] or not plan.changed.isdisjoint(probe["files"])
+
+
+@dataclass
+class Comparison:
+    outdated: dict[str, str] = field(default_factory=dict)  # each document, and why
+    renewed: dict[str, list[Json]] = field(default_factory=dict)  # probes whose gate moved and whose answer did not
+
+
+def compare(session: Session, documents: Iterable[str], settled: Iterable[str], since_edit: bool = True) -> dict[str, str]:
+    """Which of the documents, less the `settled` ones, show an object that has changed.
+
+    Without `since_edit` the probes are of this very code, and only the order of imports is in doubt.
+    """
+    states = [(name, steps.state(steps.READ, name)) for name in sorted(documents)]
+    skipped = set(settled)
+    if not any(state.get("probes") for name, state in states if name not in skipped):
+        return {}
+    imports.catch_up()
+    comparison = None
+    # Reading must not find the modules that only later documents import.
+    if pool.available and any(imports.is_pending(imports_of(state)) for _, state in states):
+        worker = pool.Worker(lambda: _compare(states, skipped, since_edit), session.request.cache)
+        try:
+            comparison = worker.result()
+        except pool.WorkerFailed:
+            channel.explain("Comparing", "objects", "a worker failed, so this process does it")
+    comparison = comparison or _compare(states, skipped, since_edit)
+    for name, probes in comparison.renewed.items():
+        steps.extend(steps.READ, name).state["probes"] = probes
+    return comparison.outdated
+
+
+def _compare(states: list[tuple[str, Json]], skipped: set[str], since_edit: bool) -> Comparison:
+    comparison = Comparison()
+    for name, state in states:
+        for probe in state.get("probes", ()):
+            imports.repeat(probe.get("imports", ()))
+            if name in skipped or name in comparison.outdated:
+                continue
+            kind, gate = kinds.get(probe["kind"]), gate_of(probe)
+            is_open = since_edit and (kind is None or kind.is_open(probe) or has_moved(probe, gate))
+            if not is_open and gate.digest == probe["gate"]:
+                continue
+            if kind and _answers_the_same(name, probe, kind, gate):
+                comparison.renewed[name] = state["probes"]
+            else:
+                comparison.outdated[name] = f"{probe['subject']} changed"
+        imports.repeat(state.get("imports", ()))
+    return comparison
+
+
+def _answers_the_same(document: str, probe: Json, kind: Kind, gate: gates.Gate) -> bool:
+    with steps.running(steps.Step(steps.READ, document)):
+        try:
+            answer, files = kind.ask(document, probe)
+        except Exception:  # reading the document reports it
+            return False
+        finally:
+            routing.lent.clear()
+    gate = gate if gate.digest else gate_of(probe)
+    probe.update(gate=gate.digest, files=sorted(gate.files | files))
+    if loaded := imports.take():
+        probe["imports"] = probe.get("imports", []) + loaded
+    return bool(answer == probe["answer"])
