@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import re
 import sys
@@ -178,11 +179,13 @@ def _watch(name: str) -> None:
     """Looking for a file raises no audit event, and a page can depend on one being absent."""
     real = getattr(os, name)
 
-    def watched(path: Any, *args: Any, **kwargs: Any) -> Any:
+    def look(path: Any, *args: Any, **kwargs: Any) -> Any:
         if not routing.is_paused() and kwargs.get("dir_fd") is None and (absolute := _absolute(path)):
             used("exists", absolute, sys._getframe(1))
         return real(path, *args, **kwargs)
 
+    # Like the built-in, it must not turn into a method when a class holds it.
+    watched = functools.update_wrapper(functools.partial(look), real)
     setattr(os, name, watched)
     for abilities in (os.supports_fd, os.supports_dir_fd, os.supports_follow_symlinks, os.supports_effective_ids):
         if real in abilities:
@@ -190,4 +193,4 @@ def _watch(name: str) -> None:
     # Before 3.11, pathlib holds on to the function.
     accessor = getattr(sys.modules.get("pathlib"), "_NormalAccessor", None)
     if hasattr(accessor, name):
-        setattr(accessor, name, staticmethod(watched))
+        setattr(accessor, name, watched)
