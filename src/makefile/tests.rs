@@ -210,3 +210,75 @@ fn endless_and_explosive_makefiles_end() {
         assert!(found.is_some_and(|found| found.source == "docs/source"));
     }
 }
+
+#[test]
+fn a_garbled_makefile_gives_only_settings_that_the_config_would_take() {
+    let pieces = [
+        "$(",
+        ")",
+        "${",
+        "$$",
+        "$",
+        "\\\n",
+        "\n",
+        "\n\t",
+        "\"",
+        "'",
+        ":",
+        "=",
+        "+=",
+        ";",
+        "&&",
+        "#",
+        "%",
+        "é",
+        "\0",
+        " ",
+        "-D",
+        "-t -",
+        "$(shell x)",
+        "$(if a,b)",
+        "$(MAKE) x",
+        "\nifeq (",
+        "\nelse\n",
+        "\ndefine X\n",
+        "\nx: html\n\tcd ",
+    ];
+    let mut state = 7_u64;
+    let mut below = |limit: usize| {
+        state = state
+            .wrapping_mul(6_364_136_223_846_793_005)
+            .wrapping_add(1);
+        usize::try_from(state >> 33).unwrap() % limit
+    };
+    let mut translated = 0;
+    for _ in 0..1500 {
+        let mut text = format!("{QUICKSTART}pdf: latexpdf\n\tcp a b\n");
+        for _ in 0..=below(5) {
+            text.insert_str(
+                text.floor_char_boundary(below(text.len())),
+                pieces[below(pieces.len())],
+            );
+        }
+        let Some(found) = translate(&text, "docs") else {
+            continue;
+        };
+        translated += 1;
+        for args in found
+            .targets
+            .values()
+            .map(|target| &target.args)
+            .chain([&found.args])
+        {
+            assert!(
+                crate::config::flags::Extra::from_words(args).is_ok(),
+                "{args:?} from {text:?}"
+            );
+        }
+        assert!(
+            !format!("{found:?}").contains("\\0"),
+            "{found:?} from {text:?}"
+        );
+    }
+    assert!(translated > 300);
+}

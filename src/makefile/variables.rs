@@ -1,6 +1,6 @@
 //! Make's variables, and the expansion of `$(...)` as far as it goes without running anything.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// Stands in the expanded text for a value that only running make would give.
@@ -22,6 +22,8 @@ pub struct Assignment {
 pub struct Variables {
     values: BTreeMap<String, String>,
     exported: BTreeSet<String>,
+    /// A variable that refers to itself has no value.
+    being_expanded: RefCell<BTreeSet<String>>,
     work_left: Cell<usize>,
 }
 
@@ -44,6 +46,7 @@ impl Default for Variables {
                 .map(|(name, value)| ((*name).to_owned(), (*value).to_owned()))
                 .collect(),
             exported: BTreeSet::new(),
+            being_expanded: RefCell::default(),
             work_left: Cell::new(WORK_LIMIT),
         }
     }
@@ -127,10 +130,15 @@ impl Variables {
     }
 
     fn lookup(&self, name: &str, locals: &Locals, depth: usize) -> String {
-        let value = locals.get(name).or_else(|| self.values.get(name));
-        value
-            .map(|value| self.expand_at(value, locals, depth + 1))
-            .unwrap_or_default()
+        let Some(value) = locals.get(name).or_else(|| self.values.get(name)) else {
+            return String::new();
+        };
+        if !self.being_expanded.borrow_mut().insert(name.to_owned()) {
+            return UNKNOWN.to_string();
+        }
+        let expanded = self.expand_at(value, locals, depth + 1);
+        self.being_expanded.borrow_mut().remove(name);
+        expanded
     }
 
     /// The value of `$(inside)`.
