@@ -107,7 +107,11 @@ impl Api {
             })
         };
         check(&self.packages, &["packages"], &not_a_module)?;
-        check(self.exclude.as_deref().unwrap_or_default(), &["exclude"], &not_a_pattern)?;
+        check(
+            self.exclude.as_deref().unwrap_or_default(),
+            &["exclude"],
+            &not_a_pattern,
+        )?;
         let Some(summary) = &self.summary else {
             return Ok(());
         };

@@ -77,7 +77,10 @@ pub struct Catalog<'a> {
 
 impl<'a> Catalog<'a> {
     pub fn new(api: &Api, index: &'a Index) -> Result<Self> {
-        let exclude = Patterns::new("`[api] exclude`", api.exclude.as_deref().unwrap_or_default());
+        let exclude = Patterns::new(
+            "`[api] exclude`",
+            api.exclude.as_deref().unwrap_or_default(),
+        );
         let modules = public::modules(api, &exclude, index)?;
         index.decode(&modules);
         let names = Names::new(index);
@@ -105,7 +108,14 @@ impl<'a> Catalog<'a> {
             }
         }
         let object = |(origin, (definition, spellings))| {
-            Object::new(origin, definition, spellings, &names, &exclude)
+            Object::new(
+                origin,
+                definition,
+                spellings,
+                &api.packages,
+                &names,
+                &exclude,
+            )
         };
         let mut objects: Vec<Object<'a>> = by_origin.into_iter().map(object).collect();
         add_package_names(
@@ -205,6 +215,7 @@ impl<'a> Object<'a> {
         origin: String,
         definition: Option<Definition<'a>>,
         mut spellings: Vec<Spelling<'a>>,
+        packages: &[String],
         names: &Names<'a>,
         exclude: &Patterns,
     ) -> Self {
@@ -216,11 +227,16 @@ impl<'a> Object<'a> {
             let is_missing = is_guarded && names.binding(spelling.module, "__getattr__").is_none();
             let is_renamed = origin.rsplit('.').next() != Some(&spelling.name);
             let depth = spelling.module.matches('.').count();
+            let full = spelling.full();
+            let package = packages
+                .iter()
+                .position(|name| full.starts_with(&format!("{name}.")));
             (
-                is_missing && spelling.full() != origin,
+                is_missing && full != origin,
                 depth,
+                package,
                 is_renamed,
-                spelling.full() != origin,
+                full != origin,
                 spelling.clone(),
             )
         });

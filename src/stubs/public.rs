@@ -11,11 +11,7 @@ use crate::index::{Index, Names, Target};
 use crate::python::facts::{Binding, Kind, is_identifier};
 
 /// The modules that get a page.
-pub fn modules<'a>(
-    api: &Api,
-    exclude: &Patterns,
-    index: &'a Index,
-) -> Result<BTreeSet<&'a str>> {
+pub fn modules<'a>(api: &Api, exclude: &Patterns, index: &'a Index) -> Result<BTreeSet<&'a str>> {
     let mut modules = BTreeSet::new();
     for package in &api.packages {
         if !index.locates(package) {
@@ -131,6 +127,15 @@ fn is_public_unlisted(
     let target = names.resolve(module, name);
     if matches!(&target, Some(Target::Definition(found)) if found.module == module) {
         return true;
+    }
+    // A module that is nothing but `import *` exists to give those names another home.
+    let is_facade = !index.is_package(module)
+        && index
+            .files_of(module)
+            .all(|(_, facts)| facts.members.is_empty());
+    if is_facade {
+        return names.exports(&source).is_some()
+            || matches!(&target, Some(Target::Definition(found)) if found.module == source);
     }
     if !index.is_package(module) || !is_private(&source) || !is_ours(&source) {
         return false;

@@ -100,6 +100,17 @@ fn without_all_a_package_offers_what_it_takes_from_private_modules() {
 }
 
 #[test]
+fn a_module_of_nothing_but_stars_offers_what_they_bring() {
+    let files = [
+        ("shop/checks.py", "from old.checks import *"),
+        ("shop/user.py", "from old.checks import *\ndef own(): ..."),
+        ("old/checks.py", "from os import sep\ndef within(): ..."),
+    ];
+    let wanted = ["function shop.checks.within", "function shop.user.own"];
+    assert_eq!(described(&reference("", &files)), wanted);
+}
+
+#[test]
 fn private_excluded_and_empty_folders_get_no_page() {
     let paths = [
         "deep/er/a.py",
