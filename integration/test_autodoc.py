@@ -84,7 +84,7 @@ def test_case(project, case, legacy):
     ]
     warnings = [f"{found['file']}:{found['line']}:{found['column']}: {found['message']}" for found in build.diagnostics]
     notes = [note["message"] for note in build.notes]
-    assert (wrong, warnings, notes) == ([], case.get("warnings", []), case.get("notes", [])), "\n".join(
+    assert (wrong, sorted(warnings), notes) == ([], sorted(case.get("warnings", [])), case.get("notes", [])), "\n".join(
         [*wrong, *warnings, *notes]
     )
 

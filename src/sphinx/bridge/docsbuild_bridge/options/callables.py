@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 import inspect
+import re
 import sys
 import sysconfig
 from collections.abc import Mapping
@@ -29,6 +30,8 @@ class Call(NamedTuple):
     #: Whether the first parameter of that is filled in for the caller.
     is_bound: bool
     doc: str
+    #: A signature from the first line of the docstring, which overrules the function's.
+    stated: str | None
 
 
 class CallableAttributes(Option[None]):
@@ -47,6 +50,9 @@ class CallableAttributes(Option[None]):
         if call is None:
             return
         config = self._app.config
+        if call.stated and config.autodoc_docstring_signature:
+            item.generated = item.method_signature = call.stated
+            return
         try:
             signature = sphinx_inspect.signature(call.function, call.is_bound, config.autodoc_type_aliases)
         except (TypeError, ValueError):
@@ -97,7 +103,10 @@ def _call(owner: Any, name: str) -> Call | None:
     method_doc = method.__doc__ if inspect.isfunction(method) else None
     docs = (attributes.get("__doc__"), wrapped and wrapped.__doc__, method_doc, type(obj).__doc__)
     doc = next((doc for doc in docs if isinstance(doc, str) and doc.strip()), None)
-    return Call(function, is_bound, doc) if doc else None
+    if doc is None:
+        return None
+    stated = re.match(rf"\s*(?:{re.escape(name)}|__call__)(\(.*\)(?: -> .*)?)\n(?=\s*\S)", doc)
+    return Call(function, is_bound, doc[stated.end() - 1 :] if stated else doc, stated[1] if stated else None)
 
 
 def _is_custom(obj: Any) -> bool:

@@ -29,7 +29,7 @@ class Span:
 
     @property
     def nodes(self) -> list[Node]:
-        return self.parent.children[self.start : self.stop]
+        return list(self.parent.children[self.start : self.stop])
 
     @property
     def text(self) -> str:

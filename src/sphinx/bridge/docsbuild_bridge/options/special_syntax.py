@@ -146,7 +146,8 @@ def _expression(
     if returns and returns.text == "None" and re.match(r"del |.* = ", _SYNTAX[method]):
         signature.remove(returns.parent)
     notes: list[list[nodes.Node]] = [[nodes.Text(_REMARKS[method])]] if method in _REMARKS else []
-    for argument in arguments:
+    # Python passes `__get__` the owner by itself.
+    for argument in placed if method == "get" else arguments:
         is_placed = any(argument is other for other in placed)
         if annotation_of(argument) or default_of(argument) or (not is_placed and argument.astext()[0] != "*"):
             notes.append(list(argument.children))

@@ -6,7 +6,7 @@ import ast
 import builtins
 import functools
 import inspect
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any
@@ -133,7 +133,7 @@ def dispatched(item: Item, short: bool) -> list[Written]:
     holder = inspect.getattr_static(item.parent, item.name, item.obj)
     dispatcher = holder.dispatcher if isinstance(holder, functools.singledispatchmethod) else item.obj
     registry = safe_getattr(dispatcher, "registry", {}) if inspect.isfunction(dispatcher) else {}
-    if not isinstance(registry, type(vars(object))):
+    if not isinstance(registry, Mapping):
         return []
     found = [facts.current().of(function) for kind, function in registry.items() if kind is not object]
     return [_written(item, one, one.signature, short) if one else Written() for one in found]

@@ -7,7 +7,8 @@ from contextlib import nullcontext
 from typing import Any
 
 from docutils import nodes
-from sphinx.domains.python import PyAttribute, PyMethod, PyObject
+from sphinx.domains.python import PyAttribute, PyMethod
+from sphinx.domains.python._object import PyObject
 from sphinx.util import logging
 
 from sphinx import addnodes

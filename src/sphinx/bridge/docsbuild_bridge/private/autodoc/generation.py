@@ -120,7 +120,8 @@ class Generation:
         """The signatures for an item's row in a summary table."""
         plan = Plan(item, self._observe(item, [option for option in self.options if option.in_summaries]))
         texts = plan.rewrite([item.method_signature] if item.method_signature else signatures)
-        return [_outline(texts[0])] if len(texts) == 1 else texts
+        # autosummary makes nothing sensible of several signatures.
+        return [_outline(texts[0])] if len(texts) == 1 or (texts and plan.observations) else texts
 
     def _observe(self, item: Item, options: list[Option[Any]]) -> list[tuple[Option[Any], Any]]:
         observations = []
