@@ -1,7 +1,11 @@
 """The `project` fixture. `@pytest.mark.sphinx("7", "9")` names the Sphinxes for a test; the default is the newest."""
 
+import zlib
+
 import pytest
 from harness import SPHINXES, Project, sphinx_python
+
+IN_TURN = "-in-turn"
 
 
 def pytest_addoption(parser):
@@ -10,6 +14,7 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "sphinx(*majors): run the test once with each of these Sphinxes")
+    config.addinivalue_line("markers", "sphinxes_take_turns: give each case of the test one Sphinx, by its name")
 
 
 def pytest_generate_tests(metafunc):
@@ -21,13 +26,18 @@ def pytest_generate_tests(metafunc):
         majors = mark.args
     elif chosen:
         majors = list(SPHINXES) if chosen == "all" else [chosen]
+    elif metafunc.definition.get_closest_marker("sphinxes_take_turns"):
+        majors = [IN_TURN]
     else:
         majors = [next(major for major in reversed(SPHINXES) if sphinx_python(major))]
     metafunc.parametrize("sphinx", majors, ids=lambda major: f"sphinx{major}")
 
 
 @pytest.fixture
-def project(tmp_path, sphinx):
+def project(request, tmp_path, sphinx):
+    if sphinx == IN_TURN:
+        present = [major for major in SPHINXES if sphinx_python(major)]
+        sphinx = present[zlib.crc32(request.node.name.encode()) % len(present)]
     python = sphinx_python(sphinx)
     if python is None:
         pytest.skip(f"Sphinx {sphinx} needs one of Python {', '.join(SPHINXES[sphinx][1])}")

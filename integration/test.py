@@ -1,0 +1,45 @@
+"""Runs every test, after making the environment that they need. Arguments go to pytest, and skip the Rust tests."""
+
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+REPOSITORY = Path(__file__).resolve().parent.parent
+TOOLS = REPOSITORY / "target/tools"
+REQUIREMENTS = REPOSITORY / "integration/requirements.txt"
+
+
+def run(*argv, **options):
+    if status := subprocess.run(argv, cwd=REPOSITORY, check=False, **options).returncode:
+        sys.exit(status)
+
+
+def make_tools():
+    stamp = TOOLS / "made-from.txt"
+    if not stamp.exists() or stamp.read_text() != REQUIREMENTS.read_text():
+        venv.create(TOOLS, clear=True, with_pip=True)
+        run(TOOLS / "bin/python", "-m", "pip", "install", "-q", "--disable-pip-version-check", "-r", REQUIREMENTS)
+        stamp.write_text(REQUIREMENTS.read_text())
+
+
+def main():
+    if sys.version_info < (3, 11):  # noqa: UP036 (this is the check)
+        sys.exit("The tests need Python 3.11 or later.")
+    make_tools()
+    pytest = [TOOLS / "bin/python", "-m", "pytest", "-q", "-ra", "-p", "no:cacheprovider"]
+    env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1"}
+    if sys.argv[1:]:
+        run("cargo", "build", "--locked")
+        run(*pytest, *sys.argv[1:], env=env)
+        return
+    run("cargo", "test", "--locked")
+    # Building the wheel replaces the binary for a while, so nothing may run beside it.
+    install = "integration/test_install.py"
+    run(*pytest, "-n", "auto", "--dist", "worksteal", "integration", "--ignore", install, env=env)
+    run(*pytest, install, env=env)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,46 @@
+"""After every edit an incremental build equals a clean one, with no more work than the case allows."""
+
+import os
+
+import pytest
+from harness import load_cases
+
+BASE = load_cases("edits")["base"]
+CASES = load_cases("edits")["case"] + load_cases("more_edits")["case"]
+
+
+def edited(files, step):
+    changed = {}
+    for edit in step.get("replace", []):
+        text = changed.get(edit["file"], files[edit["file"]])
+        assert text.count(edit["old"]) == 1, edit
+        changed[edit["file"]] = text.replace(edit["old"], edit["new"])
+    return changed | step.get("write", {})
+
+
+def apply(project, step, changed):
+    kept = {name: (project.root / name).stat() for name in changed if step.get("keep_mtime")}
+    project.write(changed)
+    for name, status in kept.items():
+        os.utime(project.root / name, ns=(status.st_atime_ns, status.st_mtime_ns))
+    for name in step.get("delete", []):
+        (project.root / name).unlink()
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
+@pytest.mark.sphinxes_take_turns
+def test_an_edit_gives_a_clean_build(project, case):
+    files = BASE | case.get("setup", {})
+    files |= {name: files[name] + more for name, more in case.get("append", {}).items()}
+    env, args = {}, []
+    project.create(files).build()
+    for number, step in enumerate(case["step"], 1):
+        changed = edited(files, step)
+        files = {name: text for name, text in (files | changed).items() if name not in step.get("delete", [])}
+        env, args = env | step.get("env", {}), step.get("args", args)
+        apply(project, step, changed)
+        build = project.build("html", "-v", *args, env=env)
+        context = f"step {number}\n{build.stderr}"
+        assert build.site.differences(project.clean_build(files, *args, env=env)) == [], context
+        assert [key for key, most in step.get("at_most", {}).items() if build.summary[key] > most] == [], context
+        assert [key for key, least in step.get("at_least", {}).items() if build.summary[key] < least] == [], context
