@@ -177,6 +177,8 @@ impl Sweep {
         // A link called `_build` may lead to a folder that has other uses.
         let is_usual = *build == layout::usual_build(&project.source)
             && (build.ends_with("_build") || build.ends_with("build"));
+        let is_a_site = build.join(".buildinfo").is_file() && !is_written_by_hand(build);
+        let is_all_output = is_usual || is_a_site;
         let mut sweep = Self::default();
         let mut elsewhere: Vec<PathBuf> = config
             .settings
@@ -188,7 +190,8 @@ impl Sweep {
             let name = entry.file_name().unwrap_or_default().to_string_lossy();
             let is_named = targets::is_stock(&name)
                 || BY_PRODUCTS.contains(&&*name)
-                || config.settings.target.contains_key(&*name);
+                || config.settings.target.contains_key(&*name)
+                || project.cache.join("doctrees").join(&*name).is_dir();
             let is_output = is_marked(&entry)
                 || ((is_named || elsewhere.contains(&entry))
                     && entry.is_dir()
@@ -197,9 +200,9 @@ impl Sweep {
                 continue;
             } else if entry.is_symlink() && entry.is_dir() {
                 elsewhere.push(paths::resolve(build, &entry));
-            } else if is_output || (is_usual && !entry.join("pyvenv.cfg").exists()) {
+            } else if is_output || (is_all_output && !entry.join("pyvenv.cfg").exists()) {
                 sweep.remove.push(entry);
-            } else if let Some(source) = first_source(&entry).filter(|_| !is_usual) {
+            } else if let Some(source) = first_source(&entry).filter(|_| !is_all_output) {
                 return Err(holds(&source));
             } else if *resolved.form() != Form::Own {
                 sweep.remove.push(entry);
