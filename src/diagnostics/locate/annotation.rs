@@ -95,7 +95,7 @@ fn parts(home: &Home, lead: &InAnnotation) -> (Vec<Range<usize>>, Vec<Range<usiz
                 declaring.extend(definition.annotation.clone());
                 others.extend(definition.value.clone());
             }
-            (Kind::Class, Part::Bases | Part::Value) => {
+            (Kind::Class, Part::Bases) => {
                 declaring.push(definition.value.clone().unwrap_or(definition.name.clone()));
             }
             (Kind::Class, _) => {
@@ -112,7 +112,7 @@ fn parts(home: &Home, lead: &InAnnotation) -> (Vec<Range<usize>>, Vec<Range<usiz
                 declaring.extend(named.map(|(_, span)| span.clone()));
             }
             (_, Part::Return) => declaring.extend(definition.annotation.clone()),
-            (_, Part::Bases | Part::Value) => {}
+            (_, Part::Bases) => {}
             (_, Part::Any) => {
                 declaring.extend(definition.annotation.clone());
                 others.extend(definition.type_parameters.clone());

@@ -20,6 +20,8 @@ const WINDOW: usize = 4000;
 /// Characters, with the span's own, that must agree in the object's own literal, and in any other.
 const ENOUGH_AT_HOME: usize = 8;
 const ENOUGH_ELSEWHERE: usize = 16;
+/// How far the sign of a placeholder may be from its other end.
+const PLACEHOLDER: usize = 16;
 /// With this many, no other literal need be tried.
 const CONVINCING: usize = 60;
 
@@ -75,22 +77,20 @@ impl Wanted {
         self.before.len() + self.text.len() + self.after.len()
     }
 
-    /// How many characters agree, if the text is at `start`.
-    fn agreement(&self, ink: &[char], start: usize) -> Option<usize> {
+    /// How many characters agree before and after, if the text is at `start`.
+    fn sides(&self, ink: &[char], start: usize) -> Option<(usize, usize)> {
         let rest = ink[start..].strip_prefix(&self.text[..])?;
-        let before = self
-            .before
-            .iter()
-            .rev()
-            .zip(ink[..start].iter().rev())
-            .take_while(|(a, b)| a == b)
-            .count();
-        let after = self
-            .after
-            .iter()
-            .zip(rest)
-            .take_while(|(a, b)| a == b)
-            .count();
+        let backwards = self.before.iter().rev().zip(ink[..start].iter().rev());
+        let forwards = self.after.iter().zip(rest);
+        Some((
+            backwards.take_while(|(a, b)| a == b).count(),
+            forwards.take_while(|(a, b)| a == b).count(),
+        ))
+    }
+
+    /// How many characters agree in all.
+    fn agreement(&self, ink: &[char], start: usize) -> Option<usize> {
+        let (before, after) = self.sides(ink, start)?;
         // A name with none of its markup around it is a mention in prose, or a value for a placeholder.
         let holds_on = |agreed: usize, side: &[char]| agreed > 0 || side.is_empty();
         let is_name = self.text.iter().any(|c| c.is_alphanumeric());
@@ -154,7 +154,11 @@ impl Docstrings {
             .iter()
             .flat_map(|file| holding(file, &lead.quote))
             .collect();
-        let elsewhere = sole_best(self.ranked(others, &wanted, lead.start, ENOUGH_ELSEWHERE));
+        let mut matches = self.ranked(others, &wanted, lead.start, ENOUGH_ELSEWHERE);
+        matches.retain(|(agreed, start, literal)| {
+            *agreed >= CONVINCING || is_ingredient(literal, *start, &wanted)
+        });
+        let elsewhere = sole_best(matches);
         let (_, start, literal) = [elsewhere, at_home]
             .into_iter()
             .flatten()
@@ -229,6 +233,22 @@ fn sole_best(ranked: Vec<Match>) -> Option<Match> {
     ranked
         .next()
         .filter(|best| ranked.next().is_none_or(|second| second.0 < best.0))
+}
+
+/// Whether the docstring could have been made from this literal, rather than merely say the same: the two may part
+/// only where the literal ends or has a placeholder.
+fn is_ingredient(literal: &Literal, start: usize, wanted: &Wanted) -> bool {
+    let (ink, text) = (literal.ink(), &literal.file.text);
+    let (before, after) = wanted.sides(&ink.chars, start).unwrap_or_default();
+    let may_part_at = |at: usize| {
+        let around = at.saturating_sub(PLACEHOLDER)..ink.chars.len().min(at + PLACEHOLDER);
+        let is_end = at == 0 || at == ink.chars.len();
+        is_end
+            || ink
+                .source_of(around)
+                .is_some_and(|source| text[source].contains(['{', '}', '%', '$']))
+    };
+    may_part_at(start - before) && may_part_at(start + wanted.text.len() + after)
 }
 
 fn may_hold(literal: &Literal, wanted: &Wanted) -> bool {

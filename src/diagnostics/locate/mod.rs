@@ -137,7 +137,7 @@ impl Locator<'_> {
             .find_map(|lead| self.follow(&origin, lead));
         let mut found = followed
             .or_else(|| self.definition(&origin))
-            .or_else(|| self.line(&location));
+            .or_else(|| self.line(&location).filter(|_| origin.parsed.is_none()));
         let mut parsed = origin.parsed.as_ref().map(parsed_place);
         if let Some(page) = found
             .as_ref()
@@ -277,7 +277,9 @@ impl Locator<'_> {
             .file
             .filter(|_| location.object.is_none())
             .and_then(|file| self.files.document(file));
-        let file = named.or_else(|| self.files.document(warning.document.as_ref()?))?;
+        let file = named
+            .or_else(|| self.files.document(warning.document.as_ref()?))
+            .or_else(|| Some(self.files.homes(origin).next()?.file))?;
         let directive = origin.object.as_ref().and_then(|object| {
             Some(
                 declaration::find(&file, object, None)?

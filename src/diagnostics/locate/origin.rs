@@ -69,7 +69,6 @@ pub enum Part {
     Parameter,
     Return,
     Bases,
-    Value,
     Any,
 }
 

@@ -64,6 +64,12 @@ def record(what: str, name: str, subject: object, options: object, lines: list[s
     tracking.depends_on([home for home in new.homes if not os.path.isabs(home[0])])
 
 
+def record_page(path: str, written: str, shown: str) -> None:
+    """A page that a listener rewrote, as Jinja does, is aligned with its file just as a docstring is."""
+    content = [None, homes.portable(path), written.split("\n"), shown.split("\n")]
+    table[path] = [(0, zlib.compress(json.dumps(content).encode(), 1))]
+
+
 def find(source: str, row: int, piece: str, current: str) -> tuple[Record, int] | None:
     """The docstring in which docutils found `piece`, and the row there. `current` is the object being described."""
     name = source.rpartition(SOURCE_MARK)[2]

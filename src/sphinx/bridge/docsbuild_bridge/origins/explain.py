@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 from docutils import nodes
 from sphinx import addnodes
 
-from .. import places
 from ..private.origins import marks, stack
 from . import docstrings, homes, imports, mistakes, passages, references
 from .origin import Origin, annotation
@@ -18,17 +17,14 @@ if TYPE_CHECKING:
     from sphinx.application import Sphinx
 
 _UNDEFINED_NAME = re.compile(r"name '([\w.]+)' is not defined")
+_TARGET_EXISTS = re.compile("more than one|local id not found|Failed to create a cross reference")
 _MISSING_DOCUMENT = re.compile(r"toctree contains reference to nonexisting document '(.+)'")
-_MISSING_EXPORT = re.compile(
-    r"__all__: module (?P<module>[\w.]+), attribute (?P<name>\w+)"
-    r"|attribute (?P<name9>\w+) is listed in __all__.* module (?:<module )?'(?P<module9>[\w.]+)'"
-)
 
 
 def explain(app: Sphinx, message: str, location: Any, subtype: object) -> Origin:
     origin = Origin()
     node = location if isinstance(location, nodes.Node) else stack.reported_node()
-    if isinstance(node, addnodes.pending_xref) and "reftarget" in node and "more than one" not in message:
+    if isinstance(node, addnodes.pending_xref) and "reftarget" in node and not _TARGET_EXISTS.match(message):
         origin.missing = references.missing(node)
     elif document := _MISSING_DOCUMENT.match(message):
         origin.missing = {"role": "std:doc", "target": document[1], "scope": []}
@@ -42,18 +38,17 @@ def explain(app: Sphinx, message: str, location: Any, subtype: object) -> Origin
         origin.leads.append(lead)
     else:
         _during_autodoc(origin, message)
-    if not _while_parsing(app, origin, message):
-        _after_parsing(app, origin, message, location if node is None else node)
+    in_text = Origin() if origin.leads else origin
+    if not _while_parsing(app, in_text, message):
+        _after_parsing(app, in_text, message, location if node is None else node)
+    if in_text is not origin:
+        origin.leads += [lead for lead in in_text.leads if lead["kind"] == "page"]
     return origin
 
 
 def _during_autodoc(origin: Origin, message: str) -> None:
     """A listener's warning is about the object that it was given."""
-    if export := _MISSING_EXPORT.search(message):
-        if file := places.module_file(export["module"] or export["module9"]):
-            origin.homes = [(homes.portable(file), "__all__")]
-            origin.leads.append(annotation("value", export["name"] or export["name9"]))
-    elif subject := stack.autodoc_subject():
+    if subject := stack.autodoc_subject():
         origin.object, origin.homes = subject[1], homes.of(*subject)
         if undefined := _UNDEFINED_NAME.search(message):
             origin.leads.append(annotation("any", undefined[1]))
@@ -115,10 +110,10 @@ def _source_and_line(app: Sphinx, location: Any) -> tuple[str | None, int | None
 
 
 def _passage(app: Sphinx, source: str, row: int, node: nodes.Node | None) -> tuple[passages.Passage | None, int]:
-    if docstrings.SOURCE_MARK not in source:
-        return passages.of(app, source), row
     *_, root = [None, *references.ancestors(node)]
     table = getattr(root, marks.MARK, None) if isinstance(root, nodes.document) else None
     entries = (table or docstrings.table).get(source.rpartition(docstrings.SOURCE_MARK)[2], [])
+    if not entries and docstrings.SOURCE_MARK not in source:
+        return passages.of(app, source), row
     first_row, packed = max((entry for entry in entries if entry[0] <= row), default=(0, None))
     return passages.of(app, packed), row - first_row

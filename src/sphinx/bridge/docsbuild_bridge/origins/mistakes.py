@@ -17,12 +17,13 @@ _ROLE_NAME = re.compile(r":[\w.+-]+(?::[\w.+-]+)*:")
 _INTERPRETED = re.compile(rf"(?:{_ROLE_NAME.pattern})?_?`[^`]*`(?:{_ROLE_NAME.pattern}|__?)?|\S+")
 # For these, the line that docutils stopped at is itself the mistake.
 _ABOUT_THE_LINE = re.compile(
-    r"Unexpected indentation|ends without a blank line|line too short|Malformed table\.\n.*line \d|underline mismatch"
+    r"Unexpected indentation|ends without a blank line|line too short|underline mismatch"
+    r"|Malformed table\.\n(?:.*line \d|Right border)"
 )
 _QUOTED = re.compile(r"""(?<!\w)(?:'([^'\n]+)'|"([^"\n]+)"|`([^`\n]+)`|\[([^\]\s]+)\])""")
-_BARE = re.compile(r"(?:: |\b(?:attribute|label(?: of equation)?|citation|description of|import) )([^\s,;]+)")
+_BARE = re.compile(r": (\S+)$|\b(?:attribute|label(?: of equation)?|citation|description of|import) ([^\s,;]+)", re.M)
 # A message about a directive's use names it, but the name is not what is wrong.
-_DIRECTIVE_NAME = re.compile(r"""^'[\w:-]+': |"[\w:-]+" directive""")
+_DIRECTIVE_NAME = re.compile(r"""^'[\w:-]+': |"[\w:-]+" directive|^Directive "[\w:-]+": """)
 _ARGUMENT = re.compile(r"(?:::|\})\s+(\S+?)(?=[\s(]|$)")
 _LONGEST_BLOCK = 200
 
@@ -44,7 +45,7 @@ def names_in(message: str) -> Iterator[str]:
     """What the message names, the most specific first. Paths also come without their leading folders."""
     opening = _DIRECTIVE_NAME.sub("", message.split("\n\n")[0][:2000])
     quoted = ["".join(groups) for groups in _QUOTED.findall(opening)]
-    for name in [*reversed(quoted), *(name.rstrip(".") for name in _BARE.findall(opening))]:
+    for name in [*reversed(quoted), *("".join(groups).rstrip(".") for groups in _BARE.findall(opening))]:
         parts = re.split(r"[/\\]", name)
         yield from filter(None, ("/".join(parts[at:]) for at in range(len(parts))))
 
@@ -81,6 +82,8 @@ def in_directive(passage: Passage, origin: Origin, rows: range, message: str, en
     text = passage.shown
     if not rows:
         return
+    if term := re.match(r"duplicate term description of (.+), other", message):
+        entry = term[1]
     if entry and (span := _entry(text, rows, entry, is_repeat="duplicate" in message)):
         passage.point(origin, span, True)
         return
@@ -112,7 +115,10 @@ def at_node(passage: Passage, origin: Origin, row: int, message: str, node: node
     for rows, pattern in _declarations(message, node, upwards, text.rows(row, size + 1)):
         for at in rows:
             if found := re.search(pattern, text.lines[at], re.IGNORECASE):
-                passage.point(origin, text.span(at, *found.span(1)), True)
+                # Code that does not lex is at fault somewhere below its language.
+                passage.point(
+                    origin, text.span(at, *found.span(1)), not message.startswith(("Lexing", "Could not lex"))
+                )
                 return
     if node is None:
         # Markdown gives the first line of the paragraph.

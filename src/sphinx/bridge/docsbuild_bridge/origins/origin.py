@@ -26,5 +26,5 @@ class Origin:
 
 
 def annotation(part: str, target: str, parameter: str | None = None, overload: int | None = None) -> Json:
-    """A name in the object's definition: in a `parameter`, the `return` type, its `bases`, its `value`, or `any`."""
+    """A name in the object's definition: in a `parameter`, the `return` type, its `bases` or value, or `any`."""
     return {"kind": "annotation", "part": part, "target": target, "parameter": parameter, "overload": overload}

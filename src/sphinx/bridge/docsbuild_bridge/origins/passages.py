@@ -44,17 +44,13 @@ class Page(Passage):
     def point(
         self, origin: Origin, span: Span, exact: bool, spellings: Sequence[str] = (), annotation: Json = None
     ) -> None:
-        row = self.shown.row_at(span[0])
-        origin.leads.append(
-            {
-                "kind": "page",
-                "file": homes.portable(self.path),
-                "line": row + 1,
-                "start": span[0] - self.shown.starts[row],
-                "length": span[1] - span[0],
-                "exact": exact,
-            }
-        )
+        origin.leads.append(_page_lead(homes.portable(self.path), self.shown, span, exact))
+
+
+def _page_lead(file: str, text: Text, span: Span, exact: bool) -> Json:
+    row = text.row_at(span[0])
+    start, length = span[0] - text.starts[row], span[1] - span[0]
+    return {"kind": "page", "file": file, "line": row + 1, "start": start, "length": length, "exact": exact}
 
 
 class Docstring(Passage):
@@ -121,10 +117,19 @@ class Docstring(Passage):
         }
 
 
+class RewrittenPage(Docstring):
+    def __init__(self, file: str, written: list[str], shown: list[str]) -> None:
+        super().__init__(None, [], written, shown)
+        self.file = file
+
+    def _lead(self, span: Span, exact: bool) -> Json:
+        return _page_lead(self.file, self.written, span, exact)
+
+
 @lru_cache(maxsize=256)
 def unpack(packed: bytes) -> Docstring:
     name, found, written, shown = json.loads(zlib.decompress(packed))
-    return Docstring(name, found, written, shown)
+    return RewrittenPage(found, written, shown) if isinstance(found, str) else Docstring(name, found, written, shown)
 
 
 @lru_cache(maxsize=64)

@@ -203,5 +203,6 @@ def _patterns(node: nodes.Element, target: str) -> Iterator[str]:
         fragment = f"#{re.escape(node['reftargetid'])}" if node.get("reftargetid") else ""
         name = loosely(target.rpartition("/")[2].lstrip("#"))
         yield rf"(?:\]\(\s*<?|<project:)((?:[^\s()<>]*[/#:])?{name}(?:\.\w+)?{fragment})[\s>)]"
+        yield rf"\]:\s+<?((?:\S*/)?{name}(?:\.\w+)?{fragment})(?!\w)"
     yield rf"(\[{loosely(target)}\]_)"
     yield rf"[`<][~.!]?({loosely(target)})(?:\(\))?[`>]"

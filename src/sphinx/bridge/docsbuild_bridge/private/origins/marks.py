@@ -41,6 +41,7 @@ _NEARBY_LINES = (0, -1, 1, 2, 3, 4, 5, 6, 7, 8)
 class _Reading:
     app: Any = None
     is_listening = False
+    page = ""
     summary_row = ""
 
 
@@ -51,6 +52,7 @@ def install(app: Sphinx) -> None:
     app.connect("config-inited", _listen, priority=-_FIRST)
     app.connect("builder-inited", _listen, priority=-_FIRST)
     app.connect("source-read", _begin_document, priority=_FIRST)
+    app.connect("source-read", _note_rewritten_page, priority=-_FIRST)
     app.connect("doctree-read", _end_document, priority=-_FIRST)
     _mark_inline_text()
     fields.install()
@@ -70,8 +72,15 @@ def _record(_app: Sphinx, what: str, name: str, subject: object, options: object
         docstrings.record(what, name, subject, options, lines)
 
 
-def _begin_document(*_: object) -> None:
+def _begin_document(_app: Sphinx, _name: str, source: list[str]) -> None:
     docstrings.forget()
+    _Reading.page = source[0]
+
+
+def _note_rewritten_page(app: Sphinx, name: str, source: list[str]) -> None:
+    if source[0] != _Reading.page:
+        with OPTIONAL:
+            docstrings.record_page(str(app.env.doc2path(name)), _Reading.page, source[0])
 
 
 def _end_document(_app: Sphinx, doctree: nodes.document) -> None:
@@ -110,7 +119,8 @@ def owner_of(source: str, row: int, text: str) -> tuple[Owner, int]:
     if source.endswith(":<autosummary>"):
         return _summary_owner(source, text)
     if docstrings.SOURCE_MARK not in source:
-        return source or None, row
+        rewritten = docstrings.table.get(source)
+        return rewritten[0][1] if rewritten else source or None, row
     env = _Reading.app.env
     document = getattr(env, "current_document", None)
     described = document.obj_desc_name if document is not None else (env.temp_data.get("object") or [""])[0]
