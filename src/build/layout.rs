@@ -12,6 +12,8 @@ pub const SEARCH_PATH: &str = "search path";
 pub struct Layout {
     /// Where Sphinx writes. For `check` and `stubs` that is a scratch folder.
     pub out_dir: PathBuf,
+    /// Then no file in it counts as ours.
+    pub holds_sources: bool,
     pub doctrees: PathBuf,
     /// The record of what Sphinx has read, which `html` and `check` share.
     pub environment: String,
@@ -32,6 +34,7 @@ impl Layout {
         };
         let folder = job.environment.replace(|c: char| !c.is_alphanumeric() && !"-_".contains(c), "+");
         Self {
+            holds_sources: project.source.starts_with(&out_dir),
             out_dir,
             doctrees: project.cache.join("doctrees").join(folder),
             environment: format!("environment {}", job.environment),
@@ -40,9 +43,8 @@ impl Layout {
         }
     }
 
-    /// Where the output folder holds the sources, no file in it counts as ours.
     pub fn anchors(&self, project: &Project, job: &Job) -> Anchors {
-        let output = if project.source.starts_with(&self.out_dir) { Path::new("") } else { &self.out_dir };
+        let output = if self.holds_sources { Path::new("") } else { &self.out_dir };
         Anchors::new(project, &job.python, output)
     }
 

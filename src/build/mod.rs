@@ -148,12 +148,11 @@ impl<'a> Build<'a> {
     }
 
     fn demands(&self) -> Demands {
-        let holds_sources = self.project.source.starts_with(&self.layout.out_dir);
         let demands = [
             (self.job.fresh_env, Demand::ReadAll, "`-E` was given"),
             (self.job.write_all, Demand::WriteAll, "`-a` was given"),
             (!self.job.filenames.is_empty(), Demand::WriteAll, "files were named"),
-            (holds_sources, Demand::Plain, "the output folder holds the sources"),
+            (self.layout.holds_sources, Demand::Plain, "the output folder holds the sources"),
         ];
         demands.into_iter().filter(|&(given, ..)| given).map(|(_, demand, why)| (demand, why.to_owned())).collect()
     }

@@ -102,10 +102,11 @@ impl Build<'_> {
 
         let in_cache = |input: &Input| matches!(input, Input::File(file) if file.anchor == Anchor::Cache);
         let values = values.iter().filter(|(input, _)| !in_cache(input));
+        let generated = records.steps().flat_map(|(_, step)| &step.generated);
         Seal {
             folders: self.observer.anchors.movable(),
             values: values.map(|(input, value)| (input.clone(), *value)).collect(),
-            generated: records.steps().flat_map(|(_, step)| &step.generated).cloned().collect(),
+            generated: if self.layout.holds_sources { BTreeSet::new() } else { generated.cloned().collect() },
             diagnostics: serde_json::to_string(&diagnostics).unwrap_or_default(),
             warning_log: warnings.iter().map(|warning| format!("{}\n", warning.text)).collect(),
             builder_failed: done.status != 0,

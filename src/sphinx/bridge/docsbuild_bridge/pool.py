@@ -14,7 +14,6 @@ from .observe import files, imports, routing, world
 from .request import Request
 
 T = TypeVar("T")
-_SHARED = (steps.INSTALLED, steps.IMPORT, steps.SHARED, steps.RENDER, steps.TEMPLATES, steps.CONFIGURE)
 _TICKET = 4
 _MOST_TICKETS = 1000  # so that they fit the smallest pipe
 
@@ -52,15 +51,13 @@ class Worker(Generic[T]):
     def _serve(self, work: Callable[[], T]) -> None:
         status = 1
         try:
-            inherited = {step_id: step for step_id, step in steps.done.items() if step_id[0] not in _SHARED}
+            inherited = dict(steps.done)
             for give, _ in companions:
                 give()
             result = work()
             imports.note_loaded()
-            own = [step for step_id, step in steps.done.items() if inherited.get(step_id) is not step]
-            for step in own:
-                if step.phase in _SHARED:
-                    step.warnings, step.notes = [], []
+            grown = (step for step in inherited.values() if step.is_partial and step.inputs)
+            own = [*grown, *(step for step in steps.done.values() if inherited.get(step.id) is not step)]
             observed = files.written, files.touched, files.linked, world.connected, imports.load_order
             pickle.dump((result, own, observed, [give() for give, _ in companions]), self.spool, pickle.HIGHEST_PROTOCOL)
             for stream in (self.spool, sys.stdout, sys.stderr):

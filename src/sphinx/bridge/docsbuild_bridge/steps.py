@@ -132,7 +132,9 @@ def drop(phase: str, key: str) -> None:
     if recorded.pop((phase, key), None) is not None:
         dropped.add((phase, key))
     step = done.get((phase, key))
-    if step and step.is_partial:
+    if step and phase == READ:
+        del done[phase, key]
+    elif step and step.is_partial:
         step.state = {}
 
 
@@ -143,9 +145,7 @@ def drop_all(*phases: str) -> None:
 
 def absorb(step: Step) -> None:
     """Take over a step that a worker ran or added to."""
-    own = done.setdefault(step.id, step)
-    if own is not step:
-        own.inputs |= step.inputs
-        own.outputs |= step.outputs
-        own.warnings += step.warnings
-        own.notes += step.notes
+    if step.is_partial and step.id in done:
+        done[step.id].inputs |= step.inputs
+    else:
+        done[step.id] = step

@@ -132,7 +132,7 @@ class Pages:
             self.all_because = "the search index cannot be loaded"
         channel.explain("Writing", "every page", self.all_because)
         if not request.filenames:
-            steps.drop(steps.RENDER, "")
+            steps.drop_all(steps.RENDER, steps.FINISH)
             self.borrowed.clear()
         elif indexer:
             search.load_except(self.builder, set(names))
