@@ -89,3 +89,56 @@ def test_warnings_point_at_the_text_they_came_from(project):
         return line[found["column"] - 1 : found["end_column"] - 1]
 
     assert list(map(marked, build.diagnostics)) == ["one", "two", "three", "Four", "five"]
+
+
+SHOP = {
+    "src/shop/__init__.py": "from ._core import LIMIT\nfrom .cart import Cart\n",
+    "src/shop/_core.py": "#: Most items.\nLIMIT = 12\n",
+    "src/shop/cart.py": "class Cart:\n    def add(self):\n        return 1\n",
+    "src/shop/tax.py": "def rate():\n    'The levy.'\n",
+    "src/shop/scan.pyi": "def decode[T](bars: T): ...\n",
+    "docs/guide.rst": ":orphan:\n\n:class:`shop.Cart`\n",
+}
+# Each edit, with the stubs that it renders and the documents that it has read.
+EDITS = [
+    ("src/shop/cart.py", "return 1", "return 2", 0, 0),
+    ("src/shop/_core.py", "#: Most", "\n\n#: Most", 0, 0),
+    ("src/shop/_core.py", "Most items.", "Fewest items.", 0, 1),
+    ("src/shop/scan.pyi", "[T]", "[T: int]", 0, 1),
+    ("src/shop/tax.py", "def rate", "def waive(): ...\ndef rate", 1, 1),
+    ("src/shop/__init__.py", "from .cart import Cart\n", "", 1, 1),
+    ("docs/guide.rst", ":class:", ".. py:class:: shop.cart.Cart\n\n:class:", 0, 1),
+    ("docs/guide.rst", ".. py:class:: shop.cart.Cart", "", 0, 1),
+]
+
+
+@pytest.mark.sphinx("8")
+def test_edits_redo_only_the_pages_that_show_them(project):
+    project.create(small_project(SHOP, "[api.summary]")).build()
+    for name, old, new, rendered, read in EDITS:
+        changes_links = name.endswith(("__init__.py", ".rst"))
+        summary = project.replace(name, old, new).build("html", *["--verify"] * changes_links).summary
+        assert (summary["stubs_rendered"], summary["read"]) == (rendered, read), new
+
+    project.write({"src/shop/tax.pyi": "#: From the stub.\nBAND: int\n"})
+    assert "Fromthestub." in region(project.build().site, "shop.tax.BAND")
+    (project.root / "src/shop/tax.py").unlink()
+    (project.root / "src/shop/tax.pyi").unlink()
+    build = project.build("html", "--verify")
+    assert build.summary["stubs_removed"] == 1
+    assert "api/shop.tax.html" not in build.site.files
+
+
+def test_stubs_needs_no_python_and_keeps_what_people_wrote(project):
+    project.create(small_project(SHOP))
+    summary = project.build("stubs").summary
+    assert (summary["sphinx_started"], summary["stubs_written"]) == (False, 5)
+
+    project.write({"docs/_templates/api/index.rst.jinja": "Mine\n====\n"})
+    assert project.build("stubs").summary["stubs_written"] == 1
+    assert "\nMine\n====\n" in (project.root / "docs/api/index.rst").read_text()
+
+    project.write({"src/shop/till.py": "", "docs/api/shop.till.rst": "By hand\n"})
+    refused = project.run("stubs", "--python", project.python)
+    assert (refused.returncode, "shop.till.rst" in refused.stderr) == (2, True)
+    assert (project.root / "docs/api/shop.till.rst").read_text() == "By hand\n"

@@ -104,6 +104,11 @@ def _starts(dotted: str) -> Iterator[str]:
 def _read_names(app: Sphinx, doctree: nodes.document) -> None:
     if not pages.is_generated(app.env):
         return
+    # Left there, they would replace a hand-written description when a worker's results are merged.
+    objects = cast(PythonDomain, app.env.get_domain("py")).objects
+    for name, *_details in _domain(app.env).data["objects"].get(app.env.docname, []):
+        if (entry := objects.get(name)) and entry.docname == app.env.docname:
+            del objects[name]
     for comment in list(doctree.findall(nodes.comment)):
         first, *rows = comment.astext().splitlines() or [""]
         if first.startswith((pages.FIRST_COMMENT, pages.NAMES_COMMENT)):

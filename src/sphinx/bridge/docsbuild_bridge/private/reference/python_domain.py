@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from sphinx.domains.python import PythonDomain
+from sphinx.domains.python import ObjectEntry, PythonDomain
 from sphinx.util.nodes import make_refnode
 
 from ...reference.pages import is_generated
@@ -25,6 +25,8 @@ def patch(own: Callable[[BuildEnvironment], ReferenceDomain]) -> None:
     ) -> None:
         if is_generated(self.env):
             own(self.env).add("objects", name, objtype, node_id, aliased)
+            # Subclasses expect to find it afterwards. It stays until the end of the page.
+            self.objects.setdefault(name, ObjectEntry(self.env.docname, node_id, objtype, aliased))
             return
         if name in self.objects and own(self.env).owns(self.objects[name].docname):
             del self.objects[name]
