@@ -45,20 +45,26 @@ def _is_reexport(name: str, origin: str) -> bool:
     return "._" not in name and origin.startswith(name.rpartition(".")[0] + ".")
 
 
-def signature(scope: Definition, written: Signature) -> inspect.Signature:
+def signature(scope: Definition, written: Signature, as_text: bool = False) -> inspect.Signature:
+    """`as_text` is what extensions expect of a function; autodoc would try to evaluate that in an overload."""
     empty = inspect.Parameter.empty
+
+    def shown(text: str | None) -> object:
+        if text is None:
+            return empty
+        return repr(annotation(scope, text)) if as_text else annotation(scope, text)
+
     parameters = [
         inspect.Parameter(
             one.name,
             one.kind,
             default=empty if one.default is None else Written(one.default),
-            annotation=annotation(scope, one.annotation) if one.annotation else empty,
+            annotation=shown(one.annotation),
         )
         for one in written.parameters
     ]
-    returns = annotation(scope, written.returns) if written.returns else empty
     try:
-        return inspect.Signature(parameters, return_annotation=returns)
+        return inspect.Signature(parameters, return_annotation=shown(written.returns))
     except ValueError:  # A repeated parameter, which only the compiler would have refused.
         return inspect.Signature()
 
@@ -91,7 +97,7 @@ def _function(definition: Definition) -> Any:
     async def coroutine(*args, **kwargs): ...  # type: ignore[no-untyped-def]
 
     made: Any = coroutine if definition.is_async else plain
-    made.__signature__ = signature(definition, definition.signature)
+    made.__signature__ = signature(definition, definition.signature, as_text=True)
     made.__isabstractmethod__ = definition.decorated("abstractmethod")
     return made
 
