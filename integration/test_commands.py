@@ -121,6 +121,9 @@ def test_warnings_fail_only_check_and_w_and_the_baseline_lets_old_ones_pass(proj
 
     assert "nowhere" in stderr("-q") and "Finished" not in stderr("-q")
     assert stderr("-Q") == ""
+    assert not project.build("html", "-w", "docs/warnings.log").summary["sphinx_started"]
+    assert not project.build("html", "-w", "docs/warnings.log").summary["sphinx_started"]
+    assert "nowhere" in (project.root / "docs/warnings.log").read_text()
     assert "\x1b[" in stderr("--color", "always") and "\x1b" not in stderr()
 
     assert "docsbuild-baseline.toml (1 warning)" in project.build("check", "--update-baseline").stderr

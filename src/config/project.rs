@@ -18,6 +18,8 @@ pub struct Project {
     pub build: PathBuf,
     /// A folder that holds nothing but docsbuild's own files.
     pub cache: PathBuf,
+    /// `-w`, which is no input even where it lies among the sources.
+    pub warning_file: Option<PathBuf>,
     /// Where Sphinx runs.
     pub cwd: PathBuf,
     /// Put on `sys.path`, and indexed.

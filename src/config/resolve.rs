@@ -284,6 +284,11 @@ fn project(layout: &Layout, request: &Request, flags: &Extra) -> Project {
             flags.shared.doctree_dir.as_ref().unwrap_or(&doctrees),
             CACHE_NAME,
         ),
+        warning_file: flags
+            .shared
+            .warning_file
+            .as_ref()
+            .map(|file| paths::resolve(root, file)),
         cwd: match (&request.form, &settings.sphinx.cwd) {
             (Form::Own, Some(cwd)) => config.locate(cwd),
             (Form::Own, None) => root.clone(),

@@ -74,7 +74,7 @@ impl Walk<'_> {
             }
             let is_source = below_source.is_some_and(|below| !self.is_excluded(below, &text));
             if !(kind.is_dir() || kind.is_symlink() && path.is_dir()) {
-                if is_source || is_python(&path) {
+                if (is_source || is_python(&path)) && self.project.warning_file.as_ref() != Some(&path) {
                     self.tree.files.push(path);
                 }
             } else if self.is_ours(&path) || text.starts_with('.') && !is_source {
