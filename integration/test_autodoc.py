@@ -1,10 +1,12 @@
 """The `[autodoc]` options give the pages in `cases/autodoc.toml`, with every autodoc."""
 
+import random
 import re
+import runpy
 from html.parser import HTMLParser
 
 import pytest
-from harness import load_cases
+from harness import REPOSITORY, load_cases
 
 CASES = load_cases("autodoc")
 BLOCKS = {"dt", "dd", "p", "li", "pre", "td"}
@@ -127,3 +129,20 @@ def test_a_bad_value_is_an_error_at_its_place(project, line, message):
     done = lay_out(project, {"config": f"[autodoc]\n{line}\n"}).run("html")
     assert done.returncode == 2
     assert message in done.stderr and "docsbuild.toml:2:" in done.stderr
+
+
+def test_any_signature_comes_apart_into_its_parameters():
+    parse = runpy.run_path(str(REPOSITORY / "src/sphinx/bridge/docsbuild_bridge/options/signatures.py"))[
+        "Signature"
+    ].parse
+    annotations = [None, "int", "dict[str, int]", "Callable[[int, str], None]", "Literal[')', '=']", "tuple[()]"]
+    defaults = [None, "1 << 2", "a < b", "'it\\'s, (x'", "[1, 2]", "{'a': (1,)}", "lambda a, b=1: a", "x == y"]
+    defaults += ["<Size.BIG: 2>", "<function <lambda>>", "<Thing a, b=[1]>", "[]", "f(a=1)[0]"]
+    dice = random.Random(1)
+    for _ in range(2000):
+        parts = [(f"p{n}", dice.choice(annotations), dice.choice(defaults)) for n in range(dice.randrange(5))]
+        listed = ", ".join(name + f": {hint}" * bool(hint) + f" = {value}" * bool(value) for name, hint, value in parts)
+        text = f"f[T]({listed}) -> tuple[int, ...]"
+        signature = parse(text)
+        assert [(one.name, one.annotation, one.default) for one in signature.parameters] == parts, text
+        assert (signature.returns, str(signature)) == ("tuple[int, ...]", text)

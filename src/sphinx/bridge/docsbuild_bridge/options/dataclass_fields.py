@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from sphinx.util.docstrings import prepare_docstring
 
-from . import fenced_code, plain_docs
+from . import fenced_code, plain_docs, written
 from .model import Docstrings, Item, Option
 
 if TYPE_CHECKING:
@@ -51,6 +51,8 @@ def _field_names(owner: Any) -> list[str]:
 
 
 def _doc(owner: type, name: str) -> str | None:
+    for base in owner.__mro__[:-1]:
+        written.rests_on(base)
     docs = (base.__doc__ for base in owner.__mro__ if isinstance(base.__doc__, str))
     return next(filter(None, (_entries(doc).get(name) for doc in docs)), None)
 
