@@ -10,9 +10,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from docutils import nodes
-from sphinx.util.inspect import getannotations, safe_getattr
-
 from sphinx import addnodes
+from sphinx.util.inspect import getannotations, safe_getattr
 
 from .. import facts
 from ..definitions import Definition

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 
 from docutils import nodes
 from docutils.nodes import Element, Node, Text
-from sphinx.locale import _
-
 from sphinx import addnodes
+from sphinx.locale import _
 
 PARAMETER_FIELDS = ("Parameters", "Keyword Arguments", "Other Parameters")
 

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from docutils import nodes
-
 from sphinx import addnodes
 
 from . import links

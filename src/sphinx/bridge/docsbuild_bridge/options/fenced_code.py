@@ -116,7 +116,6 @@ def _code_block(language: str, code: list[str]) -> list[str]:
 def _lexer(language: str) -> str:
     from pygments.lexers import find_lexer_class_by_name
     from pygments.util import ClassNotFound
-
     from sphinx import highlighting
 
     if language in highlighting.lexers or language in highlighting.lexer_classes:

@@ -6,11 +6,10 @@ import re
 from typing import TYPE_CHECKING
 
 from docutils import nodes
+from sphinx import addnodes
 from sphinx.locale import _
 from sphinx.util import inspect as sphinx_inspect
 from sphinx.util.typing import stringify_annotation
-
-from sphinx import addnodes
 
 from . import expressions, written
 from .description import PARAMETER_FIELDS, Description, Entry, Span, default_of, parameters, remove

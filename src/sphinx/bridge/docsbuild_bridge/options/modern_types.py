@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from docutils import nodes
-
 from sphinx import addnodes
 
 from .. import facts

@@ -9,9 +9,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from docutils import nodes
-from sphinx.util.inspect import signature_from_str
-
 from sphinx import addnodes
+from sphinx.util.inspect import signature_from_str
 
 from . import expressions, written
 from .description import (

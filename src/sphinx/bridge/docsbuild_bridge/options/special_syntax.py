@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 
 from docutils import nodes
-
 from sphinx import addnodes
 
 from .description import Description, annotation_of, default_of, parameters, returns_of

@@ -7,11 +7,10 @@ from contextlib import nullcontext
 from typing import Any
 
 from docutils import nodes
+from sphinx import addnodes
 from sphinx.domains.python import PyAttribute, PyMethod
 from sphinx.domains.python._object import PyObject
 from sphinx.util import logging
-
-from sphinx import addnodes
 
 from ...options import links
 from ...options.description import Description, remove, type_of
