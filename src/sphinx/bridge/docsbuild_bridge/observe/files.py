@@ -27,6 +27,7 @@ touched: set[str] = set()  # removed files and new folders
 unseen_work: set[str] = set()  # what may have changed the sources since the driver last looked
 linked: dict[str, str] = {}  # outputs that pages read, as for a checksum, with their digests
 earlier_page_outputs: set[str] = set()
+covered: set[str] = set()  # the present page is read, and so written, again whenever one of these changes
 stubs_by_sphinx: set[str] = set()
 written_by_project: set[str] = set()
 
@@ -85,7 +86,7 @@ def wrote(path: str) -> None:
 
 def used(kind: str, path: str, frame: FrameType | None) -> None:
     owner = places.owner(path)
-    if owner is Owner.PYTHON or routing.is_paused():
+    if owner is Owner.PYTHON or path in covered or routing.is_paused():
         return
     if in_output(path):
         _used_output(kind, path)

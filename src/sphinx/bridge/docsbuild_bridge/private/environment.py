@@ -158,3 +158,8 @@ class Environment:
 
 def doctree_path(session: Session, document: str) -> str:
     return os.path.join(session.request.doctrees, *f"{document}.doctree".split("/"))
+
+
+def declared_inputs(env: Any, document: str) -> set[str]:
+    paths = env.doc2path(document), *env.dependencies.get(document, ())
+    return {os.path.abspath(os.path.join(env.srcdir, path)) for path in paths}

@@ -15,7 +15,7 @@ from ..observe import files, imports, routing
 from ..places import Owner
 from ..session import Session
 from . import foreign_state, hooks, listeners, offers, search
-from .environment import doctree_path
+from .environment import declared_inputs, doctree_path
 from .source_links import SourceLinks
 
 _PAGES_WORTH_A_WORKER = 8
@@ -208,12 +208,14 @@ class Pages:
             return
         builder, all_images = self.builder, self.builder.images
         builder.images = {}
+        files.covered.update(it for it in declared_inputs(self.env, task) if not it.endswith((".py", ".pyi")))
         with steps.running(steps.begin(steps.WRITE, task)) as step, imports.watched():
             self._enter(BuildPhase.RESOLVING)
             doctree = self.env.get_and_resolve_doctree(task, builder, **self._tags())
             self._enter(BuildPhase.WRITING)
             builder.write_doc_serialized(task, doctree)
             builder.write_doc(task, doctree)
+        files.covered.clear()
         # The builder copies them at the end, but they last as long as a page shows them.
         step.outputs.update(os.path.join(builder.outdir, builder.imagedir, name) for name in builder.images.values())
         builder.images = all_images | builder.images

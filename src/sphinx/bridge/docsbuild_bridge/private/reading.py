@@ -12,7 +12,7 @@ from .. import channel, digests, fingerprint, places, plan, pool, probes, steps
 from ..observe import files, imports, routing
 from ..session import Session
 from . import claims, deciding, foreign_state, hooks, listeners, offers
-from .environment import Environment
+from .environment import Environment, declared_inputs
 from .markup_use import MarkupUse
 
 _DOCUMENTS_WORTH_A_WORKER = 12
@@ -148,10 +148,8 @@ class Reading:
             step.state["imports"] = loaded
 
     def _note_inputs(self, step: steps.Step) -> None:
-        env = self.env
         probed = {path for probe in step.state.get("probes", ()) for path in probe["files"]}
-        declared = {os.path.abspath(os.path.join(env.srcdir, it)) for it in env.dependencies.get(step.key, ())}
-        declared.add(os.path.abspath(env.doc2path(step.key)))
+        declared = declared_inputs(self.env, step.key)
         for path in declared - probed:
             files.used("file", path, None)
         # An extension may keep what it read, and use it for other documents without opening it again.
