@@ -7,4 +7,4 @@ html_theme = "furo"
 html_show_copyright = False
 
 # The demo builds offline, so it has no inventory of the standard library to link to.
-nitpick_ignore_regex = [("py:.*", r"(collections|enum|fractions|typing)\..*|Enum|Fraction|Iterable|Iterator")]
+nitpick_ignore = [("py:class", "enum.Enum")]
