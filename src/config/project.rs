@@ -24,8 +24,6 @@ pub struct Project {
     pub cwd: PathBuf,
     /// Put on `sys.path`, and indexed.
     pub python_paths: Vec<PathBuf>,
-    /// The file of `-w`, which is no source wherever it lies.
-    pub warning_file: Option<PathBuf>,
     pub inputs: Inputs,
     pub check: Check,
     pub api: Option<Api>,

@@ -300,7 +300,6 @@ fn project(layout: &Layout, request: &Request, flags: &Extra) -> Project {
             .iter()
             .map(|path| config.locate(path))
             .collect(),
-        warning_file: flags.shared.warning_file.clone(),
         inputs: Inputs {
             base: config.base.clone(),
             files: settings.inputs.files.clone(),

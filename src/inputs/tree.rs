@@ -45,8 +45,6 @@ impl Tree {
                 walk.folder(start, dunce::canonicalize(start).unwrap_or_else(|_| start.clone()));
             }
         }
-        let log = project.warning_file.as_ref().map(|file| dunce::canonicalize(file).unwrap_or_else(|_| file.clone()));
-        walk.tree.files.retain(|file| Some(file) != log.as_ref());
         walk.tree.files.sort_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
         walk.tree.files.dedup();
         walk.tree
