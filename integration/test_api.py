@@ -142,3 +142,25 @@ def test_stubs_needs_no_python_and_keeps_what_people_wrote(project):
     refused = project.run("stubs", "--python", project.python)
     assert (refused.returncode, "shop.till.rst" in refused.stderr) == (2, True)
     assert (project.root / "docs/api/shop.till.rst").read_text() == "By hand\n"
+
+
+def test_source_docs_follow_edits_at_the_origin(project):
+    [case] = (case for case in CASES["case"] if case["name"] == "source-docs")
+    project.create({**case["files"], "docsbuild.toml": case["config"]}).build()
+
+    site = project.replace("src/shop/_core.py", "Only when checking.", "Never at run time.").build().site
+    assert all("Neveratruntime." in region(site, name) for name in ("shop.Sku", "rows"))
+
+    # `shop.single` itself is untouched, and no longer imports data under this name.
+    build = project.replace("src/shop/_core.py", "BARE = 3", "def BARE(): ...").build("html", "--verify")
+    assert "BAREfrom" not in region(build.site, "stubs/shop.single")
+
+
+def test_a_package_is_found_where_conf_py_puts_it_and_read_in_parallel(project):
+    files = {f"lib/shop/part{n}.py": f"#: Number {n}.\nVALUE = {n}\n" for n in range(8)}
+    files["docs/conf.py"] = "import os, sys\nsys.path.insert(0, os.path.abspath('../lib'))\n"
+    files["docs/guide.rst"] = ":orphan:\n\n.. py:data:: shop.part7.VALUE\n\n:data:`shop.part7.VALUE`\n"
+    build = project.create(small_project(files)).build("html", "-j", "2", "-n")
+    assert build.diagnostics == []
+    assert "Number3." in region(build.site, "shop.part3.VALUE")
+    assert b'class="reference internal" href="#shop.part7.VALUE"' in build.site.files["guide.html"]
