@@ -23,6 +23,7 @@ use self::files::Files;
 use self::origin::{Lead, Origin, Part, Quote};
 use super::suggest::KnownNames;
 use super::{Diagnostic, Place, Precision, Warning, help, message};
+use crate::python::ink::visible;
 
 /// What locating may consult, besides the files themselves.
 pub struct Sources<'a> {
@@ -190,14 +191,17 @@ impl Locator<'_> {
                 line,
                 start,
                 length,
+                opening,
                 exact,
             } => {
                 let file = files.get(file)?;
-                return Some(Found::new(
-                    &file,
-                    file.ink_span(*line, *start, *length)?,
-                    *exact,
-                ));
+                let span = file.ink_span(*line, *start, *length);
+                return match span
+                    .filter(|span| visible(&file.text[span.clone()]).starts_with(&visible(opening)))
+                {
+                    Some(span) => Some(Found::new(&file, span, *exact)),
+                    None => Some(Found::new(&file, file.line(*line)?, false)),
+                };
             }
             Lead::Statement {
                 file,

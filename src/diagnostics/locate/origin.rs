@@ -24,6 +24,8 @@ pub enum Lead {
         line: usize,
         start: usize,
         length: usize,
+        /// How the span begins, in case the page has an encoding that is not guessed right.
+        opening: String,
         exact: bool,
     },
     Docstring(InDocstring),

@@ -3,7 +3,8 @@
 use serde_json::{Value, json as value};
 
 use super::*;
-use crate::diagnostics::{Diagnostic, Level, Place};
+use crate::diagnostics::{Diagnostic, Level, Place, message};
+use crate::python::ink::{Ink, Quoting};
 
 fn missing_class() -> Diagnostic {
     let source = format!(
@@ -98,4 +99,62 @@ fn sarif_numbers_its_rules_and_encodes_paths() {
         at(1)["region"],
         value!({"startLine": 14, "startColumn": 26, "endLine": 14, "endColumn": 37})
     );
+}
+
+#[test]
+fn any_text_can_be_taken_apart_and_rendered() {
+    let pieces = [
+        "",
+        "a",
+        "価",
+        "e\u{301}",
+        "\t",
+        "\n",
+        "\n\n",
+        "\r\n",
+        "\u{feff}",
+        "\0",
+        ":",
+        "7",
+        "*",
+        "\\",
+        "\\N{",
+        "\\u",
+        "}",
+        "docstring of ",
+        ":<autosummary>",
+        "duplicate label ",
+        ", other instance in ",
+        "Inline strong start-string",
+    ];
+    let mut seed = 7_u64;
+    let mut below = |limit: usize| {
+        seed = seed
+            .wrapping_mul(6364136223846793005)
+            .wrapping_add(1442695040888963407);
+        (seed >> 33) as usize % limit
+    };
+    for _ in 0..2000 {
+        let text: String = (0..below(9)).map(|_| pieces[below(pieces.len())]).collect();
+        assert!(
+            message::location(&text)
+                .file
+                .is_none_or(|file| text.starts_with(file))
+        );
+        assert!(message::twin(&text).is_none_or(|twin| text.contains(twin.name)));
+
+        let mut ink = Ink::default();
+        ink.push(&text, 0..text.len(), Quoting::default());
+        assert!(
+            (0..ink.chars.len()).all(|at| text.get(ink.source_of(at..at + 1).unwrap()).is_some())
+        );
+
+        let place = Place::new("f", &text, below(text.len() + 2)..below(text.len() + 2));
+        assert!(place.start() <= place.end());
+        let found = Diagnostic::new(Level::Warning, &text).at(place);
+        assert!(human(&found, false).starts_with("warning"), "{text:?}");
+        for line in [short(&found), json(&found), github(&found, &nested())] {
+            assert!(!line.contains(['\r', '\n']), "{line:?}");
+        }
+    }
 }

@@ -34,6 +34,10 @@ class Record:
         table.setdefault(self.source_name, []).append((self.first_row, packed))
         return packed
 
+    @cached_property
+    def ink(self) -> str:
+        return "".join("".join(self.lines).split())
+
     def holds(self, row: int, piece: str) -> bool:
         return 0 <= row - self.first_row < len(self.lines) and piece in self.lines[row - self.first_row]
 
@@ -86,7 +90,7 @@ def find(source: str, row: int, piece: str, current: str) -> tuple[Record, int] 
 def containing(candidates: list[Record], piece: str) -> tuple[Record, int] | None:
     wanted = "".join(piece.split()).rstrip(".")
     for candidate in reversed(candidates):
-        if wanted in "".join("".join(map(str, candidate.lines)).split()):
+        if wanted in candidate.ink:
             return candidate, 0
     return None
 

@@ -116,9 +116,8 @@ def at_node(passage: Passage, origin: Origin, row: int, message: str, node: node
         for at in rows:
             if found := re.search(pattern, text.lines[at], re.IGNORECASE):
                 # Code that does not lex is at fault somewhere below its language.
-                passage.point(
-                    origin, text.span(at, *found.span(1)), not message.startswith(("Lexing", "Could not lex"))
-                )
+                exact = not message.startswith(("Lexing", "Could not lex"))
+                passage.point(origin, text.span(at, *found.span(1)), exact)
                 return
     if node is None:
         # Markdown gives the first line of the paragraph.

@@ -49,8 +49,15 @@ class Page(Passage):
 
 def _page_lead(file: str, text: Text, span: Span, exact: bool) -> Json:
     row = text.row_at(span[0])
-    start, length = span[0] - text.starts[row], span[1] - span[0]
-    return {"kind": "page", "file": file, "line": row + 1, "start": start, "length": length, "exact": exact}
+    return {
+        "kind": "page",
+        "file": file,
+        "line": row + 1,
+        "start": span[0] - text.starts[row],
+        "length": span[1] - span[0],
+        "opening": text.ink[span[0] : min(span[1], span[0] + 40)],
+        "exact": exact,
+    }
 
 
 class Docstring(Passage):
