@@ -122,7 +122,7 @@ def test_edits_give_the_pages_and_notes_of_a_fresh_build(project):
         ('hide-params = ["_*", "shop.add:"]', '"shop.add:" does not name a parameter'),
         ('hide-bases = ["A, B"]', '"A, B" is neither a name nor a pattern'),
         ('badges = { Key = "" }', "the badge for `Key` is not a line of text"),
-        ("max-value-length = 0", "1 or more"),
+        ("max-value-length = 0", "expected a positive number"),
     ],
 )
 def test_a_bad_value_is_an_error_at_its_place(project, line, message):
