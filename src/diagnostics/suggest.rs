@@ -201,8 +201,9 @@ fn cost(target: &str, name: &str, scope: &str) -> Option<(usize, bool)> {
     };
     let misspelt =
         edits(target, &name[cut..]).map(|edits| 2 * edits + usize::from(target != &name[cut..]));
-    let moved = edits(last(target), last(name))
-        .filter(|edits| parts > 1 && is_near && *edits <= usize::from(size > 5));
+    let moved = edits(last(target), last(name)).filter(|edits| {
+        parts > 1 && package(name) == package(target) && *edits <= usize::from(size > 5)
+    });
     Some((misspelt.or(moved.map(|edits| 2 * edits + 4))?, !is_near))
 }
 
@@ -261,6 +262,7 @@ mod tests {
                 .contains(":py:func:")
         );
         assert_eq!(suggestion("py:class", "numpy.Cart", &["other"]), None);
+        assert_eq!(suggestion("py:class", "numpy.Cart", &["shop"]), None);
         assert_eq!(suggestion("py:class", "Bath", &["shop"]), None);
     }
 }

@@ -159,9 +159,6 @@ impl Reader<'_> {
                 }
                 _ => format!("{}{written}", self.prefix),
             };
-            if let Some(documented) = qualname.strip_suffix("__doc__") {
-                return Some(documented.trim_end_matches('.').to_owned());
-            }
             let definition = Definition {
                 name: bytes(target),
                 annotation: annotation.map(bytes),
@@ -170,6 +167,9 @@ impl Reader<'_> {
                 ..Definition::default()
             };
             self.define(&qualname, definition);
+            if let Some(documented) = qualname.strip_suffix("__doc__") {
+                return Some(documented.trim_end_matches('.').to_owned());
+            }
             first.get_or_insert(qualname);
         }
         self.assignments

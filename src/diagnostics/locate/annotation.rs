@@ -161,7 +161,7 @@ fn chosen(definitions: &[Definition], overload: Option<usize>) -> Vec<&Definitio
 }
 
 /// Each dotted name in a span, those within strings too.
-fn names<'a>(
+pub fn names<'a>(
     text: &'a str,
     span: &Range<usize>,
 ) -> impl Iterator<Item = (&'a str, Range<usize>)> + use<'a> {

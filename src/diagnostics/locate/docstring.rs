@@ -8,11 +8,15 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use super::Found;
+use super::annotation::names;
 use super::file::File;
 use super::files::{Files, Home};
 use super::origin::{InDocstring, Origin, Quote};
 use crate::python::ink::{Ink, checksum, visible};
+use crate::python::outline::Kind;
 
+/// Names that are followed in the value of one assignment.
+const MOST_MENTIONS: usize = 8;
 /// Files, and literals in each, that are searched for one warning.
 const MOST_CANDIDATES: usize = 64;
 /// A huge literal is searched this far around the expected place first.
@@ -124,9 +128,16 @@ impl Docstrings {
             return literal.found(start, wanted.text.len(), lead.exact);
         }
 
+        let written_or_assigned = |home: Home| {
+            [
+                own_literals(&home),
+                assigned_literals(files, &home.member("__doc__"), 2),
+            ]
+        };
         let own: Vec<_> = files
             .homes(origin)
-            .flat_map(|home| own_literals(&home))
+            .flat_map(written_or_assigned)
+            .flatten()
             .collect();
         let at_home = self
             .ranked(own, &wanted, lead.start, ENOUGH_AT_HOME)
@@ -283,6 +294,34 @@ fn own_literals(home: &Home) -> Vec<Literal> {
         own
     };
     owners.iter().flat_map(of).collect()
+}
+
+/// The templates and docstrings that an assignment names, as in `f.__doc__ = TEMPLATE.format(...)` or `g.__doc__`.
+fn assigned_literals(files: &Files, target: &Home, depth: usize) -> Vec<Literal> {
+    let values = target
+        .definitions()
+        .iter()
+        .filter(|it| it.kind == Kind::Variable)
+        .filter_map(|it| it.value.as_ref());
+    let mentioned = values
+        .flat_map(|value| names(&target.file.text, value))
+        .take(MOST_MENTIONS);
+    let lenders = mentioned.filter_map(|(name, _)| {
+        let name = name
+            .split(".__doc__")
+            .next()?
+            .trim_end_matches(".format")
+            .trim_end_matches(".replace");
+        files.resolve(&target.file, name)
+    });
+    let mut found = Vec::new();
+    for lender in lenders {
+        found.extend(own_literals(&lender));
+        if depth > 1 {
+            found.extend(assigned_literals(files, &lender, depth - 1));
+        }
+    }
+    found
 }
 
 /// The docstring may be only the end of its literal, since autodoc cuts a signature off the front.
