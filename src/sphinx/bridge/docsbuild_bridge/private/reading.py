@@ -62,6 +62,8 @@ class Reading:
         if not session.clean_because:
             names.sort()
             self._purge([*names, *self.removed])
+        elif names:
+            env.clear_doc(names[0])  # there is nothing to clear, but some domains make their tables here
         workers = 1 if in_own_order else self._workers(len(names))
         if workers > 1:
             self._read_in_workers(names, workers, holdings)
