@@ -140,7 +140,7 @@ def _annotation_in_entry(node: nodes.Element, target: str) -> Json:
     return None
 
 
-def _annotation_in_signature(node: nodes.Element, signature: nodes.Element, target: str) -> Json:
+def _annotation_in_signature(node: nodes.Element, signature: addnodes.desc_signature, target: str) -> Json:
     signatures = [each for each in signature.parent.children if isinstance(each, addnodes.desc_signature)]
     overload = signatures.index(signature) if len(signatures) > 1 else None
     for each in ancestors(node):
