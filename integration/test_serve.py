@@ -150,7 +150,17 @@ def test_a_first_build_that_fails_and_writes_comes_to_rest_and_can_be_mended(pro
         eventually(lambda: "Pay in coins." in served.text("/"))
 
 
-def test_an_edit_during_a_build_is_not_lost(project):
+def test_a_command_that_conf_py_runs_starts_no_loop(project):
+    command = "import subprocess\nsubprocess.run('echo $$ > process.txt', shell=True, cwd=here, check=True)\n"
+    page = FILES["docs/guide/café.rst"] + "\n.. include:: ../process.txt\n.. include:: ../stamp.txt\n"
+    with Served(project.create({**FILES, "docs/conf.py": CONF + command, "docs/guide/café.rst": page})) as served:
+        project.replace("src/shop.py", "coins", "notes")
+        served.rebuilt()
+        assert "Pay in notes." in served.text("/")
+        assert served.rebuilds() == 1, served.log.read_text()
+
+
+def test_a_page_is_served_before_its_build_ends_and_an_edit_meanwhile_is_not_lost(project):
     pause = """
 def pause(*_):
     while (here.parent.parent / "pause").exists():
@@ -158,12 +168,13 @@ def pause(*_):
         time.sleep(0.02)
 
 def setup(app):
-    app.connect("env-updated", pause)
+    app.connect("build-finished", pause)
 """
     with Served(project.create({**FILES, "docs/conf.py": CONF + pause})) as served:
         (project.scratch / "pause").touch()
         project.replace("src/shop.py", "coins", "notes")
         eventually((project.scratch / "reached").exists)
+        eventually(lambda: "Pay in notes." in served.text("/"))
         project.replace("src/shop.py", "notes", "gold")
         (project.scratch / "pause").unlink()
         eventually(lambda: "Pay in gold." in served.text("/"))

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 
 use super::records::Records;
+use super::standby::OnPage;
 use super::{Build, Standby, layout};
 use crate::config::Mode;
 use crate::digest::Digest;
@@ -45,11 +46,12 @@ impl Build<'_> {
         let mut plan = self.plan(records);
         let before = |output: &Location| Some((output.clone(), self.observer.last_seen(&self.observer.anchors.path(output))?));
         let outputs_before = records.site.outputs().filter_map(before).collect();
+        let on_page = standby.as_ref().and_then(|standby| standby.on_page.clone());
         let mut waiting = standby.and_then(|standby| standby.take(self.project, self.job, &plan));
         loop {
             let mut child = waiting.take().map_or_else(|| Child::start(self.project, self.job), Ok)?;
             child.send(&Order::Build(self.request(records, &demands)))?;
-            let ending = self.converse(&mut child, records, &mut plan);
+            let ending = self.converse(&mut child, records, &mut plan, on_page.as_ref());
             self.shell.end_progress();
             match ending? {
                 Ending::Done(done) => {
@@ -69,7 +71,7 @@ impl Build<'_> {
         }
     }
 
-    fn converse(&mut self, child: &mut Child, records: &Records, plan: &mut Plan) -> Result<Ending> {
+    fn converse(&mut self, child: &mut Child, records: &Records, plan: &mut Plan, on_page: Option<&OnPage>) -> Result<Ending> {
         // Python takes far longer to start than this does.
         if self.index.is_none() {
             self.update_index()?;
@@ -98,6 +100,10 @@ impl Build<'_> {
                 }
                 Message::Progress { verb, done, total, item } => {
                     self.shell.progress(&verb, done, total, &item);
+                    continue;
+                }
+                Message::Page(page) => {
+                    on_page.inspect(|publish| publish(&page));
                     continue;
                 }
                 Message::Workers(workers) => {

@@ -16,7 +16,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 pub use report::{Report, Status, Summary};
-pub use standby::Standby;
+pub use standby::{Standby, is_edited};
 pub use status::status;
 pub use stub_files::remove_stubs;
 pub use verify::verify;

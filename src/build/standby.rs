@@ -1,10 +1,15 @@
 //! A Python that is started ahead of the next build, loads what is safe to load, and waits.
 
+use std::path::Path;
+use std::rc::Rc;
+
 use super::Build;
+use crate::cache::Cache;
 use crate::config::{Job, Project};
 use crate::error::Result;
-use crate::inputs::Input;
+use crate::inputs::{Change, Input};
 use crate::plan::{Phase, Plan};
+use crate::shell::Shell;
 use crate::sphinx::Child;
 use crate::sphinx::protocol::{Demands, Order};
 
@@ -12,6 +17,22 @@ use crate::sphinx::protocol::{Demands, Order};
 #[derive(Default)]
 pub struct Standby {
     waiting: Option<(Child, String)>,
+    /// Called with each page of a small build as soon as it is written.
+    pub on_page: Option<OnPage>,
+}
+
+pub type OnPage = Rc<dyn Fn(&Path)>;
+
+/// Whether anything has changed since the last build. Unlike `status`, this is no for one that is merely never fresh.
+pub fn is_edited(project: &Project, job: &Job) -> bool {
+    let (Some(cache), shell) = (Cache::open_to_read(&project.cache), Shell::default()) else {
+        return true;
+    };
+    let mut build = Build::new(project, job, &shell, &cache);
+    build.scan();
+    let is_edit = |change: &Change| !matches!(change.input, Input::Unknowable(_));
+    let since_seal = build.changes_since_seal(&build.layout.site.clone());
+    since_seal.is_none_or(|(_, changes)| changes.iter().any(is_edit))
 }
 
 fn settings(project: &Project, job: &Job) -> String {

@@ -1,5 +1,7 @@
 //! `docsbuild serve`: build, publish, wait for a change, and again.
 
+use std::path::Path;
+use std::rc::Rc;
 use std::time::SystemTime;
 
 use super::cli::{Global, ServeArgs};
@@ -11,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::serve::{Burst, Inputs, Problems, Server, Watcher};
 use crate::shell::Shell;
 
-/// A build that is never fresh, or that fails, cannot tell its own writes from edits. This many in a row end there.
+/// Where a build fails, or runs a command, its own writes can pass for edits. A loop ends after this many.
 const DOUBTFUL_REBUILDS: usize = 2;
 
 struct Serving<'a> {
@@ -37,15 +39,17 @@ pub fn run(global: &Global, args: ServeArgs, shell: &mut Shell) -> Result<Outcom
     };
     serving.build_first()?;
     serving.announce(args.open)?;
-    let mut doubtful = 0;
+    let (mut doubtful, mut last_paths) = (0, Vec::new());
     loop {
         serving.report_trouble();
         let burst = serving.watcher.next_burst()?;
-        let is_doubtful = burst.during_build && !burst.certain;
+        let recurs = serving.failed || burst.paths == last_paths;
+        let is_doubtful = burst.during_build && !burst.certain && recurs;
         doubtful = if is_doubtful { doubtful + 1 } else { 0 };
         if doubtful <= DOUBTFUL_REBUILDS && serving.is_outdated_by(&burst) {
             serving.rebuild(&burst)?;
         }
+        last_paths = burst.paths;
     }
 }
 
@@ -90,13 +94,11 @@ impl Serving<'_> {
     }
 
     fn is_outdated_by(&self, burst: &Burst) -> bool {
-        if self.failed || burst.settings {
-            return true;
-        }
-        let status = build::status(self.session.project(), &self.job);
-        let is_fresh = status.is_ok_and(|status| status.fresh);
-        // Another command may have built the change already.
-        !is_fresh || self.publish().is_err()
+        self.failed
+            || burst.settings
+            || build::is_edited(self.session.project(), &self.job)
+            // Another command may have built the change already.
+            || self.publish().is_err()
     }
 
     fn rebuild(&mut self, burst: &Burst) -> Result<()> {
@@ -108,9 +110,6 @@ impl Serving<'_> {
                 .status("Changed", format_args!("{first} and {more} more")),
         }
         self.server.show_building();
-        if burst.settings {
-            self.standby = Standby::default();
-        }
         match self.reload().and_then(|()| self.build()) {
             Ok(()) => Ok(()),
             Err(error) => self.fail(&error),
@@ -127,6 +126,11 @@ impl Serving<'_> {
     fn build(&mut self) -> Result<()> {
         let (session, job, shell) = (&self.session, &self.job, self.shell);
         self.watcher.catch_up()?;
+        let (server, out_dir) = (self.server.clone(), job.out_dir.clone());
+        // Should this fail, publishing the whole site will too, and say why.
+        let publish = move |page: &Path| drop(server.publish_page(&out_dir, page));
+        let is_final = session.resolved.target.after.is_empty();
+        self.standby.on_page = is_final.then(|| Rc::new(publish) as _);
         let began = SystemTime::now();
         let report = build::run_warm(session.project(), job, shell, &mut self.standby);
         shell.end_progress();

@@ -2,7 +2,7 @@
 
 use std::io::ErrorKind;
 use std::net::{Ipv4Addr, TcpListener};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
@@ -129,8 +129,8 @@ impl Server {
         self.replace_site(|site| site.with_all(folder))
     }
 
-    pub fn publish_pages(&self, folder: &Path, pages: &[PathBuf]) -> Result<()> {
-        self.replace_site(|site| site.with_pages(folder, pages))
+    pub fn publish_page(&self, folder: &Path, page: &Path) -> Result<()> {
+        self.replace_site(|site| site.with_page(folder, page))
     }
 
     fn replace_site(&self, next: impl FnOnce(&Site) -> Result<Site>) -> Result<()> {

@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 use std::fs;
 use std::io::{self, Read, Seek, SeekFrom, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::SystemTime;
 
@@ -90,10 +90,10 @@ impl Site {
         Ok(site)
     }
 
-    /// This copy with some finished pages of a build that is still running.
-    pub fn with_pages(&self, folder: &Path, pages: &[PathBuf]) -> Result<Self> {
+    /// This copy with a finished page of a build that is still running.
+    pub fn with_page(&self, folder: &Path, page: &Path) -> Result<Self> {
         let mut site = self.clone();
-        for page in pages.iter().filter(|page| !page.is_symlink()) {
+        if !page.is_symlink() {
             site.add(folder, page, self)?;
         }
         Ok(site)
@@ -193,7 +193,7 @@ mod tests {
         fs::write(&page, "the second").unwrap();
         fs::remove_file(&other).unwrap();
 
-        let early = first.with_pages(folder.path(), &[page]).unwrap();
+        let early = first.with_page(folder.path(), &page).unwrap();
         let second = early.with_all(folder.path()).unwrap();
         assert_eq!(text(&first, "a.html").unwrap(), "first");
         assert_eq!(text(&early, "a.html").unwrap(), "the second");

@@ -105,6 +105,8 @@ pub enum Message {
     Explain { verb: String, subject: String, reason: String },
     Status { verb: String, message: String },
     Progress { verb: String, done: usize, total: usize, item: String },
+    /// A page is on disk as it will stay, though the build goes on.
+    Page(PathBuf),
     /// The processes that the bridge has forked and not yet reaped.
     Workers(Vec<u32>),
     /// This run cannot give a clean build's result; start another.

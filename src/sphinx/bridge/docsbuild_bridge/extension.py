@@ -6,7 +6,7 @@ import os
 import sys
 from typing import TYPE_CHECKING
 
-from . import channel, origins, places, plain, plan, pool
+from . import channel, origins, places, plain, plan, pool, timings
 from .private import incremental, tunings, warnings
 from .request import Request
 from .session import Session
@@ -37,8 +37,6 @@ class Extension:
     @staticmethod
     def _add_features(app: Sphinx, request: Request) -> None:
         if request.timings:
-            from . import timings
-
             timings.setup(app)
             pool.companions.append((timings.take, timings.absorb))
         origins.setup(app, request)

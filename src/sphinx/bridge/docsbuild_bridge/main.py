@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from . import channel, digests, failure, places, steps
+from . import channel, digests, failure, places, steps, timings
 from .code_cache import CodeCache
 from .observe import files, imports, routing, world
 from .private import tunings
@@ -24,6 +24,7 @@ def main(code: CodeCache) -> None:
     channel.take_standard_streams()
     [(order, fields)] = channel.receive().items()
     request = Request(**fields)
+    timings.enter("configure")
     _start(request, code)
     failure.require_sphinx()
 
@@ -36,6 +37,8 @@ def main(code: CodeCache) -> None:
         warm.prepare(request)
         channel.send("ready", None)
         request = Request(**channel.receive()["build"])
+        timings.take()
+        timings.enter("configure")
     _begin_build(request)
     warnings.install(request.verbose)
     loaded: list[Extension] = []
@@ -109,7 +112,6 @@ def _outcome(extension: Extension, status: int) -> Json:
 
     origins_of_warnings = (warning["origin"] or () for step in steps.done.values() for warning in step.warnings)
     wants_names = request.misses_names or any("missing" in origin for origin in origins_of_warnings)
-    timings = sys.modules.get(f"{__package__}.timings")
     return {
         "status": status,
         "steps": [step.to_json() for step in steps.done.values()],
@@ -120,5 +122,5 @@ def _outcome(extension: Extension, status: int) -> Json:
         "installed_copies": sorted({name for state in steps.states(steps.READ).values() for name in state.get("copies", ())}),
         "touched": list(files.touched),
         "known_names": steps.encode(origins.known_names(session.app)) if wants_names else "",
-        "timings": timings.take() if timings else None,
+        "timings": timings.take() if request.timings else None,
     }

@@ -216,6 +216,8 @@ class Pages:
             builder.write_doc_serialized(task, doctree)
             builder.write_doc(task, doctree)
         files.covered.clear()
+        if not self.all_because:
+            channel.send("page", str(builder.get_outfilename(task)))
         # The builder copies them at the end, but they last as long as a page shows them.
         step.outputs.update(os.path.join(builder.outdir, builder.imagedir, name) for name in builder.images.values())
         builder.images = all_images | builder.images

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 # Both count objects made and not yet freed. The larger bounds the garbage of one huge page or of a running example.
 _BETWEEN_DOCUMENTS = 60_000
 _AT_ANY_TIME = 250_000
+# Collections of one generation for each of the next.
+_PER_OLDER = 5
 
 
 def apply() -> None:
@@ -28,17 +30,18 @@ def follow(app: Sphinx) -> None:
 
 
 def _collect_and_freeze_if_due(*_: object) -> None:
-    if _is_due():
+    # The count also starts again when the collector has run by itself.
+    if _is_due() or (gc.isenabled() and gc.get_count()[1]):
         gc.collect()
         gc.freeze()
 
 
 def _collect_if_due(*_: object) -> None:
-    """A page is alive at this event and garbage soon after, so it must not be frozen."""
+    """A page is alive at this event and garbage soon after, so it cannot be frozen. What lasts is looked at rarely."""
     if _is_due():
-        gc.collect()
+        _, young_collections, middle_collections = gc.get_count()
+        gc.collect(0 if young_collections < _PER_OLDER else 1 if middle_collections < _PER_OLDER else 2)
 
 
 def _is_due() -> bool:
-    young, collections, _ = gc.get_count()
-    return gc.isenabled() and (young > _BETWEEN_DOCUMENTS or collections > 0)
+    return gc.isenabled() and gc.get_count()[0] > _BETWEEN_DOCUMENTS
