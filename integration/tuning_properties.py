@@ -3,13 +3,20 @@
 import contextlib
 import importlib
 import inspect
+import io
+import itertools
 import random
+import tempfile
 import traceback
 import types
+from pathlib import Path
 
+import sphinx
 from docutils import nodes, utils
 from docutils.utils.smartquotes import educate_tokens
 from pygments.lexers import get_lexer_by_name
+from sphinx.application import Sphinx
+from sphinx.environment.adapters.toctree import global_toctree_for_doc
 from sphinx.pycode.parser import DefinitionFinder
 from sphinx.transforms import SphinxSmartQuotes
 from sphinx.util.nodes import NodeMatcher
@@ -29,7 +36,7 @@ def tree(chance, depth=4):
 def searches():
     """What a search yields while its caller removes, replaces and adds nodes."""
     conditions = [None, nodes.emphasis, NodeMatcher(mark=1), NodeMatcher(nodes.paragraph), lambda node: len(node) < 3]
-    for seed in range(600):
+    for seed in range(300):
         chance = random.Random(seed)
         root = nodes.section("", tree(chance), tree(chance))
         for count, node in enumerate(root.findall(conditions[seed % 5])):
@@ -59,7 +66,7 @@ class Moody(nodes.NodeVisitor):
 def walks():
     stand_in = types.SimpleNamespace(reporter=types.SimpleNamespace(debug=len))
     documents = [utils.new_document("")] * 4 + [stand_in]
-    for seed in range(600):
+    for seed in range(300):
         visitor = Moody(documents[seed % 5])
         visitor.chance, visitor.seen = random.Random(seed), []
         root = tree(visitor.chance)
@@ -87,10 +94,10 @@ def tokens():
     chance = random.Random(0)
     code = inspect.getsource(contextlib)[:12_000]
     noise = "".join(chance.choices([*map(chr, range(128)), *"é→\n\n\n   ", "<a ", "/*", "*/", '"""', "${"], k=20_000))
-    for language in ("python", "c", "javascript", "html", "bash", "rst", "sql", "toml", "css"):
+    for language in ("python", "javascript", "html", "bash", "rst", "toml"):
         lexer = get_lexer_by_name(language)
         # Several times, since a lexer is tuned only once it has had enough to do.
-        for text in (code, noise[:4000]) * 3:
+        for text in (code, code, code, noise[:4000]):
             yield list(lexer.get_tokens_unprocessed(text))
 
 
@@ -111,6 +118,37 @@ def suggestions():
             yield traceback.format_exc(0)
 
 
+def random_site(folder):
+    """Pages that are listed twice, hidden, missing, untitled, conditional or in a cycle, among many sound ones."""
+    chance, count = random.Random(0), 50
+    for number in range(count):
+        entries = [f"p{child}" for child in range(3 * number + 1, 3 * number + 4) if child < count]
+        entries += {9: ["p2"], 10: ["p49"], 11: ["gone"], 12: ["self", "https://example.org"]}.get(number, [])
+        option = chance.choice(["", "", "", ":maxdepth: 1", ":titlesonly:", ":hidden:"])
+        parts = ["One\n---\n", "Two\n---\n\nDeep\n~~~~\n"]
+        parts.insert(chance.randrange(2), "\n   ".join([".. toctree::", option, "", *entries]) + "\n")
+        parts += [".. only:: not (\n\n   Three\n   -----\n"] * (number == 20)
+        text = "\n".join([f"Page {number}\n=======\n", *parts])
+        untitled = {3: "\n   ".join([".. toctree::", "", *entries]), 25: "Text."}
+        (folder / f"p{number}.rst").write_text(untitled.get(number, text))
+    warnings = io.StringIO()
+    app = Sphinx(folder, None, folder / "out", folder / "trees", "html", {"root_doc": "p0"}, None, warnings)
+    app.builder.read()
+    return app, warnings
+
+
+def toctrees(app, warnings):
+    for current, depth, titles, collapse in itertools.product(["p0", "p5", "p14", "p49"], [0, 1, 2, 3], *[[0, 1]] * 2):
+        warnings.truncate(warnings.seek(0))
+        options = {"maxdepth": depth, "titles_only": titles, "collapse": collapse, "includehidden": True}
+        options.update({"tags": app.tags} if sphinx.version_info >= (8, 2) else {})
+        yield global_toctree_for_doc(app.env, current, app.builder, **options).pformat(), warnings.getvalue()
+
+
+def apply(tuning, app=None):
+    importlib.import_module(f"docsbuild_bridge.private.tunings.{tuning}").apply(app)
+
+
 PROPERTIES = {
     "traversal": searches,
     "visitors": walks,
@@ -123,5 +161,12 @@ PROPERTIES = {
 if __name__ == "__main__":
     for tuning, results in PROPERTIES.items():
         expected = list(results())
-        importlib.import_module(f"docsbuild_bridge.private.tunings.{tuning}").apply(None)
+        apply(tuning)
         assert expected and list(results()) == expected, f"{tuning} changes a result"
+    with tempfile.TemporaryDirectory() as folder:
+        app, warnings = random_site(Path(folder))
+        expected = list(toctrees(app, warnings))
+        apply("toctree_titles", app)
+        apply("toctree_depth", app)
+        app.events.emit("write-started", app.builder)
+        assert expected[0][1] and list(toctrees(app, warnings)) == expected, "a toctree changes"

@@ -102,8 +102,11 @@ impl Serving<'_> {
     }
 
     fn rebuild(&mut self, burst: &Burst) -> Result<()> {
-        let first = paths::shown(&self.session.project().root, &burst.paths[0]);
-        match burst.paths.len() - 1 {
+        // Folders and editors' passing files say nothing, unless they are all there is.
+        let files: Vec<_> = burst.paths.iter().filter(|path| path.is_file()).collect();
+        let first = files.first().copied().unwrap_or(&burst.paths[0]);
+        let first = paths::shown(&self.session.project().root, first);
+        match files.len().saturating_sub(1) {
             0 => self.shell.status("Changed", first),
             more => self
                 .shell

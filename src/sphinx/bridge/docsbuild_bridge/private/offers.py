@@ -32,6 +32,9 @@ def of_all(env: Any) -> str:
     tables: list[object] = [sorted((name, state["offers"]) for name, state in steps.states(steps.READ).items())]
     tables += [sorted(env.toc_secnumbers.items()), sorted(env.toc_fignumbers.items())]
     for name, data in sorted(env.domaindata.items()):
+        if name == "std":
+            # The titles of the built-in labels are lazy strings, with another repr, if Sphinx was imported ahead.
+            data = {**data, "labels": {label: tuple(map(str, entry)) for label, entry in data["labels"].items()}}
         if name in ("c", "cpp"):
             tables.append(sorted(env.get_domain(name).get_objects()))
         elif name == "citation":
