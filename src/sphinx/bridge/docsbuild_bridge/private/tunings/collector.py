@@ -16,12 +16,9 @@ _BETWEEN_DOCUMENTS = 60_000
 _AT_ANY_TIME = 250_000
 # Collections of one generation for each of the next.
 _PER_OLDER = 5
-<<<<<<< Updated upstream
-=======
 
 # A rebuild of a few pages ends before the first collection.
 _allowance = 3 * _BETWEEN_DOCUMENTS
->>>>>>> Stashed changes
 
 
 def apply() -> None:
@@ -50,12 +47,8 @@ def _collect_if_due(*_: object) -> None:
 
 
 def _is_due() -> bool:
-<<<<<<< Updated upstream
-    return gc.isenabled() and gc.get_count()[0] > _BETWEEN_DOCUMENTS
-=======
     global _allowance
     if not gc.isenabled() or gc.get_count()[0] <= _allowance:
         return False
     _allowance = _BETWEEN_DOCUMENTS
     return True
->>>>>>> Stashed changes
