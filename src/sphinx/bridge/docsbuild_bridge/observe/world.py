@@ -51,13 +51,17 @@ def _variable_read(name: str, frame: FrameType) -> None:
     if owner is not Owner.PROJECT and (reader.f_code in _copiers or _ABOUT_THE_MACHINE.match(name)):
         return
     variable = "variable", name.upper() if os.name == "nt" else name
-    if owner is not Owner.PROJECT and places.importer(frame) in (Owner.INSTALLED, Owner.SPHINX):
+    at_import = owner is not Owner.PROJECT and places.importer(frame) in (Owner.INSTALLED, Owner.SPHINX)
+    if at_import:
         variables_at_import.add(name)
-    if owner is Owner.INSTALLED and steps.current().phase == steps.CONFIGURE:
+    if at_import and owner is Owner.SPHINX:  # for the gettext builder's date, and for the terminal
+        steps.extend(steps.CONFIGURE).inputs.add(variable)
+    elif owner is Owner.INSTALLED and steps.current().phase == steps.CONFIGURE:
         steps.extend(steps.INSTALLED).inputs.add(variable)  # it may be kept where no configuration shows it
     else:
         routing.note(variable, frame)
-    if name == "SOURCE_DATE_EPOCH":  # whoever asks for it uses the clock when it is not set
+    # Whoever asks for it uses the clock when it is not set.
+    if name == "SOURCE_DATE_EPOCH" and not at_import:
         routing.note(("today", None), frame)
 
 
