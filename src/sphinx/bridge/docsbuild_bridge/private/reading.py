@@ -227,8 +227,11 @@ def _merge_the_rest(env: Any, other: Any, read: list[str]) -> None:
 
 
 def _note_reread(note: Any, env: Any) -> None:
-    note(env)
-    if places.is_project(sys._getframe(2).f_code.co_filename):
+    asker = sys._getframe(2)
+    # A toctree asks when it misses a document. It warns too, and so is read again when documents come or go.
+    if asker.f_globals.get("__name__") != "sphinx.directives.other":
+        note(env)
+    if places.is_project(asker.f_code.co_filename):
         steps.current().inputs.add(("unknowable", f"{env.docname} asks to be read each time"))
 
 
