@@ -179,15 +179,14 @@ class Project:
 
     def clean_build(self, files, *args, builder="html", env=None):
         """What plain sphinx-build makes of `files`, at this project's path, since pages and warnings hold paths."""
-        aside, out, log = self.scratch / "aside", self.scratch / "clean", self.scratch / "clean.txt"
+        aside, out, log = self.scratch / "aside", self.root / "docs/_build" / builder, self.scratch / "clean.txt"
         self.root.rename(aside)
         try:
             self.root.mkdir()
             self.write(files)
-            shutil.rmtree(out, ignore_errors=True)
             argv = [self.python.with_name("sphinx-build"), "-b", builder, "-q", "--no-color", "-w", log, *args]
             done = subprocess.run(
-                [*argv, "docs", out],
+                [*argv, "-d", self.root / "docs/_build/doctrees", "docs", out],
                 cwd=self.root,
                 env=self.variables(env),
                 capture_output=True,

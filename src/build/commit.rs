@@ -55,7 +55,10 @@ impl Build<'_> {
         if !records.moves.is_empty() {
             self.observer.hashes.prune();
         }
-        files::remove(&self.layout.journal(self.project), &self.project.cache)?;
+        // It outlives the records, so that a cache that is rebuilt still knows which outputs are ours.
+        let outputs = records.site.outputs().filter(|output| output.anchor == Anchor::Output);
+        let journal: String = outputs.flat_map(|output| [&output.path, "\n"]).collect();
+        files::replace(&self.layout.journal(self.project), journal.as_bytes())?;
         Ok(seal)
     }
 
@@ -91,7 +94,8 @@ impl Build<'_> {
         let anchors = &self.observer.anchors;
         let journal = fs::read(self.layout.journal(self.project)).unwrap_or_default();
         let journal = String::from_utf8_lossy(&journal);
-        let journaled = journal.lines().map(|line| anchors.locate(Path::new(line)));
+        let whole_lines = journal.split_inclusive('\n').filter_map(|line| line.strip_suffix('\n'));
+        let journaled = whole_lines.map(|line| anchors.locate(&anchors.output.join(line)));
         let live: HashSet<&Location> = records.both().into_iter().flat_map(Record::outputs).collect();
         for orphan in earlier.into_iter().chain(journaled).filter(|output| !live.contains(output)) {
             let path = anchors.path(&orphan);

@@ -1,11 +1,12 @@
 //! What earlier builds did, step by step, and what each step used.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
 use crate::digest::Digest;
-use crate::inputs::{Anchor, Input, Location, Moment};
+use crate::inputs::{ABSENT, Anchor, Input, Location, Moment};
 
 /// In the order in which a clean build gives their warnings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -92,13 +93,19 @@ impl Record {
     pub fn follow(&mut self, present: &[String; 2]) -> Vec<(String, String)> {
         let moves = moves(&self.folders, present);
         if !moves.is_empty() {
+            // A file beside the project may have been reached from it, and would now be looked for elsewhere.
+            let top = Path::new(&self.folders[1]).components().take(2).collect::<PathBuf>();
+            let is_beside = |file: &Location| file.anchor == Anchor::Absolute && Path::new(&file.path).starts_with(&top);
+            let left_behind: Vec<&Input> = (self.values.iter())
+                .filter(|(input, value)| *value != ABSENT && matches!(input, Input::File(file) if is_beside(file)))
+                .map(|(input, _)| input)
+                .filter(|_| self.folders[1] != present[1])
+                .collect();
             for step in self.steps.values_mut() {
                 for json in step.warnings.iter_mut().chain([&mut step.state]) {
                     *json = moved_json(json, &moves);
                 }
-                // A file outside the project may have been reached from it, and would now be looked for elsewhere.
-                let is_outside = |input: &Input| matches!(input, Input::File(file) if file.anchor == Anchor::Absolute);
-                step.overdue |= self.folders[1] != present[1] && step.inputs.iter().any(is_outside);
+                step.overdue |= left_behind.iter().any(|input| step.inputs.contains(input));
             }
         }
         self.folders = present.clone();

@@ -42,4 +42,5 @@ def _adopt_stubs(_app: Any) -> None:
         with routing.paused(), open(path, "rb") as file:
             wanted.append({"path": path, "content": file.read().decode("latin-1")})
         steps.current().outputs.discard(path)
+        files.touched.add(path)
     plan.ask("stubs", wanted)
