@@ -6,9 +6,8 @@ import pickle
 from token import DEDENT, INDENT, NAME, NEWLINE, NL, OP
 from typing import TYPE_CHECKING, Any
 
-from sphinx.pycode.parser import DefinitionFinder, Parser, Token
-
 import sphinx
+from sphinx.pycode.parser import DefinitionFinder, Parser, Token
 
 from .guard import expect, replace
 from .store import Store

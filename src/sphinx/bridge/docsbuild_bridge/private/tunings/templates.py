@@ -6,9 +6,8 @@ import marshal
 from typing import TYPE_CHECKING, Any
 
 import jinja2
-from jinja2.sandbox import SandboxedEnvironment
-
 import sphinx
+from jinja2.sandbox import SandboxedEnvironment
 
 from .guard import expect, replace
 from .store import Store
