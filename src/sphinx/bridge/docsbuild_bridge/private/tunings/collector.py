@@ -42,7 +42,7 @@ def _collect_and_freeze_if_due(*_: object) -> None:
 def _collect_if_due(*_: object) -> None:
     """A page is alive at this event and garbage soon after, so it cannot be frozen. What lasts is looked at rarely."""
     if _is_due():
-        _, young_collections, middle_collections = gc.get_count()
+        young_collections, middle_collections = gc.get_count()[1:]
         gc.collect(0 if young_collections < _PER_OLDER else 1 if middle_collections < _PER_OLDER else 2)
 
 
