@@ -7,13 +7,18 @@ use std::{fs, io};
 fn main() -> io::Result<()> {
     let mut hasher = DefaultHasher::new();
     hash_folder(Path::new("src"), &mut hasher)?;
-    println!("cargo::rustc-env=DOCSBUILD_SOURCES={:016x}", hasher.finish());
+    println!(
+        "cargo::rustc-env=DOCSBUILD_SOURCES={:016x}",
+        hasher.finish()
+    );
     Ok(())
 }
 
 /// The bridge is left out: it is hashed as it is embedded, and a debug build reads it at run time.
 fn hash_folder(folder: &Path, hasher: &mut DefaultHasher) -> io::Result<()> {
-    let mut paths: Vec<_> = fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<io::Result<_>>()?;
+    let mut paths: Vec<_> = fs::read_dir(folder)?
+        .map(|entry| Ok(entry?.path()))
+        .collect::<io::Result<_>>()?;
     paths.sort();
     for path in paths.iter().filter(|path| !path.ends_with("bridge")) {
         if path.is_dir() {

@@ -65,7 +65,9 @@ def is_running(process_id):
     return state.stdout.strip()[:1] not in ("", "Z")
 
 
-@pytest.mark.parametrize("event", ["builder-inited", "doctree-read", "env-updated", "html-page-context", "build-finished"])
+@pytest.mark.parametrize(
+    "event", ["builder-inited", "doctree-read", "env-updated", "html-page-context", "build-finished"]
+)
 def test_a_killed_build_whose_edit_is_then_undone_leaves_no_trace(project, event):
     new_module = {"src/shop/delivery.py": '"""Vans."""\n'}
     held = HeldBuild(project, event, EDIT | new_module)
@@ -192,4 +194,6 @@ def test_the_source_folder_may_be_the_project_root(project):
 def test_nothing_is_written_into_a_source_folder_that_needs_no_stubs(project):
     files = BASE | {"docs/api.rst": "Reference\n=========\n\n.. automodule:: shop.prices\n"}
     project.create(files).build("html", "--build-dir", project.scratch / "elsewhere")
-    assert {path.relative_to(project.root).as_posix() for path in project.root.rglob("*") if path.is_file()} == set(files)
+    assert {path.relative_to(project.root).as_posix() for path in project.root.rglob("*") if path.is_file()} == set(
+        files
+    )

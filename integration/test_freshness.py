@@ -156,7 +156,9 @@ def test_check_and_html_share_their_work_both_ways(project):
 
 @pytest.mark.parametrize("builder", ["dirhtml", "singlehtml", "man", "text", "latex", "epub", "gettext"])
 def test_each_builder_equals_its_clean_build_after_html(project, builder):
-    files = with_more({FAQ: '\nIt\'s "fine".\n', CONF: "version = '1'; copyright = 'Shop'\n", "docs/old.rst": "Old\n===\n"})
+    files = with_more(
+        {FAQ: '\nIt\'s "fine".\n', CONF: "version = '1'; copyright = 'Shop'\n", "docs/old.rst": "Old\n===\n"}
+    )
     env = {"SOURCE_DATE_EPOCH": "1700000000"}
     project.create(files).build(env=env)
     project.build(builder, env=env)
@@ -184,7 +186,9 @@ def test_workers_give_a_serial_build_with_its_warnings(project):
     files["docs/api.rst"] = "Reference\n=========\n\n.. todolist::\n\n.. toctree::\n   :glob:\n\n   p*\n"
     for number in range(12):
         body = f".. py:function:: twin{number % 5}()\n\n*open :ref:`no{number}`\n\n.. todo:: No. {number}\n\n"
-        body += ".. autofunction:: shop._extras.push\n" if number == 4 else ".. autoclass:: shop.cart.Cart\n   :no-index:\n"
+        body += (
+            ".. autofunction:: shop._extras.push\n" if number == 4 else ".. autoclass:: shop.cart.Cart\n   :no-index:\n"
+        )
         files[f"docs/p{number:02}.rst"] = f"Page {number}\n========\n\n.. index:: word{number % 2}\n\n{body}"
     clean = project.clean_build(files)
     build = project.create(files).build("html", "-j", "3", "-v")

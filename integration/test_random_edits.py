@@ -1,6 +1,6 @@
 """Seeded sequences of random edits to a generated project: each build must equal a clean one.
 
-`DOCSBUILD_SEEDS=100-300` runs other seeds than the few that the suite does.
+`DOCSBUILD_SEEDS=10-29` and `DOCSBUILD_SEQUENCES=15` run more projects, and more sequences on each, than the suite does.
 """
 
 import os
@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 
 import pytest
 
-FIRST, LAST = map(int, os.environ.get("DOCSBUILD_SEEDS", "0-3").split("-"))
-BUILDS, EDITS_PER_BUILD = 3, (1, 3)
+FIRST, LAST = map(int, os.environ.get("DOCSBUILD_SEEDS", "0-2").split("-"))
+SEQUENCES = int(os.environ.get("DOCSBUILD_SEQUENCES", "3"))
+EDITS_PER_SEQUENCE = 1, 4
 WORDS = ["apple", "basket", "coin", "dozen", "egg", "fig", "grape"]
 MODULES, PAGES, NAMES = ["core", "extra", "_inner", "more"], ["a", "b", "sub/c", "z"], ["f", "g", "h"]
 SETTINGS = [
@@ -42,13 +43,16 @@ class Model:
         return f"pkg.{self.rng.choice(MODULES)}.{self.rng.choice(NAMES)}"
 
     def docstring(self):
-        return self.rng.choice([self.word(), f"See :func:`{self.target()}`.", f"*{self.word()}", f":ref:`{self.word()}`"])
+        return self.rng.choice(
+            [self.word(), f"See :func:`{self.target()}`.", f"*{self.word()}", f":ref:`{self.word()}`"]
+        )
 
     def definition(self, name):
         kinds = [
             f"def {name}(x: int = LIMIT):\n    '''{self.docstring()}'''\n    return {self.rng.randrange(9)}\n",
             f"def {name}(x: str):\n    '''{self.docstring()}'''\n",
-            f"class {name}(Base):\n    '''{self.docstring()}'''\n    #: {self.word()}\n    size = 1\n    def run(self): ...\n",
+            f"class {name}(Base):\n    '''{self.docstring()}'''\n"
+            f"    #: {self.word()}\n    size = 1\n    def run(self): ...\n",
             f"#: {self.word()}\n{name} = LIMIT + 1\n",
             f"def {name}(): ...\n{name}.__doc__ = Base.run.__doc__\n",
             f"def {name}(self):\n    '''{self.word()}'''\nBase.{name} = {name}\n",
@@ -102,7 +106,9 @@ class Model:
             self.settings ^= {rng.choice(SETTINGS)}
 
     def files(self):
-        other = {name: self.others.get(name, "first") for name in ("limit", "base", "shared", "picture", "title", "version")}
+        other = {
+            name: self.others.get(name, "first") for name in ("limit", "base", "shared", "picture", "title", "version")
+        }
         conf = [
             "import os, sys; sys.path.insert(0, os.path.abspath('../src'))",
             "extensions = ['sphinx.ext.autodoc', 'sphinx.ext.autosummary', 'sphinx.ext.todo']",
@@ -116,7 +122,8 @@ class Model:
             "docs/one/pic.svg": f"<svg id='{other['picture']}'/>",
             "docs/two/pic.svg": "<svg/>",
             "src/pkg/__init__.py": f"VERSION = '{other['version']}'\n",
-            "src/pkg/base.py": f"LIMIT = {len(other['limit'])}\nclass Base:\n    def run(self):\n        '{other['base']}'\n",
+            "src/pkg/base.py": f"LIMIT = {len(other['limit'])}\n"
+            f"class Base:\n    def run(self):\n        '{other['base']}'\n",
         }
         for name, definitions in self.modules.items():
             files[f"src/pkg/{name}.py"] = "\n".join(["from pkg.base import LIMIT, Base", *definitions.values()])
@@ -141,13 +148,15 @@ def test_random_edits_give_a_clean_build(project, seed):
     files = model.files()
     jobs = model.rng.choice("112")
     project.create(files).build("html", "-j", jobs)
-    for number in range(BUILDS):
-        for _ in range(model.rng.randint(*EDITS_PER_BUILD)):
+    for number in range(SEQUENCES):
+        for _ in range(model.rng.randint(*EDITS_PER_SEQUENCE)):
             model.edit()
         before, files = files, model.files()
         for name in before.keys() - files.keys():
             (project.root / name).unlink()
-        build = project.write({n: text for n, text in files.items() if before.get(n) != text}).build("html", "-v", "-j", jobs)
+        build = project.write({n: text for n, text in files.items() if before.get(n) != text}).build(
+            "html", "-v", "-j", jobs
+        )
         clean = project.clean_build(files)
         differences = [line for line in build.site.differences(clean) if not line.startswith("warnings are")]
         assert (differences, first_lines(build.site)) == ([], first_lines(clean)), f"build {number}\n{build.stderr}"

@@ -21,12 +21,25 @@ const NEVER_FRESH: &[&str] = &["linkcheck", "doctest"];
 
 impl Build<'_> {
     pub(super) fn commit(&mut self, records: &mut Records, outcome: Outcome) -> Result<Seal> {
-        let Outcome { mut done, plan, outputs_before } = outcome;
+        let Outcome {
+            mut done,
+            plan,
+            outputs_before,
+        } = outcome;
         (self.summary.read, self.summary.written) = (done.read, done.written);
-        let earlier_outputs: Vec<Location> = records.both().into_iter().flat_map(Record::outputs).cloned().collect();
+        let earlier_outputs: Vec<Location> = records
+            .both()
+            .into_iter()
+            .flat_map(Record::outputs)
+            .cloned()
+            .collect();
 
         for (id, _) in &plan.dirty {
-            records.of(id.phase).steps.entry(id.clone()).and_modify(|step| step.overdue = true);
+            records
+                .of(id.phase)
+                .steps
+                .entry(id.clone())
+                .and_modify(|step| step.overdue = true);
         }
         for (phase, key) in done.dropped.drain(..) {
             records.of(phase).steps.remove(&StepId { phase, key });
@@ -45,36 +58,62 @@ impl Build<'_> {
         self.restore_mtimes(&outputs_before);
         let values = self.settle_values(records);
         let seal = self.seal(records, &values, &done);
-        let lasts = done.status == 0 && self.job.filenames.is_empty() && !NEVER_FRESH.contains(&&*self.job.builder);
+        let lasts = done.status == 0
+            && self.job.filenames.is_empty()
+            && !NEVER_FRESH.contains(&&*self.job.builder);
         self.cache.transaction(|| {
             records.store(self.cache, &self.layout, self.job.mode)?;
             self.cache.store(layout::SEARCH_PATH, &self.search_path)?;
             let name = layout::seal_of(&self.layout.site);
-            if lasts { self.cache.store(&name, &seal) } else { self.cache.forget(&name) }
+            if lasts {
+                self.cache.store(&name, &seal)
+            } else {
+                self.cache.forget(&name)
+            }
         })?;
         if !records.moves.is_empty() {
             self.observer.hashes.prune();
         }
         // It outlives the records, so that a cache that is rebuilt still knows which outputs are ours.
-        let outputs = records.site.outputs().filter(|output| output.anchor == Anchor::Output);
+        let outputs = records
+            .site
+            .outputs()
+            .filter(|output| output.anchor == Anchor::Output);
         let journal: String = outputs.flat_map(|output| [&output.path, "\n"]).collect();
         files::replace(&self.layout.journal(self.project), journal.as_bytes())?;
         Ok(seal)
     }
 
     fn take_in(&mut self, records: &mut Records, done: DoneStep) {
-        let step = records.of(done.phase).steps.entry(StepId { phase: done.phase, key: done.key }).or_default();
+        let step = records
+            .of(done.phase)
+            .steps
+            .entry(StepId {
+                phase: done.phase,
+                key: done.key,
+            })
+            .or_default();
         if !done.extends {
             *step = Step::default();
         }
-        step.inputs.extend(done.inputs.into_iter().map(|input| input.into_input(&self.observer.anchors)));
+        step.inputs.extend(
+            done.inputs
+                .into_iter()
+                .map(|input| input.into_input(&self.observer.anchors)),
+        );
         for path in done.outputs {
             self.note_written(&path);
             let location = self.observer.anchors.locate(&path);
-            let is_ours = done.phase == Phase::Stub || matches!(location.anchor, Anchor::Output | Anchor::Cache);
+            let is_ours = done.phase == Phase::Stub
+                || matches!(location.anchor, Anchor::Output | Anchor::Cache);
             let is_scratch = self.job.mode != Mode::Build && done.phase.makes_site() && is_ours;
             if path.is_file() && !is_scratch {
-                (if is_ours { &mut step.outputs } else { &mut step.generated }).insert(location);
+                (if is_ours {
+                    &mut step.outputs
+                } else {
+                    &mut step.generated
+                })
+                .insert(location);
             }
         }
         step.warnings.extend(done.warnings);
@@ -84,8 +123,15 @@ impl Build<'_> {
 
     fn add_unobserved_inputs(&self, records: &mut Records) {
         let python = self.tree.files.iter().filter(|file| is_python(file));
-        records.step(Phase::Import).inputs.extend(python.map(|file| Input::File(self.observer.anchors.locate(file))));
-        records.step(Phase::Installed).inputs.extend([Input::Interpreter, Input::ReadSettings, Input::Declared]);
+        records
+            .step(Phase::Import)
+            .inputs
+            .extend(python.map(|file| Input::File(self.observer.anchors.locate(file))));
+        records.step(Phase::Installed).inputs.extend([
+            Input::Interpreter,
+            Input::ReadSettings,
+            Input::Declared,
+        ]);
         records.step(Phase::Configure).inputs.insert(Input::Today);
     }
 
@@ -94,12 +140,24 @@ impl Build<'_> {
         let anchors = &self.observer.anchors;
         let journal = fs::read(self.layout.journal(self.project)).unwrap_or_default();
         let journal = String::from_utf8_lossy(&journal);
-        let whole_lines = journal.split_inclusive('\n').filter_map(|line| line.strip_suffix('\n'));
+        let whole_lines = journal
+            .split_inclusive('\n')
+            .filter_map(|line| line.strip_suffix('\n'));
         let journaled = whole_lines.map(|line| anchors.locate(&anchors.output.join(line)));
-        let live: HashSet<&Location> = records.both().into_iter().flat_map(Record::outputs).collect();
-        for orphan in earlier.into_iter().chain(journaled).filter(|output| !live.contains(output)) {
+        let live: HashSet<&Location> = records
+            .both()
+            .into_iter()
+            .flat_map(Record::outputs)
+            .collect();
+        for orphan in earlier
+            .into_iter()
+            .chain(journaled)
+            .filter(|output| !live.contains(output))
+        {
             let path = anchors.path(&orphan);
-            let stays_inside = !path.components().any(|part| part == std::path::Component::ParentDir);
+            let stays_inside = !path
+                .components()
+                .any(|part| part == std::path::Component::ParentDir);
             match orphan.anchor {
                 Anchor::Output if stays_inside && path.starts_with(&anchors.output) => {
                     files::remove(&path, &anchors.output)?;
@@ -115,12 +173,28 @@ impl Build<'_> {
 
     /// Whoever syncs or watches the site should see only real changes.
     fn restore_mtimes(&mut self, before: &HashMap<Location, (Digest, Moment)>) {
-        let paths = before.iter().map(|(output, was)| (self.observer.anchors.path(output), was));
-        let rewritten: Vec<(PathBuf, _)> = paths.filter(|(path, _)| self.written.contains(path)).collect();
-        self.observer.digests(&rewritten.iter().map(|(path, _)| path.as_path()).collect::<Vec<_>>());
+        let paths = before
+            .iter()
+            .map(|(output, was)| (self.observer.anchors.path(output), was));
+        let rewritten: Vec<(PathBuf, _)> = paths
+            .filter(|(path, _)| self.written.contains(path))
+            .collect();
+        self.observer.digests(
+            &rewritten
+                .iter()
+                .map(|(path, _)| path.as_path())
+                .collect::<Vec<_>>(),
+        );
         for (path, &(digest, modified)) in rewritten {
-            if self.observer.last_seen(&path).is_some_and(|now| now.0 == digest && now.1 != modified) {
-                let _ = File::options().write(true).open(path).and_then(|file| file.set_modified(modified.into()));
+            if self
+                .observer
+                .last_seen(&path)
+                .is_some_and(|now| now.0 == digest && now.1 != modified)
+            {
+                let _ = File::options()
+                    .write(true)
+                    .open(path)
+                    .and_then(|file| file.set_modified(modified.into()));
             }
         }
     }
@@ -128,37 +202,83 @@ impl Build<'_> {
     /// Gives both records the present value of all that they depend on, and returns those and the tree's.
     fn settle_values(&mut self, records: &mut Records) -> HashMap<Input, Digest> {
         let of_record = |record: &Record| -> BTreeSet<Input> {
-            let inputs = record.steps.values().flat_map(|step| &step.inputs).collect::<HashSet<_>>();
-            inputs.into_iter().cloned().chain(record.outputs().cloned().map(Input::File)).collect()
+            let inputs = record
+                .steps
+                .values()
+                .flat_map(|step| &step.inputs)
+                .collect::<HashSet<_>>();
+            inputs
+                .into_iter()
+                .cloned()
+                .chain(record.outputs().cloned().map(Input::File))
+                .collect()
         };
         let wanted = records.both().map(of_record);
         let mut others = self.tree_inputs();
-        others.extend(self.api.1.iter().map(|template| Input::File(self.observer.anchors.locate(template))));
+        others.extend(
+            self.api
+                .1
+                .iter()
+                .map(|template| Input::File(self.observer.anchors.locate(template))),
+        );
         others.push(Input::WriteSettings);
-        let all: Vec<&Input> = wanted.iter().flatten().chain(&others).collect::<HashSet<_>>().into_iter().collect();
+        let all: Vec<&Input> = wanted
+            .iter()
+            .flatten()
+            .chain(&others)
+            .collect::<HashSet<_>>()
+            .into_iter()
+            .collect();
 
         let present = self.observer.values(&all);
-        let settled = |(input, now): (&Input, Digest)| (input.clone(), if self.held(input, now) { now } else { UNSETTLED });
-        let mut values: HashMap<Input, Digest> = all.into_iter().zip(present).map(settled).collect();
+        let settled = |(input, now): (&Input, Digest)| {
+            (
+                input.clone(),
+                if self.held(input, now) {
+                    now
+                } else {
+                    UNSETTLED
+                },
+            )
+        };
+        let mut values: HashMap<Input, Digest> =
+            all.into_iter().zip(present).map(settled).collect();
         // Temporary files would pile up in the steps that only ever grow.
         values.retain(|input, value| *value != ABSENT || !self.is_temporary(input));
-        for (record, inputs) in [&mut records.environment, &mut records.site].into_iter().zip(wanted) {
-            record.steps.values_mut().for_each(|step| step.inputs.retain(|input| values.contains_key(input)));
-            record.values = inputs.into_iter().filter_map(|input| values.get(&input).map(|&now| (input, now))).collect();
+        for (record, inputs) in [&mut records.environment, &mut records.site]
+            .into_iter()
+            .zip(wanted)
+        {
+            record
+                .steps
+                .values_mut()
+                .for_each(|step| step.inputs.retain(|input| values.contains_key(input)));
+            record.values = inputs
+                .into_iter()
+                .filter_map(|input| values.get(&input).map(|&now| (input, now)))
+                .collect();
             record.made = self.started;
         }
         values
     }
 
     fn is_temporary(&self, input: &Input) -> bool {
-        input.location().is_some_and(|at| at.anchor == Anchor::Absolute && self.written.contains(Path::new(&at.path)))
+        input.location().is_some_and(|at| {
+            at.anchor == Anchor::Absolute && self.written.contains(Path::new(&at.path))
+        })
     }
 
     /// Whether the input had the value `now` all through the build, or got it from the build itself.
     fn held(&self, input: &Input, now: Digest) -> bool {
-        let path = input.location().map(|location| self.observer.anchors.path(location));
-        let is_among = |paths: &HashSet<PathBuf>| path.as_ref().is_some_and(|path| paths.contains(path));
-        let as_first_seen = is_among(&self.written) || self.seen.get(input).is_none_or(|&seen| seen == now);
-        as_first_seen && (is_among(&self.excused) || !self.observer.disturbed(input, self.started, &self.written))
+        let path = input
+            .location()
+            .map(|location| self.observer.anchors.path(location));
+        let is_among =
+            |paths: &HashSet<PathBuf>| path.as_ref().is_some_and(|path| paths.contains(path));
+        let as_first_seen =
+            is_among(&self.written) || self.seen.get(input).is_none_or(|&seen| seen == now);
+        as_first_seen
+            && (is_among(&self.excused)
+                || !self.observer.disturbed(input, self.started, &self.written))
     }
 }

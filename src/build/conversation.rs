@@ -13,7 +13,9 @@ use crate::files;
 use crate::inputs::{Input, Location, Moment, is_python};
 use crate::plan::Plan;
 use crate::sphinx::Child;
-use crate::sphinx::protocol::{self, Demand, Demands, DirtyStep, Done, Message, Order, RecordedStep, Request};
+use crate::sphinx::protocol::{
+    self, Demand, Demands, DirtyStep, Done, Message, Order, RecordedStep, Request,
+};
 
 /// A finished run of the bridge.
 pub struct Outcome {
@@ -38,32 +40,48 @@ impl Build<'_> {
     ) -> Result<Outcome> {
         self.summary.sphinx_started = true;
         if records.site_moved {
-            demands.entry(Demand::WriteAll).or_insert_with(|| "the project or its environment moved".to_owned());
+            demands
+                .entry(Demand::WriteAll)
+                .or_insert_with(|| "the project or its environment moved".to_owned());
         }
         if self.job.mode != Mode::Build {
             files::remove_folder(&self.layout.out_dir)?;
         }
         let mut plan = self.plan(records);
-        let before = |output: &Location| Some((output.clone(), self.observer.last_seen(&self.observer.anchors.path(output))?));
+        let before = |output: &Location| {
+            Some((
+                output.clone(),
+                self.observer
+                    .last_seen(&self.observer.anchors.path(output))?,
+            ))
+        };
         let outputs_before = records.site.outputs().filter_map(before).collect();
         let on_page = standby.as_ref().and_then(|standby| standby.on_page.clone());
         let mut waiting = standby.and_then(|standby| standby.take(self.project, self.job, &plan));
         loop {
-            let mut child = waiting.take().map_or_else(|| Child::start(self.project, self.job), Ok)?;
+            let mut child = waiting
+                .take()
+                .map_or_else(|| Child::start(self.project, self.job), Ok)?;
             child.send(&Order::Build(self.request(records, &demands)))?;
             let ending = self.converse(&mut child, records, &mut plan, on_page.as_ref());
             self.shell.end_progress();
             match ending? {
                 Ending::Done(done) => {
                     child.finish(self.shell);
-                    return Ok(Outcome { done: *done, plan, outputs_before });
+                    return Ok(Outcome {
+                        done: *done,
+                        plan,
+                        outputs_before,
+                    });
                 }
                 Ending::Again(demand, reason) => {
                     child.finish(self.shell);
                     self.shell.verbose("Restarting", &reason);
                     if demands.insert(demand, reason.clone()).is_some() {
-                        return Err(Error::new(format!("the build keeps starting over: {reason}"))
-                            .help("this is a bug in docsbuild; please report it"));
+                        return Err(
+                            Error::new(format!("the build keeps starting over: {reason}"))
+                                .help("this is a bug in docsbuild; please report it"),
+                        );
                     }
                     plan = self.plan(records);
                 }
@@ -71,7 +89,13 @@ impl Build<'_> {
         }
     }
 
-    fn converse(&mut self, child: &mut Child, records: &Records, plan: &mut Plan, on_page: Option<&OnPage>) -> Result<Ending> {
+    fn converse(
+        &mut self,
+        child: &mut Child,
+        records: &Records,
+        plan: &mut Plan,
+        on_page: Option<&OnPage>,
+    ) -> Result<Ending> {
         // Python takes far longer to start than this does.
         if self.index.is_none() {
             self.update_index()?;
@@ -81,7 +105,10 @@ impl Build<'_> {
             let writes_before = self.summary.stubs_written + self.summary.stubs_removed;
             let mut may_differ = false;
             match child.receive(self.shell)? {
-                Message::Configured { search_path, site_folders } => self.configured(&search_path, &site_folders)?,
+                Message::Configured {
+                    search_path,
+                    site_folders,
+                } => self.configured(&search_path, &site_folders)?,
                 Message::Stubs(stubs) => self.update_autosummary_stubs(stubs)?,
                 Message::LookAgain { ran_commands } => {
                     may_differ = true;
@@ -90,7 +117,11 @@ impl Build<'_> {
                         self.excuse_changed_sources();
                     }
                 }
-                Message::Explain { verb, subject, reason } => {
+                Message::Explain {
+                    verb,
+                    subject,
+                    reason,
+                } => {
                     self.shell.verbose(&verb, format!("{subject}: {reason}"));
                     continue;
                 }
@@ -98,7 +129,12 @@ impl Build<'_> {
                     self.shell.status(&verb, message);
                     continue;
                 }
-                Message::Progress { verb, done, total, item } => {
+                Message::Progress {
+                    verb,
+                    done,
+                    total,
+                    item,
+                } => {
                     self.shell.progress(&verb, done, total, &item);
                     continue;
                 }
@@ -117,7 +153,9 @@ impl Build<'_> {
                     return Err(failure.into_error(self.project, self.job, self.shell));
                 }
             }
-            if may_differ || writes_before != self.summary.stubs_written + self.summary.stubs_removed {
+            if may_differ
+                || writes_before != self.summary.stubs_written + self.summary.stubs_removed
+            {
                 *plan = self.plan(records);
             }
             child.send(&self.answer(plan))?;
@@ -140,7 +178,9 @@ impl Build<'_> {
         for record in records.both() {
             let changes = self.observer.changes(&record.values);
             let changed = changes.iter().map(|change| (&change.input, &change.now));
-            for (input, value) in changed.chain(record.values.iter().map(|(input, value)| (input, value))) {
+            for (input, value) in
+                changed.chain(record.values.iter().map(|(input, value)| (input, value)))
+            {
                 if !self.seen.contains_key(input) {
                     self.seen.insert(input.clone(), *value);
                 }
@@ -159,18 +199,27 @@ impl Build<'_> {
     /// No hook sees what a command writes. No document has been read yet, so any change to one so far is harmless.
     fn excuse_changed_sources(&mut self) {
         let sources = self.tree.files.iter().filter(|file| !is_python(file));
-        let inputs: Vec<_> = sources.map(|file| Input::File(self.observer.anchors.locate(file))).collect();
+        let inputs: Vec<_> = sources
+            .map(|file| Input::File(self.observer.anchors.locate(file)))
+            .collect();
         let values = self.observer.values(&inputs.iter().collect::<Vec<_>>());
         for (input, value) in inputs.into_iter().zip(values) {
             if self.observer.disturbed(&input, self.started, &self.written) {
-                self.excused.extend(input.location().map(|file| self.observer.anchors.path(file)));
+                self.excused.extend(
+                    input
+                        .location()
+                        .map(|file| self.observer.anchors.path(file)),
+                );
                 self.seen.insert(input, value);
             }
         }
     }
 
     fn answer<'p>(&mut self, plan: &'p Plan) -> protocol::Plan<'p> {
-        let (api_pages, stubs): (Vec<_>, Vec<_>) = self.intact_stubs().into_iter().partition(|(_, it)| it.facts.is_some());
+        let (api_pages, stubs): (Vec<_>, Vec<_>) = self
+            .intact_stubs()
+            .into_iter()
+            .partition(|(_, it)| it.facts.is_some());
         let dirty = plan.dirty.iter().map(|(id, reason)| DirtyStep {
             phase: id.phase,
             key: &id.key,
@@ -179,7 +228,10 @@ impl Build<'_> {
         });
         protocol::Plan {
             dirty: dirty.collect(),
-            changed: plan.changed_files().map(|file| self.observer.anchors.path(file)).collect(),
+            changed: plan
+                .changed_files()
+                .map(|file| self.observer.anchors.path(file))
+                .collect(),
             stubs: stubs.into_iter().map(|(path, _)| path).collect(),
             api_pages: api_pages.into_iter().map(|(path, _)| path).collect(),
         }
@@ -191,7 +243,11 @@ impl Build<'_> {
             phase: id.phase,
             key: &id.key,
             state: &step.state,
-            outputs: step.outputs.iter().map(|output| self.observer.anchors.path(output)).collect(),
+            outputs: step
+                .outputs
+                .iter()
+                .map(|output| self.observer.anchors.path(output))
+                .collect(),
         });
         Request {
             mode: match job.mode {
@@ -223,7 +279,10 @@ impl Build<'_> {
             autodoc: &project.autodoc,
             demands,
             moves: &records.moves,
-            misses_names: records.steps().flat_map(|(_, step)| &step.warnings).any(|json| json.contains("\"missing\"")),
+            misses_names: records
+                .steps()
+                .flat_map(|(_, step)| &step.warnings)
+                .any(|json| json.contains("\"missing\"")),
             steps: steps.collect(),
         }
     }

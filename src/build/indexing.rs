@@ -24,27 +24,61 @@ pub struct SearchPath {
 
 impl Build<'_> {
     pub(super) fn scan(&mut self) {
-        let outside: Vec<_> = self.search_path.outside.iter().map(|it| self.observer.anchors.path(it)).collect();
-        self.tree = Tree::scan(self.project, &self.job.out_dir, &self.search_path.exclude_patterns, &outside);
+        let outside: Vec<_> = self
+            .search_path
+            .outside
+            .iter()
+            .map(|it| self.observer.anchors.path(it))
+            .collect();
+        self.tree = Tree::scan(
+            self.project,
+            &self.job.out_dir,
+            &self.search_path.exclude_patterns,
+            &outside,
+        );
     }
 
     pub(super) fn tree_inputs(&self) -> Vec<Input> {
-        self.tree.files.iter().map(|file| Input::File(self.observer.anchors.locate(file))).collect()
+        self.tree
+            .files
+            .iter()
+            .map(|file| Input::File(self.observer.anchors.locate(file)))
+            .collect()
     }
 
     /// Takes in the folders that `conf.py` left on `sys.path`. Says whether the index must be made again.
-    pub(super) fn learn_search_path(&mut self, folders: &[PathBuf], site_folders: &[PathBuf]) -> Result<bool> {
+    pub(super) fn learn_search_path(
+        &mut self,
+        folders: &[PathBuf],
+        site_folders: &[PathBuf],
+    ) -> Result<bool> {
         let mut roots: Vec<&PathBuf> = folders.iter().filter(|folder| folder.is_dir()).collect();
-        let beyond = roots.iter().filter(|root| !root.starts_with(&self.project.root));
+        let beyond = roots
+            .iter()
+            .filter(|root| !root.starts_with(&self.project.root));
         let mut outside: Vec<PathBuf> = beyond.flat_map(|root| importable_in(root)).collect();
-        outside.retain(|package| !self.project.root.starts_with(package) || package.join("__init__.py").exists());
+        outside.retain(|package| {
+            !self.project.root.starts_with(package) || package.join("__init__.py").exists()
+        });
         for package in self.project.api.iter().flat_map(|api| &api.packages) {
             let top = package.split('.').next().unwrap_or(package);
-            let within = |root: &PathBuf| [root.join(top), root.join(format!("{top}.py"))].into_iter().find(|it| it.exists());
-            if self.default_roots().iter().any(|root| within(root).is_some()) {
+            let within = |root: &PathBuf| {
+                [root.join(top), root.join(format!("{top}.py"))]
+                    .into_iter()
+                    .find(|it| it.exists())
+            };
+            if self
+                .default_roots()
+                .iter()
+                .any(|root| within(root).is_some())
+            {
                 continue;
             }
-            if let Some((root, found)) = folders.iter().chain(site_folders).find_map(|root| Some((root, within(root)?))) {
+            if let Some((root, found)) = folders
+                .iter()
+                .chain(site_folders)
+                .find_map(|root| Some((root, within(root)?)))
+            {
                 roots.push(root);
                 outside.push(found);
             }
@@ -68,20 +102,46 @@ impl Build<'_> {
 
     fn default_roots(&self) -> Vec<PathBuf> {
         let root = &self.project.root;
-        self.project.python_paths.iter().cloned().chain([root.join("src"), root.clone()]).collect()
+        self.project
+            .python_paths
+            .iter()
+            .cloned()
+            .chain([root.join("src"), root.clone()])
+            .collect()
     }
 
     /// In the order of Python's own search, as far as that is known.
     fn roots(&self) -> Vec<PathBuf> {
-        let learnt = self.search_path.roots.iter().map(|root| self.observer.anchors.path(root));
+        let learnt = self
+            .search_path
+            .roots
+            .iter()
+            .map(|root| self.observer.anchors.path(root));
         let mut met = HashSet::new();
-        learnt.chain(self.default_roots()).filter(|root| met.insert(root.clone())).collect()
+        learnt
+            .chain(self.default_roots())
+            .filter(|root| met.insert(root.clone()))
+            .collect()
     }
 
     pub(super) fn update_index(&mut self) -> Result<()> {
-        let paths: Vec<&Path> = self.tree.files.iter().map(PathBuf::as_path).filter(|path| is_python(path)).collect();
-        let hashed = paths.iter().zip(self.observer.digests(&paths)).filter(|(_, digest)| *digest != ABSENT);
-        let files: Vec<_> = hashed.map(|(&path, digest)| SourceFile { path: path.to_owned(), digest }).collect();
+        let paths: Vec<&Path> = self
+            .tree
+            .files
+            .iter()
+            .map(PathBuf::as_path)
+            .filter(|path| is_python(path))
+            .collect();
+        let hashed = paths
+            .iter()
+            .zip(self.observer.digests(&paths))
+            .filter(|(_, digest)| *digest != ABSENT);
+        let files: Vec<_> = hashed
+            .map(|(&path, digest)| SourceFile {
+                path: path.to_owned(),
+                digest,
+            })
+            .collect();
         let (total, stored) = (files.len(), self.cache.facts());
         let mut unused: HashSet<_> = stored.keys().copied().collect();
         for file in &files {
@@ -98,10 +158,21 @@ impl Build<'_> {
         self.summary.parsed += parsed.facts.len();
         self.news.extend(parsed.notes);
         if is_first {
-            let name = self.project.root.file_name().unwrap_or_default().to_string_lossy();
-            self.shell.status("Indexing", format!("{name} ({} of {total} files changed)", parsed.facts.len()));
+            let name = self
+                .project
+                .root
+                .file_name()
+                .unwrap_or_default()
+                .to_string_lossy();
+            self.shell.status(
+                "Indexing",
+                format!("{name} ({} of {total} files changed)", parsed.facts.len()),
+            );
             for link in &self.tree.loops {
-                let message = format!("{} links to a folder around it, so it is skipped", shown(&self.project.root, link));
+                let message = format!(
+                    "{} links to a folder around it, so it is skipped",
+                    shown(&self.project.root, link)
+                );
                 self.news.push(Diagnostic::new(Level::Note, message));
             }
         }
@@ -110,8 +181,14 @@ impl Build<'_> {
 }
 
 fn importable_in(folder: &Path) -> Vec<PathBuf> {
-    let paths = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
-    let mut found: Vec<_> = paths.filter(|path| is_python(path) || path.join("__init__.py").exists()).collect();
+    let paths = fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path());
+    let mut found: Vec<_> = paths
+        .filter(|path| is_python(path) || path.join("__init__.py").exists())
+        .collect();
     found.sort();
     found
 }

@@ -25,14 +25,23 @@ pub struct Layout {
 
 impl Layout {
     pub fn new(project: &Project, job: &Job) -> Self {
-        let place = pathdiff::diff_paths(&job.out_dir, &project.cache).unwrap_or_else(|| job.out_dir.clone());
+        let place = pathdiff::diff_paths(&job.out_dir, &project.cache)
+            .unwrap_or_else(|| job.out_dir.clone());
         let real_site = format!("site {} {}", job.environment, place.display());
         let (site, out_dir) = match job.mode {
             Mode::Build => (real_site.clone(), job.out_dir.clone()),
-            Mode::Check => (format!("check {}", job.environment), project.cache.join("check").join("site")),
-            Mode::Stubs => (format!("stubs {}", job.environment), project.cache.join("check").join("site")),
+            Mode::Check => (
+                format!("check {}", job.environment),
+                project.cache.join("check").join("site"),
+            ),
+            Mode::Stubs => (
+                format!("stubs {}", job.environment),
+                project.cache.join("check").join("site"),
+            ),
         };
-        let folder = job.environment.replace(|c: char| !c.is_alphanumeric() && !"-_".contains(c), "+");
+        let folder = job
+            .environment
+            .replace(|c: char| !c.is_alphanumeric() && !"-_".contains(c), "+");
         Self {
             holds_sources: project.source.starts_with(&out_dir),
             out_dir,
@@ -44,13 +53,19 @@ impl Layout {
     }
 
     pub fn anchors(&self, project: &Project, job: &Job) -> Anchors {
-        let output = if self.holds_sources { Path::new("") } else { &self.out_dir };
+        let output = if self.holds_sources {
+            Path::new("")
+        } else {
+            &self.out_dir
+        };
         Anchors::new(project, &job.python, output)
     }
 
     /// The bridge lists each output here before it writes it, so that a killed build leaves no unknown file.
     pub fn journal(&self, project: &Project) -> PathBuf {
-        project.cache.join(format!("journal-{}", Digest::of(&self.site)))
+        project
+            .cache
+            .join(format!("journal-{}", Digest::of(&self.site)))
     }
 }
 

@@ -66,7 +66,12 @@ pub fn run(project: &Project, job: &Job, shell: &Shell) -> Result<Report> {
 }
 
 /// Uses the Python that waits in `standby`, and leaves another one there. Only this fills in `Report::watched`.
-pub fn run_warm(project: &Project, job: &Job, shell: &Shell, standby: &mut Standby) -> Result<Report> {
+pub fn run_warm(
+    project: &Project,
+    job: &Job,
+    shell: &Shell,
+    standby: &mut Standby,
+) -> Result<Report> {
     run_with(project, job, shell, Some(standby), Demands::new())
 }
 
@@ -121,7 +126,11 @@ impl<'a> Build<'a> {
         self.restore_stubs()?;
         self.scan();
         demands.extend(self.demands());
-        let fresh = if demands.is_empty() { self.fresh_seal() } else { None };
+        let fresh = if demands.is_empty() {
+            self.fresh_seal()
+        } else {
+            None
+        };
         let (seal, timings) = match fresh {
             Some(seal) => (seal, serde_json::Value::Null),
             None if self.job.mode == Mode::Stubs && self.make_stubs_without_python()? => {
@@ -137,7 +146,10 @@ impl<'a> Build<'a> {
         if self.observer.hashes.unsaved {
             self.cache.store(layout::HASHES, &self.observer.hashes)?;
         }
-        let mut report = Report { timings, ..seal.report(&self.observer.anchors) };
+        let mut report = Report {
+            timings,
+            ..seal.report(&self.observer.anchors)
+        };
         if let Some(standby) = standby {
             report.watched = self.watched(&seal);
             self.keep_ready(standby)?;
@@ -151,14 +163,31 @@ impl<'a> Build<'a> {
         let demands = [
             (self.job.fresh_env, Demand::ReadAll, "`-E` was given"),
             (self.job.write_all, Demand::WriteAll, "`-a` was given"),
-            (!self.job.filenames.is_empty(), Demand::WriteAll, "files were named"),
-            (self.layout.holds_sources, Demand::Plain, "the output folder holds the sources"),
+            (
+                !self.job.filenames.is_empty(),
+                Demand::WriteAll,
+                "files were named",
+            ),
+            (
+                self.layout.holds_sources,
+                Demand::Plain,
+                "the output folder holds the sources",
+            ),
         ];
-        demands.into_iter().filter(|&(given, ..)| given).map(|(_, demand, why)| (demand, why.to_owned())).collect()
+        demands
+            .into_iter()
+            .filter(|&(given, ..)| given)
+            .map(|(_, demand, why)| (demand, why.to_owned()))
+            .collect()
     }
 
     fn load_records(&self) -> Records {
-        Records::load(self.cache, &self.layout, self.job.mode, &self.observer.anchors)
+        Records::load(
+            self.cache,
+            &self.layout,
+            self.job.mode,
+            &self.observer.anchors,
+        )
     }
 
     fn note_written(&mut self, path: &Path) {

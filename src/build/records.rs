@@ -24,20 +24,35 @@ impl Records {
         };
         let (mut environment, mut site) = match mode {
             Mode::Build => (newest(&[&layout.environment]), newest(&[&layout.site])),
-            Mode::Check => (newest(&[&layout.environment]), newest(&[&layout.site, &layout.real_site])),
-            Mode::Stubs => (newest(&[&layout.environment, &layout.site]), Record::default()),
+            Mode::Check => (
+                newest(&[&layout.environment]),
+                newest(&[&layout.site, &layout.real_site]),
+            ),
+            Mode::Stubs => (
+                newest(&[&layout.environment, &layout.site]),
+                Record::default(),
+            ),
         };
         if mode == Mode::Stubs {
             environment.steps.retain(|id, _| id.phase <= Phase::Stub);
         }
         if mode == Mode::Check {
-            site.steps.values_mut().for_each(|step| step.outputs.clear());
-            site.values.retain(|(input, _)| !matches!(input, Input::File(file) if file.anchor == Anchor::Output));
+            site.steps
+                .values_mut()
+                .for_each(|step| step.outputs.clear());
+            site.values.retain(
+                |(input, _)| !matches!(input, Input::File(file) if file.anchor == Anchor::Output),
+            );
         }
         let folders = anchors.movable();
         let moves = environment.follow(&folders);
         let site_moved = !site.follow(&folders).is_empty();
-        Self { environment, site, moves, site_moved }
+        Self {
+            environment,
+            site,
+            moves,
+            site_moved,
+        }
     }
 
     /// `stubs` reads no document, so it must not pass its view of the inputs off as the environment's.
@@ -59,10 +74,20 @@ impl Records {
     }
 
     pub fn of(&mut self, phase: Phase) -> &mut Record {
-        if phase.makes_site() { &mut self.site } else { &mut self.environment }
+        if phase.makes_site() {
+            &mut self.site
+        } else {
+            &mut self.environment
+        }
     }
 
     pub fn step(&mut self, phase: Phase) -> &mut Step {
-        self.of(phase).steps.entry(StepId { phase, key: String::new() }).or_default()
+        self.of(phase)
+            .steps
+            .entry(StepId {
+                phase,
+                key: String::new(),
+            })
+            .or_default()
     }
 }

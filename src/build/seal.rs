@@ -29,13 +29,17 @@ pub struct Seal {
 
 impl Seal {
     pub fn of_notes(notes: &[Diagnostic]) -> Self {
-        Self { diagnostics: serde_json::to_string(notes).unwrap_or_default(), ..Self::default() }
+        Self {
+            diagnostics: serde_json::to_string(notes).unwrap_or_default(),
+            ..Self::default()
+        }
     }
 
     pub fn report(&self, anchors: &Anchors) -> Report {
         let moves = plan::moves(&self.folders, &anchors.movable());
         Report {
-            diagnostics: serde_json::from_str(&plan::moved_json(&self.diagnostics, &moves)).unwrap_or_default(),
+            diagnostics: serde_json::from_str(&plan::moved_json(&self.diagnostics, &moves))
+                .unwrap_or_default(),
             warning_log: plan::moved(&self.warning_log, &moves),
             builder_failed: self.builder_failed,
             ..Report::default()
@@ -59,56 +63,99 @@ impl Build<'_> {
             }
             first_changes.get_or_insert(changes);
         }
-        first_changes.into_iter().flatten().for_each(|change| self.shell.verbose("Dirty", change));
+        first_changes
+            .into_iter()
+            .flatten()
+            .for_each(|change| self.shell.verbose("Dirty", change));
         None
     }
 
     pub(super) fn changes_since_seal(&mut self, site: &str) -> Option<(Seal, Vec<Change>)> {
         let mut seal: Seal = self.cache.load(&layout::seal_of(site))?;
         if self.job.mode != Mode::Build {
-            seal.values.retain(|(input, _)| input.location().is_none_or(|at| at.anchor != Anchor::Output));
+            seal.values.retain(|(input, _)| {
+                input
+                    .location()
+                    .is_none_or(|at| at.anchor != Anchor::Output)
+            });
         }
         let mut changes = self.observer.changes(&seal.values);
         let was_generated = |input: &Input| {
             let holds = |at: &Location| {
                 let mut from_there = seal.generated.range(at..);
-                from_there.any(|file| file.anchor == at.anchor && std::path::Path::new(&file.path).starts_with(&at.path))
+                from_there.any(|file| {
+                    file.anchor == at.anchor
+                        && std::path::Path::new(&file.path).starts_with(&at.path)
+                })
             };
             input.location().is_some_and(holds)
         };
         changes.retain(|change| change.now != ABSENT || !was_generated(&change.input));
 
         let known: HashSet<&Input> = seal.values.iter().map(|(input, _)| input).collect();
-        let unknown = self.tree_inputs().into_iter().filter(|input| !known.contains(input));
-        changes.extend(self.observer.changes(&unknown.map(|input| (input, ABSENT)).collect::<Vec<_>>()));
+        let unknown = self
+            .tree_inputs()
+            .into_iter()
+            .filter(|input| !known.contains(input));
+        changes.extend(
+            self.observer
+                .changes(&unknown.map(|input| (input, ABSENT)).collect::<Vec<_>>()),
+        );
         if seal.folders[1] != self.observer.anchors.movable()[1] {
-            changes.push(Change { input: Input::Unknowable("the project moved".into()), before: ABSENT, now: ABSENT });
+            changes.push(Change {
+                input: Input::Unknowable("the project moved".into()),
+                before: ABSENT,
+                now: ABSENT,
+            });
         }
         Some((seal, changes))
     }
 
-    pub(super) fn seal(&self, records: &Records, values: &HashMap<Input, Digest>, done: &Done) -> Seal {
+    pub(super) fn seal(
+        &self,
+        records: &Records,
+        values: &HashMap<Input, Digest>,
+        done: &Done,
+    ) -> Seal {
         let warnings = shown_warnings(records);
         let mut diagnostics = Vec::new();
         if let Some(index) = &self.index {
             let generated = &self.recorded_stubs().into_keys().collect();
-            let sources = Sources { project: self.project, index, known_names: &done.known_names, generated };
+            let sources = Sources {
+                project: self.project,
+                index,
+                known_names: &done.known_names,
+                generated,
+            };
             diagnostics = diagnostics::locate(&warnings.iter().collect::<Vec<_>>(), &sources);
-            let copies = done.installed_copies.iter().filter(|package| index.locates(package) && self.is_own(package));
+            let copies = done
+                .installed_copies
+                .iter()
+                .filter(|package| index.locates(package) && self.is_own(package));
             diagnostics.extend(copies.map(|package| note(&installed_copy(package))));
         }
         diagnostics.extend(records.steps().flat_map(|(_, step)| &step.notes).map(note));
         diagnostics.extend(self.api.0.iter().cloned());
 
-        let in_cache = |input: &Input| matches!(input, Input::File(file) if file.anchor == Anchor::Cache);
+        let in_cache =
+            |input: &Input| matches!(input, Input::File(file) if file.anchor == Anchor::Cache);
         let values = values.iter().filter(|(input, _)| !in_cache(input));
         let generated = records.steps().flat_map(|(_, step)| &step.generated);
         Seal {
             folders: self.observer.anchors.movable(),
-            values: values.map(|(input, value)| (input.clone(), *value)).collect(),
-            generated: if self.layout.holds_sources { BTreeSet::new() } else { generated.cloned().collect() },
+            values: values
+                .map(|(input, value)| (input.clone(), *value))
+                .collect(),
+            generated: if self.layout.holds_sources {
+                BTreeSet::new()
+            } else {
+                generated.cloned().collect()
+            },
             diagnostics: serde_json::to_string(&diagnostics).unwrap_or_default(),
-            warning_log: warnings.iter().map(|warning| format!("{}\n", warning.text)).collect(),
+            warning_log: warnings
+                .iter()
+                .map(|warning| format!("{}\n", warning.text))
+                .collect(),
             builder_failed: done.status != 0,
         }
     }
@@ -122,14 +169,26 @@ impl Build<'_> {
     pub(super) fn watched(&self, seal: &Seal) -> BTreeSet<PathBuf> {
         let stubs = self.recorded_stubs();
         let locations = seal.values.iter().filter_map(|(input, _)| input.location());
-        let editable = locations.filter(|at| matches!(at.anchor, Anchor::Project | Anchor::Absolute));
-        let paths = editable.filter(|at| !seal.generated.contains(at)).map(|at| self.observer.anchors.path(at));
+        let editable =
+            locations.filter(|at| matches!(at.anchor, Anchor::Project | Anchor::Absolute));
+        let paths = editable
+            .filter(|at| !seal.generated.contains(at))
+            .map(|at| self.observer.anchors.path(at));
         let packages = seal.values.iter().filter_map(|(input, _)| match input {
             Input::Packages(folder) => Some(self.observer.anchors.path(folder)),
             _ => None,
         });
-        let others = self.tree.folders.iter().cloned().chain(self.observer.declared_files()).chain(packages);
-        paths.chain(others).filter(|path| !stubs.contains_key(path)).collect()
+        let others = self
+            .tree
+            .folders
+            .iter()
+            .cloned()
+            .chain(self.observer.declared_files())
+            .chain(packages);
+        paths
+            .chain(others)
+            .filter(|path| !stubs.contains_key(path))
+            .collect()
     }
 }
 
@@ -138,11 +197,16 @@ fn shown_warnings(records: &Records) -> Vec<Warning> {
     let stored = records.steps().flat_map(|(_, step)| &step.warnings);
     let mut given = HashSet::new();
     let warnings = stored.filter_map(|json| serde_json::from_str::<Warning>(json).ok());
-    warnings.filter(|warning| warning.once.clone().is_none_or(|key| given.insert(key))).collect()
+    warnings
+        .filter(|warning| warning.once.clone().is_none_or(|key| given.insert(key)))
+        .collect()
 }
 
 fn note(note: &Note) -> Diagnostic {
-    Diagnostic { help: note.help.iter().cloned().collect(), ..Diagnostic::new(Level::Note, &note.message) }
+    Diagnostic {
+        help: note.help.iter().cloned().collect(),
+        ..Diagnostic::new(Level::Note, &note.message)
+    }
 }
 
 fn installed_copy(package: &str) -> Note {

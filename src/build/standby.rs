@@ -45,8 +45,13 @@ impl Standby {
         let (mut child, started_for) = self.waiting.take()?;
         let is_current = started_for == settings(project, job)
             && plan.reason(Phase::Installed).is_none()
-            && plan.reason(Phase::Configure).is_none_or(|reason| reason.may_be_harmless())
-            && !plan.changes.iter().any(|change| matches!(change.input, Input::Modules(_)));
+            && plan
+                .reason(Phase::Configure)
+                .is_none_or(|reason| reason.may_be_harmless())
+            && !plan
+                .changes
+                .iter()
+                .any(|change| matches!(change.input, Input::Modules(_)));
         (is_current && child.is_ready()).then_some(child)
     }
 }
@@ -55,7 +60,9 @@ impl Build<'_> {
     pub(super) fn keep_ready(&self, standby: &mut Standby) -> Result<()> {
         if standby.waiting.is_none() {
             let mut child = Child::start(self.project, self.job)?;
-            child.send(&Order::Prepare(self.request(&self.load_records(), &Demands::new())))?;
+            child.send(&Order::Prepare(
+                self.request(&self.load_records(), &Demands::new()),
+            ))?;
             standby.waiting = Some((child, settings(self.project, self.job)));
         }
         Ok(())

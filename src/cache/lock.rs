@@ -20,14 +20,23 @@ pub fn lock(project: &Project, shell: &Shell) -> Result<Lock> {
         // `clean` may have removed the file that we waited on.
         if is_same_file(&file, &path) {
             // The bridge holds this one, and can outlive a driver that was killed.
-            wait_for(&project.cache.join("python.lock"), shell, "waiting for the Python of a stopped build to end")?;
+            wait_for(
+                &project.cache.join("python.lock"),
+                shell,
+                "waiting for the Python of a stopped build to end",
+            )?;
             return Ok(Lock { _file: file });
         }
     }
 }
 
 fn wait_for(path: &Path, shell: &Shell, message: &str) -> Result<File> {
-    let file = File::options().create(true).append(true).read(true).open(path).doing("create", path)?;
+    let file = File::options()
+        .create(true)
+        .append(true)
+        .read(true)
+        .open(path)
+        .doing("create", path)?;
     match file.try_lock() {
         Err(TryLockError::WouldBlock) => {
             shell.status("Blocking", message);

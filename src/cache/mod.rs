@@ -45,7 +45,12 @@ pub struct Cache {
 }
 
 fn version() -> String {
-    format!("{} {} {}", env!("CARGO_PKG_VERSION"), env!("DOCSBUILD_SOURCES"), crate::sphinx::bridge_digest())
+    format!(
+        "{} {} {}",
+        env!("CARGO_PKG_VERSION"),
+        env!("DOCSBUILD_SOURCES"),
+        crate::sphinx::bridge_digest()
+    )
 }
 
 fn rebuilt(why: &str) -> Diagnostic {
@@ -61,12 +66,15 @@ impl Cache {
         if let Ok(cache) = Self::connect(&path, OpenFlags::default()) {
             match cache.stored_version() {
                 Ok(stored) if stored == version() => return Ok((cache, None)),
-                Ok(_) if cache.reset().is_ok() => return Ok((cache, note("is from another version of docsbuild"))),
+                Ok(_) if cache.reset().is_ok() => {
+                    return Ok((cache, note("is from another version of docsbuild")));
+                }
                 _ => {}
             }
         }
         Self::discard(&path)?;
-        let cache = Self::connect(&path, OpenFlags::default()).map_err(|cause| failure(&path, &cause))?;
+        let cache =
+            Self::connect(&path, OpenFlags::default()).map_err(|cause| failure(&path, &cause))?;
         cache.reset().map_err(|cause| failure(&path, &cause))?;
         Ok((cache, note("could not be read")))
     }
@@ -79,7 +87,8 @@ impl Cache {
 
     /// None if there is no cache of this version. Nothing is created or changed.
     pub fn open_to_read(folder: &Path) -> Option<Self> {
-        let cache = Self::connect(&folder.join("cache.db"), OpenFlags::SQLITE_OPEN_READ_ONLY).ok()?;
+        let cache =
+            Self::connect(&folder.join("cache.db"), OpenFlags::SQLITE_OPEN_READ_ONLY).ok()?;
         (cache.stored_version().ok()? == version()).then_some(cache)
     }
 
@@ -87,11 +96,15 @@ impl Cache {
         let connection = Connection::open_with_flags(path, flags)?;
         // A power cut may cost the cache, which the checksums then show; a killed process cannot.
         connection.pragma_update(None, "synchronous", "OFF")?;
-        Ok(Self { connection, path: path.to_owned() })
+        Ok(Self {
+            connection,
+            path: path.to_owned(),
+        })
     }
 
     fn stored_version(&self) -> rusqlite::Result<String> {
-        self.connection.query_row("SELECT name FROM version", [], |row| row.get(0))
+        self.connection
+            .query_row("SELECT name FROM version", [], |row| row.get(0))
     }
 
     fn reset(&self) -> rusqlite::Result<()> {
@@ -109,7 +122,9 @@ impl Cache {
 
     /// Whether damage that opening did not show has come to light since.
     pub fn is_damaged(&self) -> bool {
-        let verdict = self.connection.query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0));
+        let verdict = self
+            .connection
+            .query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0));
         !verdict.is_ok_and(|verdict| verdict == "ok")
     }
 
@@ -130,34 +145,56 @@ impl Cache {
     }
 
     pub fn load<T: DeserializeOwned>(&self, name: &str) -> Option<T> {
-        let decoded = self.connection.query_row("SELECT checksum, data FROM records WHERE name = ?", [name], |row| {
-            let (checksum, data) = (Digest(row.get(0)?), row.get_ref(1)?.as_blob()?);
-            Ok((Digest::of(data) == checksum).then(|| postcard::from_bytes(data).ok()).flatten())
-        });
+        let decoded = self.connection.query_row(
+            "SELECT checksum, data FROM records WHERE name = ?",
+            [name],
+            |row| {
+                let (checksum, data) = (Digest(row.get(0)?), row.get_ref(1)?.as_blob()?);
+                Ok((Digest::of(data) == checksum)
+                    .then(|| postcard::from_bytes(data).ok())
+                    .flatten())
+            },
+        );
         decoded.ok()?
     }
 
     pub fn store(&self, name: &str, value: &impl Serialize) -> Result<()> {
-        let data = postcard::to_stdvec(value).map_err(|cause| Error::new(format!("could not encode {name}: {cause}")))?;
+        let data = postcard::to_stdvec(value)
+            .map_err(|cause| Error::new(format!("could not encode {name}: {cause}")))?;
         let row = params![name, Digest::of(&data).0, data];
-        self.checked(self.connection.execute("INSERT OR REPLACE INTO records VALUES (?, ?, ?)", row)).map(drop)
+        self.checked(
+            self.connection
+                .execute("INSERT OR REPLACE INTO records VALUES (?, ?, ?)", row),
+        )
+        .map(drop)
     }
 
     pub fn forget(&self, name: &str) -> Result<()> {
-        self.checked(self.connection.execute("DELETE FROM records WHERE name = ?", [name])).map(drop)
+        self.checked(
+            self.connection
+                .execute("DELETE FROM records WHERE name = ?", [name]),
+        )
+        .map(drop)
     }
 
     /// The encoded facts of Python files, by the digest of each file.
     pub fn facts(&self) -> HashMap<Digest, Vec<u8>> {
-        self.rows("SELECT digest, data FROM facts", |row| Ok((Digest(row.get(0)?), row.get(1)?)))
+        self.rows("SELECT digest, data FROM facts", |row| {
+            Ok((Digest(row.get(0)?), row.get(1)?))
+        })
     }
 
     pub fn update_facts(&self, new: &[(Digest, Vec<u8>)], unused: &HashSet<Digest>) -> Result<()> {
         self.transaction(|| {
             for (digest, data) in new {
-                self.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", params![digest.0, data])?;
+                self.execute(
+                    "INSERT OR REPLACE INTO facts VALUES (?, ?)",
+                    params![digest.0, data],
+                )?;
             }
-            unused.iter().try_for_each(|digest| self.execute("DELETE FROM facts WHERE digest = ?", [digest.0]))
+            unused.iter().try_for_each(|digest| {
+                self.execute("DELETE FROM facts WHERE digest = ?", [digest.0])
+            })
         })
     }
 
@@ -165,18 +202,35 @@ impl Cache {
     pub fn stubs(&self) -> HashMap<String, Stub> {
         self.rows("SELECT path, digest, facts FROM stubs", |row| {
             let facts: Option<[u8; 16]> = row.get(2)?;
-            Ok((row.get(0)?, Stub { digest: Digest(row.get(1)?), facts: facts.map(Digest) }))
+            Ok((
+                row.get(0)?,
+                Stub {
+                    digest: Digest(row.get(1)?),
+                    facts: facts.map(Digest),
+                },
+            ))
         })
     }
 
     pub fn stub_content(&self, path: &str, digest: Digest) -> Option<Vec<u8>> {
-        let mut query = self.connection.prepare_cached("SELECT content FROM stubs WHERE path = ?").ok()?;
-        let content: Vec<u8> = query.query_row([path], |row| row.get(0)).optional().ok()??;
+        let mut query = self
+            .connection
+            .prepare_cached("SELECT content FROM stubs WHERE path = ?")
+            .ok()?;
+        let content: Vec<u8> = query
+            .query_row([path], |row| row.get(0))
+            .optional()
+            .ok()??;
         (Digest::of(&content) == digest).then_some(content)
     }
 
     pub fn store_stub(&self, path: &str, stub: Stub, content: &[u8]) -> Result<()> {
-        let row = params![path, stub.digest.0, stub.facts.map(|facts| facts.0), content];
+        let row = params![
+            path,
+            stub.digest.0,
+            stub.facts.map(|facts| facts.0),
+            content
+        ];
         self.execute("INSERT OR REPLACE INTO stubs VALUES (?, ?, ?, ?)", row)
     }
 
@@ -189,12 +243,20 @@ impl Cache {
         query: &str,
         read: impl FnMut(&rusqlite::Row<'_>) -> rusqlite::Result<T>,
     ) -> All {
-        let rows = self.connection.prepare(query).and_then(|mut query| query.query_map([], read)?.collect());
+        let rows = self
+            .connection
+            .prepare(query)
+            .and_then(|mut query| query.query_map([], read)?.collect());
         rows.unwrap_or_default()
     }
 
     fn execute(&self, statement: &str, values: impl rusqlite::Params) -> Result<()> {
-        self.checked(self.connection.prepare_cached(statement).and_then(|mut it| it.execute(values))).map(drop)
+        self.checked(
+            self.connection
+                .prepare_cached(statement)
+                .and_then(|mut it| it.execute(values)),
+        )
+        .map(drop)
     }
 
     fn checked<T>(&self, result: rusqlite::Result<T>) -> Result<T> {
@@ -204,8 +266,14 @@ impl Cache {
 
 fn failure(path: &Path, cause: &rusqlite::Error) -> Error {
     let next_step = match cause.sqlite_error_code() {
-        Some(ErrorCode::DiskFull | ErrorCode::SystemIoFailure) => "free some disk space, then run the command again",
+        Some(ErrorCode::DiskFull | ErrorCode::SystemIoFailure) => {
+            "free some disk space, then run the command again"
+        }
         _ => "check the folder's permissions, or delete it: it holds only docsbuild's cache",
     };
-    Error::new(format!("could not write the cache {}: {cause}", path.display())).help(next_step)
+    Error::new(format!(
+        "could not write the cache {}: {cause}",
+        path.display()
+    ))
+    .help(next_step)
 }

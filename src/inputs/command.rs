@@ -7,24 +7,55 @@ use super::ABSENT;
 use crate::digest::Digest;
 
 const READING_SUBCOMMANDS: &[&str] = &[
-    "blame", "cat-file", "describe", "diff", "diff-index", "for-each-ref", "log", "ls-files", "ls-tree", "merge-base",
-    "name-rev", "rev-list", "rev-parse", "shortlog", "show", "show-ref", "status", "version", "--version",
+    "blame",
+    "cat-file",
+    "describe",
+    "diff",
+    "diff-index",
+    "for-each-ref",
+    "log",
+    "ls-files",
+    "ls-tree",
+    "merge-base",
+    "name-rev",
+    "rev-list",
+    "rev-parse",
+    "shortlog",
+    "show",
+    "show-ref",
+    "status",
+    "version",
+    "--version",
 ];
 /// These also write, unless one of the listed words says otherwise or they stand alone.
 const READING_FORMS: &[(&str, &[&str])] = &[
-    ("branch", &["--show-current", "--list", "--contains", "--points-at"]),
+    (
+        "branch",
+        &["--show-current", "--list", "--contains", "--points-at"],
+    ),
     ("config", &["--get", "--get-all", "--list", "get"]),
     ("remote", &["get-url"]),
-    ("tag", &["--list", "-l", "--contains", "--points-at", "--merged"]),
+    (
+        "tag",
+        &["--list", "-l", "--contains", "--points-at", "--merged"],
+    ),
 ];
 
 /// The words of `sh -c "..."` when the shell would do nothing but split them.
 pub fn without_shell(argv: &[String]) -> Vec<String> {
     match argv {
-        [shell, flag, line] if flag == "-c" && Path::new(shell).file_name().is_some_and(|name| name == "sh") => {
+        [shell, flag, line]
+            if flag == "-c"
+                && Path::new(shell)
+                    .file_name()
+                    .is_some_and(|name| name == "sh") =>
+        {
             let plain = !line.contains(['|', '&', ';', '<', '>', '$', '`', '*', '?', '(', '\n']);
-            let words = shlex::split(line).filter(|words| words.first().is_some_and(|word| !word.contains('=')));
-            words.filter(|_| plain).unwrap_or_else(|| vec![shell.clone()])
+            let words = shlex::split(line)
+                .filter(|words| words.first().is_some_and(|word| !word.contains('=')));
+            words
+                .filter(|_| plain)
+                .unwrap_or_else(|| vec![shell.clone()])
         }
         _ => argv.to_vec(),
     }
@@ -36,7 +67,9 @@ pub fn is_read_only_git(argv: &[String]) -> bool {
         return false;
     };
     let mut rest = rest;
-    while let ["-C" | "--git-dir" | "--work-tree", _, after @ ..] | ["--no-pager", after @ ..] = rest {
+    while let ["-C" | "--git-dir" | "--work-tree", _, after @ ..] | ["--no-pager", after @ ..] =
+        rest
+    {
         rest = after;
     }
     let [subcommand, args @ ..] = rest else {
@@ -45,10 +78,17 @@ pub fn is_read_only_git(argv: &[String]) -> bool {
     let reads = |(name, words): &(&str, &[&str])| {
         name == subcommand && (args.is_empty() || args.iter().any(|arg| words.contains(arg)))
     };
-    let reads_a_ref = *subcommand == "symbolic-ref" && matches!(args, ["HEAD"] | ["--short" | "-q", "HEAD"]);
-    Path::new(program).file_stem().is_some_and(|name| name == "git")
-        && !args.iter().any(|arg| arg.starts_with("--output") || matches!(*arg, "--stdin" | "--batch"))
-        && (READING_SUBCOMMANDS.contains(subcommand) || READING_FORMS.iter().any(reads) || reads_a_ref)
+    let reads_a_ref =
+        *subcommand == "symbolic-ref" && matches!(args, ["HEAD"] | ["--short" | "-q", "HEAD"]);
+    Path::new(program)
+        .file_stem()
+        .is_some_and(|name| name == "git")
+        && !args
+            .iter()
+            .any(|arg| arg.starts_with("--output") || matches!(*arg, "--stdin" | "--batch"))
+        && (READING_SUBCOMMANDS.contains(subcommand)
+            || READING_FORMS.iter().any(reads)
+            || reads_a_ref)
 }
 
 pub fn git_output(folder: &Path, args: &[String]) -> Digest {
@@ -57,12 +97,19 @@ pub fn git_output(folder: &Path, args: &[String]) -> Digest {
         return ABSENT;
     }
     let mut git = Command::new("git");
-    git.args(args).current_dir(folder).env("GIT_OPTIONAL_LOCKS", "0").stdin(Stdio::null());
-    git.output().map_or(ABSENT, |output| Digest::of([&[u8::from(output.status.success())], &*output.stdout].concat()))
+    git.args(args)
+        .current_dir(folder)
+        .env("GIT_OPTIONAL_LOCKS", "0")
+        .stdin(Stdio::null());
+    git.output().map_or(ABSENT, |output| {
+        Digest::of([&[u8::from(output.status.success())], &*output.stdout].concat())
+    })
 }
 
 pub fn program(name: &str) -> Digest {
-    let found = which::which(name).ok().and_then(|path| path.metadata().ok());
+    let found = which::which(name)
+        .ok()
+        .and_then(|path| path.metadata().ok());
     found.map_or(ABSENT, |metadata| Digest::of(metadata.len().to_le_bytes()))
 }
 
@@ -86,7 +133,11 @@ mod tests {
             ("sh -c 'git log | head'", false),
             ("cat VERSION", false),
         ] {
-            assert_eq!(is_read_only_git(&without_shell(&shlex::split(line).unwrap())), repeated, "{line}");
+            assert_eq!(
+                is_read_only_git(&without_shell(&shlex::split(line).unwrap())),
+                repeated,
+                "{line}"
+            );
         }
     }
 }

@@ -7,18 +7,30 @@ use super::{ABSENT, Anchors};
 use crate::digest::Digest;
 
 /// These come with one way of making an environment and not with another, and no page depends on them.
-const INSTALLERS: &[&str] = &["pip-", "setuptools-", "wheel-", "uv-", "_virtualenv.", "distutils-precedence."];
+const INSTALLERS: &[&str] = &[
+    "pip-",
+    "setuptools-",
+    "wheel-",
+    "uv-",
+    "_virtualenv.",
+    "distutils-precedence.",
+];
 
 /// What editors, Python and Sphinx leave lying about.
 pub fn is_litter(name: &str) -> bool {
     matches!(name, "__pycache__" | ".DS_Store" | "4913")
         || name.starts_with(".#")
-        || ["~", ".swp", ".swx", ".mo"].iter().any(|suffix| name.ends_with(suffix))
+        || ["~", ".swp", ".swx", ".mo"]
+            .iter()
+            .any(|suffix| name.ends_with(suffix))
 }
 
 /// The entries that matter, sorted. `ours` are the build's own folders.
 pub fn entries(folder: &Path, ours: &[PathBuf]) -> Option<Vec<(String, PathBuf)>> {
-    let named = fs::read_dir(folder).ok()?.flatten().map(|entry| (entry.file_name(), entry.path()));
+    let named = fs::read_dir(folder)
+        .ok()?
+        .flatten()
+        .map(|entry| (entry.file_name(), entry.path()));
     let mut entries: Vec<_> = named
         .map(|(name, path)| (name.to_string_lossy().into_owned(), path))
         .filter(|(name, path)| !is_litter(name) && !ours.contains(path))
@@ -29,7 +41,9 @@ pub fn entries(folder: &Path, ours: &[PathBuf]) -> Option<Vec<(String, PathBuf)>
 
 pub fn is_importable(name: &str, path: &Path) -> bool {
     match name.rsplit_once('.') {
-        Some((stem, suffix)) => !stem.is_empty() && matches!(suffix, "py" | "pyi" | "pyc" | "so" | "pyd"),
+        Some((stem, suffix)) => {
+            !stem.is_empty() && matches!(suffix, "py" | "pyi" | "pyc" | "so" | "pyd")
+        }
         None => path.is_dir(),
     }
 }
@@ -48,10 +62,14 @@ pub fn packages(folder: &Path, anchors: &Anchors) -> Digest {
         if INSTALLERS.iter().any(|prefix| name.starts_with(prefix)) {
             continue;
         }
-        if name.ends_with(".pth") || name.ends_with(".egg-link") || name.starts_with("__editable__") {
+        if name.ends_with(".pth") || name.ends_with(".egg-link") || name.starts_with("__editable__")
+        {
             let text = String::from_utf8_lossy(&fs::read(path).unwrap_or_default()).into_owned();
             described.push(super::settings::without_folders(text, anchors));
-        } else if name.ends_with(".dist-info") || name.ends_with(".egg-info") || name.ends_with(".egg") {
+        } else if name.ends_with(".dist-info")
+            || name.ends_with(".egg-info")
+            || name.ends_with(".egg")
+        {
             described.push(name);
         }
     }

@@ -26,7 +26,8 @@ impl Moment {
         #[cfg(unix)]
         {
             use std::os::unix::fs::MetadataExt;
-            let nanoseconds = i128::from(metadata.ctime()) * i128::from(SECOND) + i128::from(metadata.ctime_nsec());
+            let nanoseconds = i128::from(metadata.ctime()) * i128::from(SECOND)
+                + i128::from(metadata.ctime_nsec());
             Self(nanoseconds.try_into().unwrap_or_default())
         }
         #[cfg(not(unix))]
@@ -35,7 +36,11 @@ impl Moment {
 
     /// A second change within the disk's resolution would leave the time as it is.
     fn is_settled(self, now: Self) -> bool {
-        let resolution = if self.0.is_multiple_of(SECOND / 100) { 2 * SECOND } else { SECOND / 20 };
+        let resolution = if self.0.is_multiple_of(SECOND / 100) {
+            2 * SECOND
+        } else {
+            SECOND / 20
+        };
         self.0.saturating_add(resolution) < now.0
     }
 }
@@ -88,10 +93,22 @@ impl FileHashes {
             settled: cfg!(unix) && changed.is_settled(Moment::now()),
         };
         match self.last(path) {
-            Some(known) if known.settled && *known == (Hashed { digest: known.digest, ..present }) => Some(*known),
+            Some(known)
+                if known.settled
+                    && *known
+                        == (Hashed {
+                            digest: known.digest,
+                            ..present
+                        }) =>
+            {
+                Some(*known)
+            }
             _ => {
                 let mut hasher = blake3::Hasher::new();
-                if File::open(path).and_then(|file| hasher.update_reader(file).map(drop)).is_ok() {
+                if File::open(path)
+                    .and_then(|file| hasher.update_reader(file).map(drop))
+                    .is_ok()
+                {
                     present.digest = hasher.finalize().into();
                 }
                 Some(present)

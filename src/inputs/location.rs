@@ -24,7 +24,11 @@ pub struct Location {
 
 impl fmt::Display for Location {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let path = if self.path.is_empty() { "." } else { &self.path };
+        let path = if self.path.is_empty() {
+            "."
+        } else {
+            &self.path
+        };
         match self.anchor {
             Anchor::Project | Anchor::Absolute => out.write_str(path),
             Anchor::Environment => write!(out, "the environment's {path}"),
@@ -64,16 +68,23 @@ impl Anchors {
         ];
         let innermost = folders
             .into_iter()
-            .filter_map(|(anchor, folder)| Some((anchor, below(path, folder)?, folder.as_os_str().len())))
+            .filter_map(|(anchor, folder)| {
+                Some((anchor, below(path, folder)?, folder.as_os_str().len()))
+            })
             .max_by_key(|&(.., depth)| depth);
         let (anchor, rest) = match innermost {
             Some((anchor, rest, _)) => (anchor, rest.to_owned()),
-            None => match pathdiff::diff_paths(path, &self.root).filter(|_| path.starts_with(&self.repository)) {
+            None => match pathdiff::diff_paths(path, &self.root)
+                .filter(|_| path.starts_with(&self.repository))
+            {
                 Some(upwards) => (Anchor::Project, upwards),
                 None => (Anchor::Absolute, path.to_owned()),
             },
         };
-        Location { anchor, path: rest.to_string_lossy().into_owned() }
+        Location {
+            anchor,
+            path: rest.to_string_lossy().into_owned(),
+        }
     }
 
     pub fn path(&self, location: &Location) -> PathBuf {
@@ -126,7 +137,10 @@ fn environment_of(python: &Path) -> PathBuf {
     }
     let real = dunce::canonicalize(python).unwrap_or_else(|_| python.to_owned());
     let prefix = real.ancestors().nth(if cfg!(windows) { 1 } else { 2 });
-    prefix.filter(|folder| folder.parent().is_some()).map(Path::to_owned).unwrap_or_default()
+    prefix
+        .filter(|folder| folder.parent().is_some())
+        .map(Path::to_owned)
+        .unwrap_or_default()
 }
 
 #[cfg(all(test, unix))]

@@ -41,7 +41,10 @@ pub enum Input {
     /// Which variables are set.
     VariableNames,
     /// The output of a `git` command that only reads.
-    Git { folder: Location, args: Vec<String> },
+    Git {
+        folder: Location,
+        args: Vec<String>,
+    },
     /// Whether a program that an extension runs is installed.
     Program(String),
     Today,
@@ -59,7 +62,11 @@ pub enum Input {
 impl Input {
     pub fn location(&self) -> Option<&Location> {
         match self {
-            Self::File(at) | Self::Exists(at) | Self::Listing(at) | Self::Modules(at) | Self::Packages(at) => Some(at),
+            Self::File(at)
+            | Self::Exists(at)
+            | Self::Listing(at)
+            | Self::Modules(at)
+            | Self::Packages(at) => Some(at),
             _ => None,
         }
     }
@@ -70,7 +77,10 @@ impl Input {
         let argv = command::without_shell(argv);
         let program = argv.first().cloned().unwrap_or_default();
         if command::is_read_only_git(&argv) {
-            Self::Git { folder, args: argv[1..].to_vec() }
+            Self::Git {
+                folder,
+                args: argv[1..].to_vec(),
+            }
         } else if by_project {
             Self::Unknowable(format!("the project runs `{program}`"))
         } else {
@@ -101,12 +111,19 @@ impl fmt::Display for Change {
             Input::Modules(folder) => write!(out, "the list of modules in {folder} changed"),
             Input::Packages(_) => write!(out, "the installed packages changed"),
             Input::Variable(name) => write!(out, "the variable {name} {happened}"),
-            Input::VariableNames => write!(out, "other variables are set, and the project lists them all"),
-            Input::Git { args, .. } => write!(out, "the output of `git {}` changed", args.join(" ")),
+            Input::VariableNames => write!(
+                out,
+                "other variables are set, and the project lists them all"
+            ),
+            Input::Git { args, .. } => {
+                write!(out, "the output of `git {}` changed", args.join(" "))
+            }
             Input::Program(name) => write!(out, "the program `{name}` {happened}"),
             Input::Today => write!(out, "the date changed"),
             Input::Interpreter => write!(out, "the interpreter or its variables changed"),
-            Input::ReadSettings | Input::WriteSettings => write!(out, "the flags or docsbuild's settings changed"),
+            Input::ReadSettings | Input::WriteSettings => {
+                write!(out, "the flags or docsbuild's settings changed")
+            }
             Input::Declared => write!(out, "something listed under `[inputs]` changed"),
             Input::Unknowable(what) => out.write_str(what),
         }

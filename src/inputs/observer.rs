@@ -29,16 +29,26 @@ impl<'a> Observer<'a> {
             job,
             hashes,
             variables: settings::variables(job),
-            our_folders: vec![project.build.clone(), project.cache.clone(), job.out_dir.clone()],
+            our_folders: vec![
+                project.build.clone(),
+                project.cache.clone(),
+                job.out_dir.clone(),
+            ],
             today: Digest::of(jiff::ZonedDateTime::now().date().to_string()),
             anchors,
         }
     }
 
     pub fn values(&mut self, inputs: &[&Input]) -> Vec<Digest> {
-        let found: Vec<_> = inputs.par_iter().with_min_len(32).map(|input| self.observe(input)).collect();
+        let found: Vec<_> = inputs
+            .par_iter()
+            .with_min_len(32)
+            .map(|input| self.observe(input))
+            .collect();
         let keep = |(value, files): (Digest, Vec<(PathBuf, Option<Hashed>)>)| {
-            files.into_iter().for_each(|(path, hashed)| self.hashes.keep(&path, hashed));
+            files
+                .into_iter()
+                .for_each(|(path, hashed)| self.hashes.keep(&path, hashed));
             value
         };
         found.into_iter().map(keep).collect()
@@ -46,20 +56,34 @@ impl<'a> Observer<'a> {
 
     pub fn changes(&mut self, recorded: &[(Input, Digest)]) -> Vec<Change> {
         let present = self.values(&recorded.iter().map(|(input, _)| input).collect::<Vec<_>>());
-        let differing = recorded.iter().zip(present).filter(|((input, before), now)| {
-            before != now || matches!(input, Input::Unknowable(_))
-        });
-        differing.map(|((input, before), now)| Change { input: input.clone(), before: *before, now }).collect()
+        let differing = recorded
+            .iter()
+            .zip(present)
+            .filter(|((input, before), now)| {
+                before != now || matches!(input, Input::Unknowable(_))
+            });
+        differing
+            .map(|((input, before), now)| Change {
+                input: input.clone(),
+                before: *before,
+                now,
+            })
+            .collect()
     }
 
     pub fn digests(&mut self, paths: &[&Path]) -> Vec<Digest> {
-        let inputs: Vec<_> = paths.iter().map(|path| Input::File(self.anchors.locate(path))).collect();
+        let inputs: Vec<_> = paths
+            .iter()
+            .map(|path| Input::File(self.anchors.locate(path)))
+            .collect();
         self.values(&inputs.iter().collect::<Vec<_>>())
     }
 
     /// The digest and mtime that the file had when it was last looked at.
     pub fn last_seen(&self, path: &Path) -> Option<(Digest, Moment)> {
-        self.hashes.last(path).map(|hashed| (hashed.digest, hashed.modified))
+        self.hashes
+            .last(path)
+            .map(|hashed| (hashed.digest, hashed.modified))
     }
 
     pub fn declared_files(&self) -> Vec<PathBuf> {
@@ -73,16 +97,23 @@ impl<'a> Observer<'a> {
         // A time in the future comes from another machine's clock, and would outdate every build.
         let recent = |changed: Moment| (since..=now).contains(&changed);
         let is_foreign = |path: &Path| {
-            !written.contains(path) && fs::metadata(path).is_ok_and(|metadata| recent(Moment::changed(&metadata)))
+            !written.contains(path)
+                && fs::metadata(path).is_ok_and(|metadata| recent(Moment::changed(&metadata)))
         };
         let is_new = |path: &Path| {
-            let created = |metadata: fs::Metadata| metadata.created().map_or(true, |time| recent(time.into()));
+            let created = |metadata: fs::Metadata| {
+                metadata.created().map_or(true, |time| recent(time.into()))
+            };
             is_foreign(path) && fs::metadata(path).is_ok_and(created)
         };
         match input {
             Input::File(file) => {
                 let path = self.anchors.path(file);
-                !written.contains(&path) && self.hashes.last(&path).is_some_and(|hashed| recent(hashed.changed))
+                !written.contains(&path)
+                    && self
+                        .hashes
+                        .last(&path)
+                        .is_some_and(|hashed| recent(hashed.changed))
             }
             Input::Exists(location) => {
                 let path = self.anchors.path(location);
@@ -91,11 +122,15 @@ impl<'a> Observer<'a> {
             Input::Listing(folder) | Input::Modules(folder) | Input::Packages(folder) => {
                 let folder = self.anchors.path(folder);
                 let counts = |name: &str, path: &Path| {
-                    matches!(input, Input::Listing(_)) || folders::is_importable(name, path) || name.ends_with("-info")
+                    matches!(input, Input::Listing(_))
+                        || folders::is_importable(name, path)
+                        || name.ends_with("-info")
                 };
                 let entries = || folders::entries(&folder, &self.our_folders).unwrap_or_default();
                 fs::metadata(&folder).is_ok_and(|metadata| recent(Moment::changed(&metadata)))
-                    && entries().iter().any(|(name, path)| counts(name, path) && is_new(path))
+                    && entries()
+                        .iter()
+                        .any(|(name, path)| counts(name, path) && is_new(path))
             }
             Input::Declared => self.declared_files().iter().any(|path| is_foreign(path)),
             _ => false,
@@ -114,11 +149,14 @@ impl<'a> Observer<'a> {
         let path = |location| self.anchors.path(location);
         let value = match input {
             Input::File(location) => file(path(location)),
-            Input::Exists(location) => {
-                fs::metadata(path(location)).map_or(ABSENT, |metadata| Digest::of([u8::from(metadata.is_dir())]))
+            Input::Exists(location) => fs::metadata(path(location))
+                .map_or(ABSENT, |metadata| Digest::of([u8::from(metadata.is_dir())])),
+            Input::Listing(folder) => {
+                folders::listing(&path(folder), &self.our_folders, |_, _| true)
             }
-            Input::Listing(folder) => folders::listing(&path(folder), &self.our_folders, |_, _| true),
-            Input::Modules(folder) => folders::listing(&path(folder), &self.our_folders, folders::is_importable),
+            Input::Modules(folder) => {
+                folders::listing(&path(folder), &self.our_folders, folders::is_importable)
+            }
             Input::Packages(folder) => folders::packages(&path(folder), &self.anchors),
             Input::Variable(name) => settings::variable(&self.variables, name),
             Input::VariableNames => Digest::of_value(&self.variables.keys().collect::<Vec<_>>()),
@@ -126,7 +164,8 @@ impl<'a> Observer<'a> {
             Input::Program(name) => command::program(name),
             Input::Today => self.today,
             Input::Interpreter => {
-                let config = fs::read_to_string(self.anchors.environment.join("pyvenv.cfg")).unwrap_or_default();
+                let config = fs::read_to_string(self.anchors.environment.join("pyvenv.cfg"))
+                    .unwrap_or_default();
                 let sees_system = config.contains("include-system-site-packages = true");
                 let variables = settings::interpreter_variables(&self.variables, &self.anchors);
                 Digest::of_value(&(file(self.job.python.clone()), sees_system, variables))
@@ -134,8 +173,16 @@ impl<'a> Observer<'a> {
             Input::ReadSettings => settings::for_reading(self.project, self.job, &self.anchors),
             Input::WriteSettings => settings::for_writing(self.project, self.job, &self.anchors),
             Input::Declared => {
-                let named = self.declared_files().into_iter().map(|path| (self.anchors.locate(&path), file(path)));
-                let variables = self.project.inputs.env.iter().map(|name| (name, self.variables.get(name)));
+                let named = self
+                    .declared_files()
+                    .into_iter()
+                    .map(|path| (self.anchors.locate(&path), file(path)));
+                let variables = self
+                    .project
+                    .inputs
+                    .env
+                    .iter()
+                    .map(|name| (name, self.variables.get(name)));
                 Digest::of_value(&(named.collect::<Vec<_>>(), variables.collect::<Vec<_>>()))
             }
             Input::Unknowable(_) => ABSENT,

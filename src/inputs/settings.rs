@@ -11,12 +11,27 @@ use crate::config::{Job, Project};
 use crate::digest::Digest;
 
 /// A shell changes these by itself from one command to the next.
-const SHELL_BOOKKEEPING: &[&str] = &["_", "OLDPWD", "PWD", "SHLVL", "MAKELEVEL", "MAKEFLAGS", "MFLAGS"];
+const SHELL_BOOKKEEPING: &[&str] = &[
+    "_",
+    "OLDPWD",
+    "PWD",
+    "SHLVL",
+    "MAKELEVEL",
+    "MAKEFLAGS",
+    "MFLAGS",
+];
 /// Python reads these too, but they change no result.
-const HARMLESS_TO_PYTHON: &[&str] = &["PYTHONUNBUFFERED", "PYTHONDONTWRITEBYTECODE", "PYTHONPYCACHEPREFIX"];
+const HARMLESS_TO_PYTHON: &[&str] = &[
+    "PYTHONUNBUFFERED",
+    "PYTHONDONTWRITEBYTECODE",
+    "PYTHONPYCACHEPREFIX",
+];
 
 pub fn without_folders(text: String, anchors: &Anchors) -> String {
-    let folders = anchors.movable().into_iter().filter(|folder| folder.len() > 1);
+    let folders = anchors
+        .movable()
+        .into_iter()
+        .filter(|folder| folder.len() > 1);
     folders.fold(text, |text, folder| text.replace(&folder, "\0"))
 }
 
@@ -26,26 +41,56 @@ pub fn variables(job: &Job) -> BTreeMap<String, String> {
     let own = std::env::vars_os().map(|(name, value)| (lossy(name), lossy(value)));
     own.chain(job.variables.clone())
         .filter(|(name, _)| !SHELL_BOOKKEEPING.contains(&name.as_str()))
-        .map(|(name, value)| (if cfg!(windows) { name.to_uppercase() } else { name }, value))
+        .map(|(name, value)| {
+            (
+                if cfg!(windows) {
+                    name.to_uppercase()
+                } else {
+                    name
+                },
+                value,
+            )
+        })
         .collect()
 }
 
 /// C code reads these where no hook can see it.
-pub fn interpreter_variables(variables: &BTreeMap<String, String>, anchors: &Anchors) -> Vec<String> {
+pub fn interpreter_variables(
+    variables: &BTreeMap<String, String>,
+    anchors: &Anchors,
+) -> Vec<String> {
     let counts = |name: &str| {
         (name.starts_with("PYTHON") && !HARMLESS_TO_PYTHON.contains(&name))
-            || matches!(name, "TZ" | "LANG" | "LANGUAGE" | "LC_ALL" | "LC_CTYPE" | "LC_TIME" | "LC_COLLATE")
+            || matches!(
+                name,
+                "TZ" | "LANG" | "LANGUAGE" | "LC_ALL" | "LC_CTYPE" | "LC_TIME" | "LC_COLLATE"
+            )
     };
     let counted = variables.iter().filter(|(name, _)| counts(name));
-    counted.map(|(name, value)| without_folders(format!("{name}={value}"), anchors)).collect()
+    counted
+        .map(|(name, value)| without_folders(format!("{name}={value}"), anchors))
+        .collect()
 }
 
 pub fn for_reading(project: &Project, job: &Job, anchors: &Anchors) -> Digest {
-    let folders = [&project.source, &project.cwd].into_iter().chain(&project.conf_dir).chain(&project.python_paths);
+    let folders = [&project.source, &project.cwd]
+        .into_iter()
+        .chain(&project.conf_dir)
+        .chain(&project.python_paths);
     let folders: Vec<_> = folders.map(|folder| anchors.locate(folder)).collect();
-    let args: Vec<_> = job.sphinx_args.iter().map(|arg| without_folders(arg.clone(), anchors)).collect();
+    let args: Vec<_> = job
+        .sphinx_args
+        .iter()
+        .map(|arg| without_folders(arg.clone(), anchors))
+        .collect();
     let options = (project.api.is_some(), &project.autodoc, job.tunings);
-    Digest::of_value(&(&job.builder, folders, project.conf_dir.is_some(), args, options))
+    Digest::of_value(&(
+        &job.builder,
+        folders,
+        project.conf_dir.is_some(),
+        args,
+        options,
+    ))
 }
 
 pub fn for_writing(project: &Project, job: &Job, anchors: &Anchors) -> Digest {
@@ -58,18 +103,42 @@ pub fn declared_files(project: &Project) -> Vec<std::path::PathBuf> {
     let mut found = Vec::new();
     for pattern in &project.inputs.files {
         let parts: Vec<&str> = pattern.split('/').collect();
-        let fixed = parts.iter().take_while(|part| !part.contains(['*', '?', '[', '{'])).count();
-        let (start, rest) = (project.inputs.base.join(parts[..fixed].join("/")), parts[fixed..].join("/"));
-        let Ok(glob) = GlobBuilder::new(if rest.is_empty() { "**" } else { &rest }).literal_separator(true).build()
+        let fixed = parts
+            .iter()
+            .take_while(|part| !part.contains(['*', '?', '[', '{']))
+            .count();
+        let (start, rest) = (
+            project.inputs.base.join(parts[..fixed].join("/")),
+            parts[fixed..].join("/"),
+        );
+        let Ok(glob) = GlobBuilder::new(if rest.is_empty() { "**" } else { &rest })
+            .literal_separator(true)
+            .build()
         else {
             continue;
         };
         let matcher = glob.compile_matcher();
-        let matches = |path: &Path| path == start || path.strip_prefix(&start).is_ok_and(|it| matcher.is_match(it));
-        let depth = if rest.is_empty() || rest.contains("**") { usize::MAX } else { parts.len() - fixed };
-        let walk = WalkDir::new(&start).follow_links(true).max_depth(depth).into_iter();
-        let entries = walk.filter_entry(|entry| entry.path() != project.build && entry.file_name() != "__pycache__");
-        let files = entries.flatten().filter(|entry| entry.file_type().is_file() && matches(entry.path()));
+        let matches = |path: &Path| {
+            path == start
+                || path
+                    .strip_prefix(&start)
+                    .is_ok_and(|it| matcher.is_match(it))
+        };
+        let depth = if rest.is_empty() || rest.contains("**") {
+            usize::MAX
+        } else {
+            parts.len() - fixed
+        };
+        let walk = WalkDir::new(&start)
+            .follow_links(true)
+            .max_depth(depth)
+            .into_iter();
+        let entries = walk.filter_entry(|entry| {
+            entry.path() != project.build && entry.file_name() != "__pycache__"
+        });
+        let files = entries
+            .flatten()
+            .filter(|entry| entry.file_type().is_file() && matches(entry.path()));
         found.extend(files.map(walkdir::DirEntry::into_path));
     }
     found.sort();

@@ -7,9 +7,25 @@ use std::path::{Path, PathBuf};
 use super::folders::is_litter;
 use crate::config::Project;
 
-const SKIPPED_NAMES: &[&str] = &[".git", ".hg", ".svn", ".jj", ".tox", ".nox", "node_modules", "site-packages"];
+const SKIPPED_NAMES: &[&str] = &[
+    ".git",
+    ".hg",
+    ".svn",
+    ".jj",
+    ".tox",
+    ".nox",
+    "node_modules",
+    "site-packages",
+];
 /// A folder with one of these in it is an environment, a cache or a built site.
-const SKIP_MARKERS: &[&str] = &["pyvenv.cfg", "conda-meta", "CACHEDIR.TAG", ".docsbuild", ".doctrees", ".buildinfo"];
+const SKIP_MARKERS: &[&str] = &[
+    "pyvenv.cfg",
+    "conda-meta",
+    "CACHEDIR.TAG",
+    ".docsbuild",
+    ".doctrees",
+    ".buildinfo",
+];
 
 #[derive(Debug, Default)]
 pub struct Tree {
@@ -29,23 +45,40 @@ struct Walk<'a> {
 }
 
 pub fn is_python(path: &Path) -> bool {
-    path.extension().is_some_and(|suffix| suffix == "py" || suffix == "pyi")
+    path.extension()
+        .is_some_and(|suffix| suffix == "py" || suffix == "pyi")
 }
 
 impl Tree {
     /// `excluded` are Sphinx's `exclude_patterns`, and `outside` the packages and modules that lie beyond the root.
-    pub fn scan(project: &Project, out_dir: &Path, excluded: &[String], outside: &[PathBuf]) -> Self {
-        let mut walk = Walk { project, out_dir, excluded, tree: Self::default(), trail: Vec::new() };
+    pub fn scan(
+        project: &Project,
+        out_dir: &Path,
+        excluded: &[String],
+        outside: &[PathBuf],
+    ) -> Self {
+        let mut walk = Walk {
+            project,
+            out_dir,
+            excluded,
+            tree: Self::default(),
+            trail: Vec::new(),
+        };
         let mut starts = vec![&project.root, &project.source];
         starts.extend(project.python_paths.iter().chain(outside));
         for start in starts {
             if start.is_file() {
                 walk.tree.files.push(start.clone());
             } else if !walk.tree.folders.contains(start) {
-                walk.folder(start, dunce::canonicalize(start).unwrap_or_else(|_| start.clone()));
+                walk.folder(
+                    start,
+                    dunce::canonicalize(start).unwrap_or_else(|_| start.clone()),
+                );
             }
         }
-        walk.tree.files.sort_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
+        walk.tree
+            .files
+            .sort_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
         walk.tree.files.dedup();
         walk.tree
     }
@@ -56,11 +89,14 @@ impl Walk<'_> {
         let Ok(listing) = fs::read_dir(folder) else {
             return;
         };
-        let entries: Vec<(OsString, fs::FileType)> =
-            listing.flatten().filter_map(|entry| Some((entry.file_name(), entry.file_type().ok()?))).collect();
+        let entries: Vec<(OsString, fs::FileType)> = listing
+            .flatten()
+            .filter_map(|entry| Some((entry.file_name(), entry.file_type().ok()?)))
+            .collect();
         let has = |wanted: &str| entries.iter().any(|(name, _)| name == wanted);
         let below_source = folder.strip_prefix(&self.project.source).ok();
-        let is_packaging_output = below_source.is_none() && folder.ends_with("build") && !has("__init__.py");
+        let is_packaging_output =
+            below_source.is_none() && folder.ends_with("build") && !has("__init__.py");
         let is_start = self.trail.is_empty() || self.project.source.starts_with(folder);
         if !is_start && (is_packaging_output || SKIP_MARKERS.iter().any(|marker| has(marker))) {
             return;
@@ -74,7 +110,9 @@ impl Walk<'_> {
             }
             let is_source = below_source.is_some_and(|below| !self.is_excluded(below, &text));
             if !(kind.is_dir() || kind.is_symlink() && path.is_dir()) {
-                if (is_source || is_python(&path)) && self.project.warning_file.as_ref() != Some(&path) {
+                if (is_source || is_python(&path))
+                    && self.project.warning_file.as_ref() != Some(&path)
+                {
                     self.tree.files.push(path);
                 }
             } else if self.is_ours(&path) || text.starts_with('.') && !is_source {
@@ -93,7 +131,8 @@ impl Walk<'_> {
     }
 
     fn is_ours(&self, folder: &Path) -> bool {
-        let is_output = folder == self.project.build || folder == self.project.cache || folder == self.out_dir;
+        let is_output =
+            folder == self.project.build || folder == self.project.cache || folder == self.out_dir;
         is_output && !self.project.source.starts_with(folder)
     }
 
@@ -101,9 +140,19 @@ impl Walk<'_> {
         if self.excluded.is_empty() {
             return false;
         }
-        let path = folder.join(name).to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
-        let ends = path.match_indices('/').map(|(at, _)| at).chain([path.len()]);
-        ends.into_iter().any(|end| self.excluded.iter().any(|it| matches(it.as_bytes(), &path.as_bytes()[..end])))
+        let path = folder
+            .join(name)
+            .to_string_lossy()
+            .replace(std::path::MAIN_SEPARATOR, "/");
+        let ends = path
+            .match_indices('/')
+            .map(|(at, _)| at)
+            .chain([path.len()]);
+        ends.into_iter().any(|end| {
+            self.excluded
+                .iter()
+                .any(|it| matches(it.as_bytes(), &path.as_bytes()[..end]))
+        })
     }
 }
 
@@ -113,12 +162,16 @@ fn matches(pattern: &[u8], path: &[u8]) -> bool {
         [] => path.is_empty(),
         [b'*', b'*', rest @ ..] => (0..=path.len()).any(|taken| matches(rest, &path[taken..])),
         [b'*', rest @ ..] => {
-            let longest = path.iter().position(|&byte| byte == b'/').unwrap_or(path.len());
+            let longest = path
+                .iter()
+                .position(|&byte| byte == b'/')
+                .unwrap_or(path.len());
             (0..=longest).any(|taken| matches(rest, &path[taken..]))
         }
         [b'[', ..] => false,
         [wanted, rest @ ..] => path.split_first().is_some_and(|(first, tail)| {
-            (first == wanted || *wanted == b'?' && first.is_ascii() && *first != b'/') && matches(rest, tail)
+            (first == wanted || *wanted == b'?' && first.is_ascii() && *first != b'/')
+                && matches(rest, tail)
         }),
     }
 }
@@ -135,7 +188,11 @@ mod tests {
             ("**/drafts", "drafts", false),
             ("a?c", "a/c", false),
         ] {
-            assert_eq!(super::matches(pattern.as_bytes(), path.as_bytes()), expected, "{pattern} {path}");
+            assert_eq!(
+                super::matches(pattern.as_bytes(), path.as_bytes()),
+                expected,
+                "{pattern} {path}"
+            );
         }
     }
 }

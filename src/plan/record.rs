@@ -94,10 +94,17 @@ impl Record {
         let moves = moves(&self.folders, present);
         if !moves.is_empty() {
             // A file beside the project may have been reached from it, and would now be looked for elsewhere.
-            let top = Path::new(&self.folders[1]).components().take(2).collect::<PathBuf>();
-            let is_beside = |file: &Location| file.anchor == Anchor::Absolute && Path::new(&file.path).starts_with(&top);
+            let top = Path::new(&self.folders[1])
+                .components()
+                .take(2)
+                .collect::<PathBuf>();
+            let is_beside = |file: &Location| {
+                file.anchor == Anchor::Absolute && Path::new(&file.path).starts_with(&top)
+            };
             let left_behind: Vec<&Input> = (self.values.iter())
-                .filter(|(input, value)| *value != ABSENT && matches!(input, Input::File(file) if is_beside(file)))
+                .filter(|(input, value)| {
+                    *value != ABSENT && matches!(input, Input::File(file) if is_beside(file))
+                })
                 .map(|(input, _)| input)
                 .filter(|_| self.folders[1] != present[1])
                 .collect();
@@ -115,7 +122,9 @@ impl Record {
 
 pub fn moves(before: &[String; 2], now: &[String; 2]) -> Vec<(String, String)> {
     let pairs = before.iter().cloned().zip(now.iter().cloned());
-    let mut moves: Vec<_> = pairs.filter(|(old, new)| old != new && old.len() > 1).collect();
+    let mut moves: Vec<_> = pairs
+        .filter(|(old, new)| old != new && old.len() > 1)
+        .collect();
     moves.sort_by_key(|(old, _)| std::cmp::Reverse(old.len()));
     moves
 }
@@ -128,8 +137,12 @@ pub fn moved(text: &str, moves: &[(String, String)]) -> String {
     let mut result = String::with_capacity(text.len());
     let mut rest = text;
     while let Some(first) = rest.chars().next() {
-        let ends_there = |after: &str| !after.starts_with(|next: char| next.is_alphanumeric() || "-_.".contains(next));
-        let found = moves.iter().find_map(|(old, new)| Some((new, rest.strip_prefix(old).filter(|it| ends_there(it))?)));
+        let ends_there = |after: &str| {
+            !after.starts_with(|next: char| next.is_alphanumeric() || "-_.".contains(next))
+        };
+        let found = moves.iter().find_map(|(old, new)| {
+            Some((new, rest.strip_prefix(old).filter(|it| ends_there(it))?))
+        });
         match found {
             Some((new, after)) => {
                 result.push_str(new);
@@ -145,8 +158,19 @@ pub fn moved(text: &str, moves: &[(String, String)]) -> String {
 }
 
 pub fn moved_json(json: &str, moves: &[(String, String)]) -> String {
-    let escaped = |text: &String| serde_json::Value::from(text.as_str()).to_string().trim_matches('"').to_owned();
-    moved(json, &moves.iter().map(|(old, new)| (escaped(old), escaped(new))).collect::<Vec<_>>())
+    let escaped = |text: &String| {
+        serde_json::Value::from(text.as_str())
+            .to_string()
+            .trim_matches('"')
+            .to_owned()
+    };
+    moved(
+        json,
+        &moves
+            .iter()
+            .map(|(old, new)| (escaped(old), escaped(new)))
+            .collect::<Vec<_>>(),
+    )
 }
 
 #[cfg(test)]
@@ -155,7 +179,13 @@ mod tests {
 
     #[test]
     fn a_move_touches_whole_folder_names_once() {
-        let moves = moves(&["/a/.venv".into(), "/a".into()], &["/env".into(), "/a/b".into()]);
-        assert_eq!(moved("/a/x /ab/x /a/.venv/y '/a'", &moves), "/a/b/x /ab/x /env/y '/a/b'");
+        let moves = moves(
+            &["/a/.venv".into(), "/a".into()],
+            &["/env".into(), "/a/b".into()],
+        );
+        assert_eq!(
+            moved("/a/x /ab/x /a/.venv/y '/a'", &moves),
+            "/a/b/x /ab/x /env/y '/a/b'"
+        );
     }
 }

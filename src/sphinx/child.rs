@@ -127,7 +127,9 @@ impl Child {
     pub fn is_ready(&mut self) -> bool {
         loop {
             match self.events.recv_timeout(PATIENCE) {
-                Ok(Event::Line(line)) if line.starts_with("{\"ready\"") => return self.is_running(),
+                Ok(Event::Line(line)) if line.starts_with("{\"ready\"") => {
+                    return self.is_running();
+                }
                 Ok(Event::Line(_) | Event::Printed(_)) => {}
                 Err(RecvTimeoutError::Timeout) if self.is_running() => {}
                 Ok(Event::Closed) | Err(_) => return false,
@@ -169,7 +171,11 @@ impl Drop for Child {
     fn drop(&mut self) {
         let id = self.process.id();
         if self.is_running() {
-            self.workers.iter().copied().chain([id]).for_each(interrupt::kill);
+            self.workers
+                .iter()
+                .copied()
+                .chain([id])
+                .for_each(interrupt::kill);
             let _ = self.process.wait();
         }
         self.adopt(Vec::new());

@@ -97,20 +97,40 @@ pub struct DirtyStep<'a> {
 #[serde(rename_all = "snake_case")]
 pub enum Message {
     /// `conf.py` has run. Answered with a plan.
-    Configured { search_path: Vec<PathBuf>, site_folders: Vec<PathBuf> },
+    Configured {
+        search_path: Vec<PathBuf>,
+        site_folders: Vec<PathBuf>,
+    },
     /// The project's code wrote files or ran commands. Answered with a plan.
-    LookAgain { ran_commands: bool },
+    LookAgain {
+        ran_commands: bool,
+    },
     /// All autosummary stubs that should exist. Answered with a plan.
     Stubs(Vec<WantedStub>),
-    Explain { verb: String, subject: String, reason: String },
-    Status { verb: String, message: String },
-    Progress { verb: String, done: usize, total: usize, item: String },
+    Explain {
+        verb: String,
+        subject: String,
+        reason: String,
+    },
+    Status {
+        verb: String,
+        message: String,
+    },
+    Progress {
+        verb: String,
+        done: usize,
+        total: usize,
+        item: String,
+    },
     /// A page is on disk as it will stay, though the build goes on.
     Page(PathBuf),
     /// The processes that the bridge has forked and not yet reaped.
     Workers(Vec<u32>),
     /// This run cannot give a clean build's result; start another.
-    Again { demand: Demand, reason: String },
+    Again {
+        demand: Demand,
+        reason: String,
+    },
     Failure(Failure),
     Done(Box<Done>),
 }
@@ -179,7 +199,9 @@ impl Observed {
             Self::Variable(name) => Input::Variable(name),
             Self::VariableNames => Input::VariableNames,
             Self::Today => Input::Today,
-            Self::Command(argv, folder, by_project) => Input::of_command(&argv, anchors.locate(&folder), by_project),
+            Self::Command(argv, folder, by_project) => {
+                Input::of_command(&argv, anchors.locate(&folder), by_project)
+            }
             Self::Unknowable(what) => Input::Unknowable(what),
         }
     }

@@ -79,4 +79,6 @@ def _has_trusted_bytecode(path: str) -> bool:
         status, header = os.stat(path), _read(cache_from_source(path))[8:16]
     except OSError:
         return False
-    return header == b"".join((number & 0xFFFFFFFF).to_bytes(4, "little") for number in (int(status.st_mtime), status.st_size))
+    return header == b"".join(
+        (number & 0xFFFFFFFF).to_bytes(4, "little") for number in (int(status.st_mtime), status.st_size)
+    )

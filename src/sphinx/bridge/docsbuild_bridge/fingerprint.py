@@ -24,8 +24,22 @@ _PLAIN = (str, bytes, int, float, complex, type(None), range, datetime.date, dat
 _CLOCK_NAMES = frozenset({"today", "now", "utcnow", "strftime", "localtime", "gmtime", "time", "ctime"})
 # A role object holds the arguments of its latest call.
 _CALL_DETAILS = frozenset(
-    "name rawtext text lineno inliner options content title target has_explicit_title disabled refdomain reftype "
-    "classes".split()
+    [
+        "name",
+        "rawtext",
+        "text",
+        "lineno",
+        "inliner",
+        "options",
+        "content",
+        "title",
+        "target",
+        "has_explicit_title",
+        "disabled",
+        "refdomain",
+        "reftype",
+        "classes",
+    ]
 )
 _MACHINERY = frozenset({"Sphinx", "BuildEnvironment", "Config", "Builder", "EventManager", "Domain", "document"})
 _MOST_VALUES = 300_000

@@ -71,7 +71,9 @@ def _of_spellings(spellings: Iterable[str], members: bool) -> Gate:
         if found is not _MISSING or in_class:
             located = True
             gates.append(Gate(name, frozenset(_project_file(module))))
-            gates += [_picture(each, members) for each in (parent if in_class else _MISSING, found) if each is not _MISSING]
+            gates += [
+                _picture(each, members) for each in (parent if in_class else _MISSING, found) if each is not _MISSING
+            ]
     return _joined(gates) if located else _UNKNOWN
 
 
@@ -81,7 +83,8 @@ def _resolve(name: str) -> tuple[str, Any, Any]:
     if not count:
         return "", None, _MISSING
     module = ".".join(parts[:count])
-    parent, found = None, sys.modules[module]
+    parent: Any = None
+    found: Any = sys.modules[module]
     if count > 1 and count == len(parts):  # a package may bind a function to its submodule's name
         outer = ".".join(parts[:-1])
         bound = getattr(sys.modules.get(outer), "__dict__", {}).get(parts[-1], found)
@@ -170,7 +173,11 @@ def _class(kind: type) -> Gate:
     gates, plain = _members(vars(kind))
     gates += [_picture(base, False) for base in (*kind.__bases__, type(kind)) if base is not kind]
     scope = getattr(sys.modules.get(kind.__module__), "__dict__", {})
-    gates.append(_annotations(vars(kind).get("__annotations__"), {**scope, **vars(kind)} if "__annotations__" in vars(kind) else scope))
+    gates.append(
+        _annotations(
+            vars(kind).get("__annotations__"), {**scope, **vars(kind)} if "__annotations__" in vars(kind) else scope
+        )
+    )
     return _joined([Gate(kind.__qualname__, frozenset(_project_file(kind.__module__))), *gates], plain)
 
 
@@ -192,7 +199,9 @@ def _annotations(annotations: object, scope: dict[str, Any]) -> Gate:
     """A postponed annotation is only text, so what its names stand for is pictured too."""
     shown = _shown(annotations or {})
     values = list(annotations.values()) if isinstance(annotations, dict) else []
-    texts = [each if isinstance(each, str) else " ".join(re.findall(r"ForwardRef\('(.*?)'", _shown(each))) for each in values]
+    texts = [
+        each if isinstance(each, str) else " ".join(re.findall(r"ForwardRef\('(.*?)'", _shown(each))) for each in values
+    ]
     meanings = []
     for name in sorted({name for text in texts for name in _DOTTED_NAME.findall(text)}):
         first, *rest = name.split(".")

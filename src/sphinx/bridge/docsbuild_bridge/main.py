@@ -44,7 +44,9 @@ def main(code: CodeCache) -> None:
     loaded: list[Extension] = []
     status = application.run(request, lambda app: loaded.append(Extension(app, request)))
     if not loaded:
-        failure.stop(f"sphinx-build ended with status {status} before it read conf.py", "check the arguments for Sphinx")
+        failure.stop(
+            f"sphinx-build ended with status {status} before it read conf.py", "check the arguments for Sphinx"
+        )
     channel.send("done", _outcome(loaded[0], status))
     # Tearing down a large environment takes seconds. Only a file that the project left open needs it.
     if not files.written_by_project:
@@ -119,7 +121,9 @@ def _outcome(extension: Extension, status: int) -> Json:
         "read": len(session.read),
         "written": len(session.written),
         "exclude_patterns": [str(pattern) for pattern in config.exclude_patterns],
-        "installed_copies": sorted({name for state in steps.states(steps.READ).values() for name in state.get("copies", ())}),
+        "installed_copies": sorted(
+            {name for state in steps.states(steps.READ).values() for name in state.get("copies", ())}
+        ),
         "touched": list(files.touched),
         "known_names": steps.encode(origins.known_names(session.app)) if wants_names else "",
         "timings": timings.take() if request.timings else None,

@@ -59,7 +59,9 @@ class Worker(Generic[T]):
             grown = (step for step in inherited.values() if step.is_partial and step.inputs)
             own = [*grown, *(step for step in steps.done.values() if inherited.get(step.id) is not step)]
             observed = files.written, files.touched, files.linked, world.connected, imports.load_order
-            pickle.dump((result, own, observed, [give() for give, _ in companions]), self.spool, pickle.HIGHEST_PROTOCOL)
+            pickle.dump(
+                (result, own, observed, [give() for give, _ in companions]), self.spool, pickle.HIGHEST_PROTOCOL
+            )
             for stream in (self.spool, sys.stdout, sys.stderr):
                 stream.flush()
             status = 0
@@ -88,9 +90,7 @@ class Worker(Generic[T]):
         return result
 
 
-def share_out(
-    names: Sequence[str], count: int, work: Callable[[Iterator[str]], T], verb: str, folder: str
-) -> list[T]:
+def share_out(names: Sequence[str], count: int, work: Callable[[Iterator[str]], T], verb: str, folder: str) -> list[T]:
     """Each worker takes the next name when it is free, so every one sees its names in their order."""
     batch = -(-len(names) // _MOST_TICKETS)
     tickets, issue = os.pipe()

@@ -48,7 +48,7 @@ def keep(probe: Json, gate: gates.Gate, answer: str, generation: Generation) -> 
 
 
 def imports_of(state: Json) -> list[Json]:
-    return [each for probe in state.get("probes", ()) for each in probe.get("imports", ())] + state.get("imports", [])
+    return [each for part in (*state.get("probes", ()), state) for each in part.get("imports", ())]
 
 
 def has_moved(probe: Json, gate: gates.Gate) -> bool:
@@ -61,7 +61,9 @@ class Comparison:
     renewed: dict[str, list[Json]] = field(default_factory=dict)  # probes whose gate moved and whose answer did not
 
 
-def compare(session: Session, documents: Iterable[str], settled: Iterable[str], since_edit: bool = True) -> dict[str, str]:
+def compare(
+    session: Session, documents: Iterable[str], settled: Iterable[str], since_edit: bool = True
+) -> dict[str, str]:
     """Which of the documents, less the `settled` ones, show an object that has changed.
 
     Without `since_edit` the probes are of this very code, and only the order of imports is in doubt.

@@ -46,7 +46,9 @@ def loading(name: str, path: str) -> None:
     while frame and not (frame.f_code.co_name == "<module>" and places.is_project(frame.f_code.co_filename)):
         frame = frame.f_back
     if not frame and not _repeating:
-        mocked = [package for finder in sys.meta_path for package in getattr(finder, "__dict__", {}).get("modnames", ())]
+        mocked = [
+            package for finder in sys.meta_path for package in getattr(finder, "__dict__", {}).get("modnames", ())
+        ]
         requested.append([name, mocked])
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from types import CodeType, FrameType
 from typing import Any
 
@@ -37,9 +37,9 @@ def install(on: dict[str, Callable[..., None]]) -> None:
             _variable_read(os.fsdecode(name), sys._getframe(1))
         return get(self, name)
 
-    def iterate_watched(self: Any) -> Iterator[Any]:
+    def iterate_watched(self: Any) -> Any:
         _variables_listed(sys._getframe(1))
-        return iter(iterate(self))
+        return iterate(self)
 
     kind.__getitem__, kind.__iter__ = get_watched, iterate_watched
 

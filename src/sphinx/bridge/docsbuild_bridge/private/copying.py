@@ -23,9 +23,10 @@ def _replace_everywhere(real: Any, wrapper: Any) -> None:
     def replacement(*args: Any, **kwargs: Any) -> Any:
         return wrapper(real, *args, **kwargs)
 
+    function = real.__name__
     for name, module in list(sys.modules.items()):
-        if name.startswith("sphinx") and vars(module).get(real.__name__) is real:
-            vars(module)[real.__name__] = replacement
+        if name.startswith("sphinx") and vars(module).get(function) is real:
+            vars(module)[function] = replacement
 
 
 def _is_left_over(path: str) -> bool:

@@ -141,7 +141,9 @@ class Directives:
         if not self.runs or self.runs[-1].answer is not None:
             return
         run = self.runs[-1]
-        annotations = [(name, list(types.items())) for name, types in (self.env.temp_data.get("annotations") or {}).items()]
+        annotations = [
+            (name, list(types.items())) for name, types in (self.env.temp_data.get("annotations") or {}).items()
+        ]
         run.answer = digests.of((text, annotations, run.generation.values))
         run.scope.close()
         if run.is_replay:
@@ -174,9 +176,9 @@ class Directives:
         directive_class = hooks.directive(name)
         run = _Run(is_replay=True)
         try:
-            with suppress_logging(), sphinx_domains(env), default_role(document, env.config.default_role):
-                with suppress(_Generated), self._generating(run):
-                    directive_class(name, arguments, options, StringList(content, ""), 0, 0, "", state, machine).run()
+            role = default_role(document, env.config.default_role)
+            with suppress_logging(), sphinx_domains(env), role, suppress(_Generated), self._generating(run):
+                directive_class(name, arguments, options, StringList(content, ""), 0, 0, "", state, machine).run()
         finally:
             env.temp_data.clear()
             env.ref_context.clear()

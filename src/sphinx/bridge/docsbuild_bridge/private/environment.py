@@ -70,7 +70,9 @@ class Environment:
         )
 
     def _compare_settings(self, moment: str) -> str | None:
-        now = self.settings[moment] = hooks.configuration(self.session.app, self.own_attributes, self.session.code_version)
+        now = self.settings[moment] = hooks.configuration(
+            self.session.app, self.own_attributes, self.session.code_version
+        )
         before = self.earlier_settings.get(moment)
         if before is None:
             return "nothing has been built yet"
@@ -97,8 +99,14 @@ class Environment:
     def _find_documents(self, finish_set_up: Any) -> None:
         """A fresh environment knows its documents before `builder-inited`, so a saved one must too."""
         app, request = self.session.app, self.session.request
-        own = [os.path.relpath(it, request.source) for it in (request.cache, request.out_dir) if it.startswith(request.source)]
-        excluded = ["".join(f"[{c}]" if c in "*?[" else c for c in name.replace(os.sep, "/")) for name in own if name != "."]
+        own = [
+            os.path.relpath(it, request.source)
+            for it in (request.cache, request.out_dir)
+            if it.startswith(request.source)
+        ]
+        excluded = [
+            "".join(f"[{c}]" if c in "*?[" else c for c in name.replace(os.sep, "/")) for name in own if name != "."
+        ]
 
         def discover(real: Any, project: Any, exclude_paths: Any = (), *more: Any, **named: Any) -> Any:
             return real(project, [*exclude_paths, *excluded], *more, **named)
@@ -136,7 +144,9 @@ class Environment:
         state.update(self.earlier | state, foreign=foreign_state.digests(value))
         if session.clean_because:
             state["identity"] = digests.unique()
-        changed = session.environment_changed or session.clean_because or state["foreign"] != self.earlier.get("foreign")
+        changed = (
+            session.environment_changed or session.clean_because or state["foreign"] != self.earlier.get("foreign")
+        )
         if changed:
             # Under a new name, so that a build that is killed leaves the recorded one whole.
             state["file"] = f"environment-{digests.unique()}.pickle"

@@ -50,12 +50,16 @@ def markup() -> dict[str, Any]:
 
 
 def _all(app: Sphinx) -> Iterator[tuple[str, Any]]:
-    registry = app.registry
+    registry: Any = app.registry
     yield from ((_phase_of(event), handler) for event, handler in listeners.all_of(app))
     getters = vars(registry).get("autodoc_attrgetters", vars(registry).get("autodoc_attrgettrs", {}))
     yield from ((GENERATING, each) for each in (*registry.documenters.values(), *getters.values()))
     yield from ((MARKUP, each) for each in markup().values())
-    in_domains = [each for table in (*registry.domain_directives.values(), *registry.domain_roles.values()) for each in table.values()]
+    in_domains = [
+        each
+        for table in (*registry.domain_directives.values(), *registry.domain_roles.values())
+        for each in table.values()
+    ]
     reading = *registry.transforms, *registry.domains.values(), *registry.source_parsers.values(), *in_domains
     yield from ((READING, each) for each in reading)
     visitors = [each for table in registry.translation_handlers.values() for pair in table.values() for each in pair]
@@ -90,9 +94,15 @@ class Hooks:
         """The sizes of whatever installed extensions could gather from pages for the end of the build."""
         gatherers = self.packages(FINISHING)
         hooks = [hook for phase, hook, _ in self.foreign if phase == WRITING and places.package_of(hook) in gatherers]
-        holders = [getattr(hook, "__self__", None) or sys.modules.get(getattr(hook, "__module__", "")) for hook in hooks]
+        holders = [
+            getattr(hook, "__self__", None) or sys.modules.get(getattr(hook, "__module__", "")) for hook in hooks
+        ]
         held = (item for holder in holders for item in fingerprint.attributes_of(holder).items())
-        return [fingerprint.size_of(value) for name, value in held if not name.startswith("__") and "cache" not in name.lower()]
+        return [
+            fingerprint.size_of(value)
+            for name, value in held
+            if not name.startswith("__") and "cache" not in name.lower()
+        ]
 
 
 def configuration(app: Sphinx, own_attributes: set[str], code_version: str) -> dict[str, str]:
@@ -103,8 +113,12 @@ def configuration(app: Sphinx, own_attributes: set[str], code_version: str) -> d
             found[name] = fingerprint.of(value, "" if name.startswith("html_") else code_version)
     found["tags"] = fingerprint.of(set(app.tags))
     found["hooks"] = fingerprint.of(Hooks(app).of_project(READING), code_version)
-    found["markup"] = fingerprint.of(sorted(name for name, each in markup().items() if places.owner_of(each) is Owner.PROJECT))
-    found["app"] = fingerprint.of({name: it for name, it in vars(app).items() if name not in own_attributes}, code_version)
+    found["markup"] = fingerprint.of(
+        sorted(name for name, each in markup().items() if places.owner_of(each) is Owner.PROJECT)
+    )
+    found["app"] = fingerprint.of(
+        {name: it for name, it in vars(app).items() if name not in own_attributes}, code_version
+    )
     return found
 
 
@@ -120,7 +134,9 @@ def _values(app: Sphinx) -> Iterator[tuple[str, Any]]:
         values = [(item.name, item.value) for item in config]
     yield from values
     known = {name for name, _ in values}
-    yield from ((name, it) for name, it in vars(config).items() if name not in known and name != "setup" and name[0] != "_")
+    yield from (
+        (name, it) for name, it in vars(config).items() if name not in known and name != "setup" and name[0] != "_"
+    )
 
 
 def extension_files(app: Sphinx) -> Iterator[str]:

@@ -17,7 +17,9 @@ _NOT_OFFERED = ("changeset", "index", "todo", "duration")
 
 
 def of_document(env: Any, name: str) -> dict[str, str]:
-    metadata = {key: value for key, value in env.metadata.get(name, {}).items() if key not in ("wordcount", "myst_slugs")}
+    metadata = {
+        key: value for key, value in env.metadata.get(name, {}).items() if key not in ("wordcount", "myst_slugs")
+    }
     anchors = [(slug, *rest[1:]) for slug, rest in env.metadata.get(name, {}).get("myst_slugs", {}).items()]
     contents = env.tocs[name]
     shown = [tree.pformat() for tree in (env.titles[name], env.longtitles[name], contents)]
@@ -40,7 +42,9 @@ def of_all(env: Any) -> str:
         elif name == "citation":
             tables.append([(label, entry[:2]) for label, entry in data.get("citations", {}).items()])
         elif name in foreign_state.KNOWN_DOMAINS and name not in _NOT_OFFERED:
-            tables.append(sorted((key, list(table.items())) for key, table in data.items() if isinstance(table, dict) and table))
+            tables.append(
+                sorted((key, list(table.items())) for key, table in data.items() if isinstance(table, dict) and table)
+            )
     return digests.of((tables, sorted(foreign_state.digests(env).items())))
 
 

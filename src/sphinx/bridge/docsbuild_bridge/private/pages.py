@@ -36,8 +36,7 @@ class Pages:
         self.module_digests: dict[str, str] = {}
         self.any_written = False
         self.settings = hooks.for_writing(session.app, session.hooks, session.code_version)
-        self.builder.load_indexer = lambda _names: None
-        self.builder._write_serial = self._write_all
+        vars(self.builder).update(load_indexer=lambda _names: None, _write_serial=self._write_all)
         listeners.around(type(self.env), "get_doctree", self._note_borrowing)
 
     def _note_borrowing(self, get: Any, env: Any, name: str) -> Any:
@@ -64,9 +63,9 @@ class Pages:
         if reason := next((why for why, digest in shared.items() if earlier["shared"].get(why) != digest), None):
             return reason
         self.together = self.together or earlier.get("together")
-        if session.request.mode == "build":
-            if changed := next((it for it, digest in earlier["linked"].items() if files.content_digest(it) != digest), None):
-                return f"{os.path.relpath(changed, session.request.out_dir)} changed, and pages hold its checksum"
+        for path, digest in earlier["linked"].items() if session.request.mode == "build" else ():
+            if files.content_digest(path) != digest:
+                return f"{os.path.relpath(path, session.request.out_dir)} changed, and pages hold its checksum"
         return (
             session.request.demands.get("write_all")
             or self.together
@@ -93,13 +92,18 @@ class Pages:
         session, request = self.session, self.session.request
         read = steps.states(steps.READ)
         shared = self._shared_state()
-        collected = {"todos": offers.of_todos(self.env), "lines": digests.of([read[it]["lines"] for it in sorted(read)])}
+        collected = {
+            "todos": offers.of_todos(self.env),
+            "lines": digests.of([read[it]["lines"] for it in sorted(read)]),
+        }
         self.module_digests = {_MODULE_PAGE + name: digest for name, digest in self.links.pages().items()}
         for phase, live in ((steps.WRITE, read), (steps.FINISH, self.module_digests)):
             for key in steps.states(phase).keys() - live:
                 if phase == steps.WRITE or key.startswith(_MODULE_PAGE):
                     steps.drop(phase, key)
-        files.earlier_page_outputs.update(it for key, made in steps.recorded_outputs.items() if key[0] == steps.WRITE for it in made)
+        files.earlier_page_outputs.update(
+            it for key, made in steps.recorded_outputs.items() if key[0] == steps.WRITE for it in made
+        )
 
         self.all_because = self._why_all(shared)
         documents, modules = self._choose(names, collected)
@@ -127,7 +131,11 @@ class Pages:
             if not reasons or not indexer or search.load_except(self.builder, set(reasons)):
                 for name, why in reasons.items():
                     channel.explain("Writing", name, why)
-                changed = (key for key, digest in self.module_digests.items() if steps.state(steps.FINISH, key).get("digest") != digest or is_outdated(steps.FINISH, key))
+                changed = (
+                    key
+                    for key, digest in self.module_digests.items()
+                    if steps.state(steps.FINISH, key).get("digest") != digest or is_outdated(steps.FINISH, key)
+                )
                 return list(reasons), sorted(changed)
             self.all_because = "the search index cannot be loaded"
         channel.explain("Writing", "every page", self.all_because)
@@ -154,7 +162,9 @@ class Pages:
 
     def _write_tasks(self, tasks: list[str], holdings: object) -> None:
         is_safe = all(extension.parallel_write_safe for extension in self.session.app.extensions.values())
-        workers = pool.size(self.session.request, len(tasks), _PAGES_WORTH_A_WORKER) if is_safe and not self.together else 1
+        workers = (
+            pool.size(self.session.request, len(tasks), _PAGES_WORTH_A_WORKER) if is_safe and not self.together else 1
+        )
         if workers > 1:
             tasks = sorted(tasks, key=self._weight, reverse=True)
             for task in tasks[-_PAGES_BEFORE_FORKING:]:

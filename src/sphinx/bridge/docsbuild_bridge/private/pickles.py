@@ -52,7 +52,7 @@ def move_doctree(path: str, moves: list[list[str]]) -> None:
 
 def _moved(value: Any, moves: list[list[str]]) -> Any:
     """A copy through pickle, which lets every string and path be swapped on the way."""
-    new_names = {old: new for old, new in moves}
+    new_names = {move[0]: move[1] for move in moves}
     old_name = re.compile("(" + "|".join(map(re.escape, new_names)) + r")(?![\w.-])")
     replacements: list[object] = []
 

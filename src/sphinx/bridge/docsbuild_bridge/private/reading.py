@@ -32,7 +32,7 @@ class Reading:
         self.imported_up_to = ""
         listeners.around(type(self.env), "get_outdated_files", self._outdated)
         listeners.around(type(self.env), "note_reread", _note_reread)
-        self.app.builder._read_serial = self._read_all
+        vars(self.app.builder)["_read_serial"] = self._read_all
         # As in a clean build, every document counts as updated; which are written is decided later.
         self.app.connect("env-updated", lambda _app, env: sorted(env.found_docs), priority=1_000_000)
 
@@ -124,11 +124,15 @@ class Reading:
 
     def _read_in_turn(self, names: Iterable[str], total: int) -> None:
         self.imported_up_to = ""
-        with_imports = sorted((name, made) for name, state in steps.states(steps.READ).items() if (made := probes.imports_of(state)))
+        with_imports = sorted(
+            (name, made) for name, state in steps.states(steps.READ).items() if (made := probes.imports_of(state))
+        )
         with claims.watched(self.env):
             for number, name in enumerate(names):
                 channel.progress("Reading", number, total, name)
-                imports.skip([each for other, made in with_imports if self.imported_up_to < other < name for each in made])
+                imports.skip(
+                    [each for other, made in with_imports if self.imported_up_to < other < name for each in made]
+                )
                 self.imported_up_to = name
                 self._read(name)
 
@@ -211,7 +215,9 @@ class Reading:
         explained = {name for state in steps.states(steps.READ).values() for name in state.get("adds_to", ())}
         explained.update(name for state in self.earlier.values() for name in state.get("adds_to", ()))
         for name in now.keys() - explained:
-            if now[name] != self.foreign_before.get(name) and not foreign_state.is_by_document(held[name], self.env.found_docs):
+            if now[name] != self.foreign_before.get(name) and not foreign_state.is_by_document(
+                held[name], self.env.found_docs
+            ):
                 channel.start_again("read_all", f"reading changed what an extension keeps in `{name}`")
 
 

@@ -15,7 +15,10 @@ def load_except(builder: Any, rewritten: set[str]) -> bool:
     """Says whether the index could be loaded."""
     indexer = builder.indexer
     try:
-        with routing.paused(), open(os.path.join(builder.outdir, builder.searchindex_filename), encoding="utf-8") as file:
+        with (
+            routing.paused(),
+            open(os.path.join(builder.outdir, builder.searchindex_filename), encoding="utf-8") as file,
+        ):
             frozen = builder.indexer_format.load(file)
         indexer.load(None, _Loaded(frozen))
     except (OSError, ValueError, KeyError):

@@ -21,9 +21,16 @@ def install(session: Session) -> None:
     # The theme and the templates.
     listeners.around(builder, "init", lambda init: _with_inputs_to(init, (steps.RENDER, "")))
     for method in ("compile_update_catalogs", "compile_specific_catalogs"):
-        listeners.around(builder, method, lambda compile, *args: _with_inputs_to(lambda: compile(*args), (steps.IMPORT, "")))
+        listeners.around(
+            builder, method, lambda compile, *args: _with_inputs_to(lambda: compile(*args), (steps.IMPORT, ""))
+        )
     listeners.around(CatalogInfo, "is_outdated", _is_catalogue_outdated)
-    listeners.wrap(session.app, "builder-inited", "sphinx.ext.intersphinx.load_mappings", lambda load, app: _load_inventories(session, load))
+    listeners.wrap(
+        session.app,
+        "builder-inited",
+        "sphinx.ext.intersphinx.load_mappings",
+        lambda load, app: _load_inventories(session, load),
+    )
 
 
 def _with_inputs_to(work: Any, *step_ids: steps.Id) -> None:

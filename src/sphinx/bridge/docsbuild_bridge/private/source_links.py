@@ -41,7 +41,10 @@ class SourceLinks:
     def _on_read(self, read: Any, app: Any, doctree: nodes.document) -> None:
         kind = read.__module__.rpartition(".")[2]
         asked = [
-            [description.get("domain"), [{key: each[key] for key in _SIGNATURE_KEYS if key in each} for each in _signatures(description)]]
+            [
+                description.get("domain"),
+                [{key: each[key] for key in _SIGNATURE_KEYS if key in each} for each in _signatures(description)],
+            ]
             for description in doctree.findall(addnodes.desc)
             if kind == "linkcode" or description.get("domain") == "py"
         ]
@@ -70,7 +73,10 @@ class SourceLinks:
         if kind == "viewcode":
             return [[name, entry and entry[3], entry and list(entry[2])] for name, entry in found.items()]
         signatures = (each for description in doctree.findall(addnodes.desc) for each in _signatures(description))
-        return [[link["refuri"] for only in each.findall(addnodes.only) for link in only.findall(nodes.reference)] for each in signatures]
+        return [
+            [link["refuri"] for only in each.findall(addnodes.only) for link in only.findall(nodes.reference)]
+            for each in signatures
+        ]
 
     def _ask_again(self, document: str, probe: Json) -> tuple[str, set[str]]:
         doctree = new_document(document)
@@ -103,7 +109,10 @@ class SourceLinks:
         listed = sorted(self.modules)
         version = self.has_own_finder and self.session.code_version
         shown = ((name, entry) for name, entry in self.modules.items() if entry)
-        return {name: digests.of((entry[2:], [it for it in listed if name.startswith(f"{it}.")], version)) for name, entry in shown}
+        return {
+            name: digests.of((entry[2:], [it for it in listed if name.startswith(f"{it}.")], version))
+            for name, entry in shown
+        }
 
     def load_code(self, name: str) -> None:
         imports.catch_up()

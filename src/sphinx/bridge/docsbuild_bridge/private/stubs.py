@@ -83,7 +83,9 @@ class Stubs:
 
     def _as_sphinx_entry(self, entry: Entry) -> Any:
         name, folder, template, recursive = entry
-        return self.generator.AutosummaryEntry(name, os.path.normpath(os.path.join(self.source, folder)), template, recursive)
+        return self.generator.AutosummaryEntry(
+            name, os.path.normpath(os.path.join(self.source, folder)), template, recursive
+        )
 
     def _scan(self, depth: int, path: str, text: str | None) -> list[Entry]:
         if text is None:
@@ -103,7 +105,9 @@ class Stubs:
                 if "automodule" in text:
                     imports.catch_up()
                 found = self.generator.find_autosummary_in_lines(text.splitlines(), filename=path)
-            entries = [[it.name, os.path.relpath(it.path, self.source), it.template, it.recursive] for it in found if it.path]
+            entries = [
+                [it.name, os.path.relpath(it.path, self.source), it.template, it.recursive] for it in found if it.path
+            ]
             state = step.state = {"text": digest, "entries": entries, "imports": imports.take() or earlier}
         return [tuple(entry) for entry in state["entries"]]
 
@@ -113,7 +117,7 @@ class Stubs:
         state = steps.state(steps.STUB, key)
         path = state.get("path") and os.path.normpath(os.path.join(self.source, state["path"]))
         gate, reason = None, self.all_because or plan.dirty.get((steps.STUB, key)) or (not state and "it is new")
-        if not reason and path and (self.wanted.get(path) or path not in plan.stubs and not state.get("left")):
+        if not reason and path and (self.wanted.get(path) or (path not in plan.stubs and not state.get("left"))):
             reason = "its file is another's now"
         if self.session.code_changed or reason:
             imports.catch_up()

@@ -18,7 +18,9 @@ _ALWAYS_SAFE = ("sphinx.", "docutils.", "jinja2", "pygments", "docsbuild_bridge.
 
 def worth_loading(mocks: bool) -> list[str]:
     """What the next process may load before `conf.py` has run."""
-    names = list(dict.fromkeys([*steps.recorded.get((steps.INSTALLED, ""), {}).get("modules", ()), *imports.load_order]))
+    names = list(
+        dict.fromkeys([*steps.recorded.get((steps.INSTALLED, ""), {}).get("modules", ()), *imports.load_order])
+    )
     if world.variables_set & world.variables_at_import:
         return [name for name in names if name.startswith(_ALWAYS_SAFE)]
     if mocks and imports.before_project:  # later ones may have been imported with a package mocked

@@ -25,14 +25,18 @@ class Writing:
         self.session, self.links = session, links
         self.builder: Any = session.app.builder
         # No other builder is known to make each page by itself.
-        is_known = type(self.builder) in (StandaloneHTMLBuilder, DirectoryHTMLBuilder) and "write" not in vars(self.builder)
+        is_known = type(self.builder) in (StandaloneHTMLBuilder, DirectoryHTMLBuilder) and "write" not in vars(
+            self.builder
+        )
         self.pages = Pages(session, links) if is_known else None
         self.finished_before: dict[str, str] = {}
         listeners.around(self.builder, "write", self._write)
         session.app.connect("build-finished", self._begin_finished, priority=-1_000_000)
         session.app.connect("build-finished", self._end_finished, priority=1_000_000)
         if self.pages:
-            self.builder.get_outdated_docs = list  # the builder's own would compare mtimes, and back up `.buildinfo`
+            vars(self.builder)["get_outdated_docs"] = (
+                list  # the builder's own would compare mtimes, and back up `.buildinfo`
+            )
             listeners.around(self.builder, "prepare_writing", self._prepare)
             listeners.around(self.builder, "copy_assets", self._copy_assets)
             self._split_finishing(self.pages)
@@ -113,11 +117,14 @@ class Writing:
             return
         with routing.paused():
             made = {path for path in steps.current().outputs if files.in_output(path) and os.path.isfile(path)}
-        if not made.isdisjoint(_outputs_of(steps.WRITE)) or any(made & it.outputs for it in steps.done.values() if it.phase == steps.WRITE):
+        page_outputs = _outputs_of(steps.WRITE).union(
+            *(it.outputs for it in steps.done.values() if it.phase == steps.WRITE)
+        )
+        should_be_as_before = not self.pages.all_because and (steps.FINISHED, "") not in plan.dirty
+        if made & page_outputs:
             self.pages.need_all("an extension rewrites the pages at the end")
-        elif not self.pages.all_because and (steps.FINISHED, "") not in plan.dirty:
-            if {path: files.content_digest(path) for path in made} != self.finished_before:
-                self.pages.need_all("what an extension writes at the end depends on the pages that were written")
+        elif should_be_as_before and {path: files.content_digest(path) for path in made} != self.finished_before:
+            self.pages.need_all("what an extension writes at the end depends on the pages that were written")
 
 
 def _outputs_of(*phases: str) -> set[str]:
