@@ -96,7 +96,7 @@ def test_status_and_verbose_name_the_reasons(project):
     assert all(text in dirty for text in (f"{PRICES} changed", "docs/guide.rst changed", "generated/shop.prices"))
     said = project.build("html", "-v").stderr
     assert "guide: docs/guide.rst changed" in said
-    assert "generated/shop.prices: shop.prices changed" in said
+    assert "generated/shop.prices: shop.prices.discount changed" in said
 
 
 def test_stubs_alone_reads_nothing_and_hides_nothing_from_html(project):

@@ -153,12 +153,11 @@ impl Build<'_> {
                     return Err(failure.into_error(self.project, self.job, self.shell));
                 }
             }
-            if may_differ
-                || writes_before != self.summary.stubs_written + self.summary.stubs_removed
-            {
+            may_differ |= writes_before != self.summary.stubs_written + self.summary.stubs_removed;
+            if may_differ {
                 *plan = self.plan(records);
             }
-            child.send(&self.answer(plan))?;
+            child.send(&self.answer(plan, may_differ))?;
         }
     }
 
@@ -215,11 +214,11 @@ impl Build<'_> {
         }
     }
 
-    fn answer<'p>(&mut self, plan: &'p Plan) -> protocol::Plan<'p> {
-        let (api_pages, stubs): (Vec<_>, Vec<_>) = self
+    fn answer<'p>(&mut self, plan: &'p Plan, looked_again: bool) -> protocol::Plan<'p> {
+        let stubs = self
             .intact_stubs()
             .into_iter()
-            .partition(|(_, it)| it.facts.is_some());
+            .filter(|(_, stub)| stub.facts.is_none());
         let dirty = plan.dirty.iter().map(|(id, reason)| DirtyStep {
             phase: id.phase,
             key: &id.key,
@@ -232,8 +231,8 @@ impl Build<'_> {
                 .changed_files()
                 .map(|file| self.observer.anchors.path(file))
                 .collect(),
-            stubs: stubs.into_iter().map(|(path, _)| path).collect(),
-            api_pages: api_pages.into_iter().map(|(path, _)| path).collect(),
+            stubs: stubs.map(|(path, _)| path).collect(),
+            looked_again,
         }
     }
 

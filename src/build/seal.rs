@@ -63,9 +63,13 @@ impl Build<'_> {
             }
             first_changes.get_or_insert(changes);
         }
-        first_changes
-            .into_iter()
+        let described: BTreeSet<String> = first_changes
+            .iter()
             .flatten()
+            .map(Change::to_string)
+            .collect();
+        described
+            .iter()
             .for_each(|change| self.shell.verbose("Dirty", change));
         None
     }

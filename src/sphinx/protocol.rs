@@ -82,7 +82,8 @@ pub struct Plan<'a> {
     pub changed: Vec<PathBuf>,
     /// The autosummary stubs that we wrote and nobody has edited.
     pub stubs: Vec<PathBuf>,
-    pub api_pages: Vec<PathBuf>,
+    /// Whether sources were, or may have been, written since the last answer.
+    pub looked_again: bool,
 }
 
 #[derive(Serialize)]

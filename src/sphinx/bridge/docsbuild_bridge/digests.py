@@ -26,7 +26,8 @@ def of_text(text: str) -> str:
 
 def of(value: object) -> str:
     """For plain data with no sets in it."""
-    return of_text(_ADDRESS.sub("", repr(value)))
+    text = repr(value)
+    return of_text(_ADDRESS.sub("", text) if " at 0x" in text else text)
 
 
 def unique() -> str:

@@ -10,10 +10,9 @@ import re
 import sys
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from types import FunctionType, MethodType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from . import digests, places
 from .fingerprint import attributes_of
@@ -33,14 +32,17 @@ _INCIDENTAL = frozenset(
 follows_guarded_imports: list[bool] = []
 
 
-@dataclass(frozen=True)
-class Gate:
+_NO_FILES: frozenset[str] = frozenset()
+
+
+class Gate(NamedTuple):
     digest: str | None  # None if the objects could not be pictured
-    files: frozenset[str] = frozenset()
+    files: frozenset[str] = _NO_FILES
 
 
 _UNKNOWN = Gate(None)
 _pictures: dict[tuple[int, bool], tuple[object, Gate]] = {}
+_named: dict[tuple[str, bool], Gate | None] = {}
 _modules_loaded = [0]
 
 
@@ -49,32 +51,46 @@ def of(names: Iterable[Iterable[str]], members: bool) -> Gate:
     if _modules_loaded[0] != len(sys.modules):  # an import may have changed anything
         _modules_loaded[0] = len(sys.modules)
         _pictures.clear()
-    with routing.paused(), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            return _joined([_of_spellings(spellings, members) for spellings in names])
-        except Exception:
+        _named.clear()
+    gates = []
+    for spellings in names:
+        found = [gate for name in spellings if (gate := _of_name(name, members))]
+        if not found:
             return _UNKNOWN
+        gates += found
+    return _joined(gates)
 
 
 def _joined(gates: list[Gate], *more: object) -> Gate:
-    files = frozenset().union(*(gate.files for gate in gates))
-    digests_of_all = [gate.digest for gate in gates]
-    return Gate(None if None in digests_of_all else digests.of((digests_of_all, more)), files)
+    if len(gates) == 1 and not more:
+        return gates[0]
+    files = _NO_FILES.union(*[gate.files for gate in gates])
+    parts = [gate.digest for gate in gates]
+    if None in parts:
+        return Gate(None, files)
+    return Gate(digests.of_bytes(f"{parts}{more and digests.of(more)}".encode("utf-8", "replace")), files)
 
 
-def _of_spellings(spellings: Iterable[str], members: bool) -> Gate:
-    gates, located = [], False
-    for name in spellings:
-        module, parent, found = _resolve(name)
-        in_class = issubclass(type(parent), type)  # an instance attribute is known only to its class's source
-        if found is not _MISSING or in_class:
-            located = True
-            gates.append(Gate(name, frozenset(_project_file(module))))
-            gates += [
-                _picture(each, members) for each in (parent if in_class else _MISSING, found) if each is not _MISSING
-            ]
-    return _joined(gates) if located else _UNKNOWN
+def _of_name(name: str, members: bool) -> Gate | None:
+    """None if nothing has that name."""
+    if (name, members) not in _named:
+        # Looking at an object can run its code.
+        with routing.paused(), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                _named[name, members] = _look_up(name, members)
+            except Exception:
+                _named[name, members] = _UNKNOWN
+    return _named[name, members]
+
+
+def _look_up(name: str, members: bool) -> Gate | None:
+    module, parent, found = _resolve(name)
+    # An instance attribute is known only to its class's source.
+    shown = [each for each in (parent if issubclass(type(parent), type) else _MISSING, found) if each is not _MISSING]
+    if not shown:
+        return None
+    return _joined([Gate(name, _project_files(module)), *(_picture(each, members) for each in shown)])
 
 
 def _resolve(name: str) -> tuple[str, Any, Any]:
@@ -97,12 +113,17 @@ def _resolve(name: str) -> tuple[str, Any, Any]:
     return module, parent, found
 
 
-def _project_file(module: object) -> list[str]:
-    path = places.module_file(module)
+def _project_files(module: object) -> frozenset[str]:
+    return _sources_of(places.module_file(module))
+
+
+@cache
+def _sources_of(path: str | None) -> frozenset[str]:
+    """A compiled module's docs may come from the stub file beside it."""
     if path is None or not places.is_project(path):
-        return []
+        return _NO_FILES
     stem = os.path.join(os.path.dirname(path), os.path.basename(path).partition(".")[0])
-    return [path] if path.endswith(".py") else [path, f"{stem}.pyi"]
+    return frozenset([path] if path.endswith(".py") else [path, f"{stem}.pyi"])
 
 
 def _picture(value: Any, members: bool) -> Gate:
@@ -154,7 +175,7 @@ def _members(namespace: Any) -> tuple[list[Gate], list[object]]:
 
 def _module(module: ModuleType, members: bool) -> Gate:
     namespace = object.__getattribute__(module, "__dict__")
-    own = Gate(digests.of(namespace.get("__doc__")), frozenset(_project_file(namespace.get("__name__"))))
+    own = Gate(digests.of(namespace.get("__doc__")), _project_files(namespace.get("__name__")))
     if not members:
         return own
     gates, plain = _members(namespace)
@@ -178,21 +199,22 @@ def _class(kind: type) -> Gate:
             vars(kind).get("__annotations__"), {**scope, **vars(kind)} if "__annotations__" in vars(kind) else scope
         )
     )
-    return _joined([Gate(kind.__qualname__, frozenset(_project_file(kind.__module__))), *gates], plain)
+    return _joined([Gate(kind.__qualname__, _project_files(kind.__module__)), *gates], plain)
 
 
 def _function(function: FunctionType) -> Gate:
     code = function.__code__
-    files = [code.co_filename] if places.is_project(code.co_filename) else []
+    files = _sources_of(code.co_filename) | _project_files(function.__module__)
     count = code.co_argcount + code.co_kwonlyargcount + bool(code.co_flags & 4) + bool(code.co_flags & 8)
     shape = code.co_varnames[:count], code.co_argcount, code.co_posonlyargcount, code.co_flags
     names = function.__module__, function.__qualname__, function.__name__, function.__doc__
     held = dict(vars(function))
     inner = [held.pop("__wrapped__", None), *dict(held.pop("registry", None) or {}).values()]
-    values = _shown((function.__defaults__, function.__kwdefaults__, held))
+    values = digests.of((_shown((function.__defaults__, function.__kwdefaults__, held)), shape, names))
     gates = [_picture(each, False) for each in inner if each is not None]
-    gates.append(_annotations(function.__annotations__, function.__globals__))
-    return _joined([Gate(values, frozenset(files + _project_file(function.__module__))), *gates], shape, names)
+    if function.__annotations__:
+        gates.append(_annotations(function.__annotations__, function.__globals__))
+    return _joined([Gate(values, files), *gates])
 
 
 def _annotations(annotations: object, scope: dict[str, Any]) -> Gate:

@@ -15,11 +15,14 @@ from .request import Json
 from .session import Session
 from .tracking import Generation
 
+# A digest of the whole under the empty name, and one of each object's part.
+Answer = dict[str, str]
+
 
 @dataclass(frozen=True)
 class Kind:
-    # Gives the digest of the present answer, and the files that were consulted for it.
-    ask: Callable[[str, Json], tuple[str, set[str]]]
+    # Gives the present answer, and the files that were consulted for it.
+    ask: Callable[[str, Json], tuple[Answer, set[str]]]
     # Whether the answer can change while the gate stays as it is.
     is_open: Callable[[Json], bool]
 
@@ -31,7 +34,7 @@ def gate_of(probe: Json) -> gates.Gate:
     return gates.of(probe["names"], members=probe.get("members", False))
 
 
-def keep(probe: Json, gate: gates.Gate, answer: str, generation: Generation) -> None:
+def keep(probe: Json, gate: gates.Gate, answer: Answer, generation: Generation) -> None:
     """`gate` is from before the question was asked, since autodoc changes the objects that it looks at."""
     if gate.digest is None:
         gate = gate_of(probe)
@@ -98,24 +101,26 @@ def _compare(states: list[tuple[str, Json]], skipped: set[str], since_edit: bool
             is_open = since_edit and (kind is None or kind.is_open(probe) or has_moved(probe, gate))
             if not is_open and gate.digest == probe["gate"]:
                 continue
-            if kind and _answers_the_same(name, probe, kind, gate):
-                comparison.renewed[name] = state["probes"]
+            if changed := _what_changed(name, probe, kind, gate) if kind else probe["subject"]:
+                comparison.outdated[name] = f"{changed} changed"
             else:
-                comparison.outdated[name] = f"{probe['subject']} changed"
+                comparison.renewed[name] = state["probes"]
         imports.repeat(state.get("imports", ()))
     return comparison
 
 
-def _answers_the_same(document: str, probe: Json, kind: Kind, gate: gates.Gate) -> bool:
+def _what_changed(document: str, probe: Json, kind: Kind, gate: gates.Gate) -> str | None:
     with steps.running(steps.Step(steps.READ, document)):
         try:
             answer, files = kind.ask(document, probe)
         except Exception:  # reading the document reports it
-            return False
+            return str(probe["subject"])
         finally:
             routing.lent.clear()
     gate = gate if gate.digest else gate_of(probe)
     probe.update(gate=gate.digest, files=sorted(gate.files | files))
     if loaded := imports.take():
         probe["imports"] = probe.get("imports", []) + loaded
-    return bool(answer == probe["answer"])
+    before = probe["answer"]
+    differing = [name for name in {**answer, **before} if answer.get(name) != before.get(name)]
+    return next(filter(None, differing), probe["subject"]) if differing else None

@@ -50,6 +50,6 @@ def _own_reason(session: Session, markup: MarkupUse, name: str, state: Any) -> s
         return "there is no record of it"
     if name in env.reread_always:
         return "it asks to be read each time"
-    if state["suffix"] != os.fspath(env.doc2path(name, False))[len(name) :]:
+    if len(env.config.source_suffix) > 1 and state["suffix"] != os.fspath(env.doc2path(name, False))[len(name) :]:
         return "another file is its source now"
     return plan.dirty.get((steps.READ, name)) or markup.changed_for(state)

@@ -30,6 +30,8 @@ from . import hooks, listeners
 _AUTODOC_MODULES = ("sphinx.ext.autodoc.directive", "sphinx.ext.autodoc._directive")
 _SCOPE_KEYS = ("autodoc:module", "autodoc:class")
 _SUMMARY_NAME = re.compile(r"\s*~?([^\W\d]\S*)")
+# The whole answer decides; its parts only name the object.
+_PART_DIGEST = 4
 _NAME_END = re.compile(r"[\s(\[]")
 
 
@@ -42,7 +44,7 @@ class _Run:
     is_replay: bool
     scope: ExitStack = field(default_factory=ExitStack)
     generation: tracking.Generation = field(default_factory=tracking.Generation)
-    answer: str | None = None
+    answer: probes.Answer | None = None
 
 
 class Directives:
@@ -81,7 +83,7 @@ class Directives:
             return run(directive)
         imports.catch_up()
         gate, recorded = probes.gate_of(probe), _Run(is_replay=False)
-        recorded.scope.callback(lambda: probes.keep(probe, gate, recorded.answer or "", recorded.generation))
+        recorded.scope.callback(lambda: probes.keep(probe, gate, recorded.answer or {}, recorded.generation))
         with self._generating(recorded):
             return run(directive)
 
@@ -105,7 +107,7 @@ class Directives:
         starts = sorted({".".join(filter(None, (m, c, ""))) for m in {*modules, None} for c in {*classes, None}})
         return {
             "kind": "directive",
-            "subject": asked[0] if directive.arguments else "a summary",
+            "subject": (asked[0] if directive.arguments else "") or "a summary",
             "names": [[f"{start}.{name}" if start else name for start in starts] for name in asked],
             "members": bool(directive.arguments),
             "call": call,
@@ -132,34 +134,41 @@ class Directives:
         self.runs.append(run)
         try:
             yield
-            self._generated(None)
+            self._generated({})
         finally:
             run.scope.close()
             self.runs.pop()
 
-    def _generated(self, text: object) -> None:
+    def _generated(self, by_object: dict[str, list[object]], order: object = None) -> None:
         if not self.runs or self.runs[-1].answer is not None:
             return
         run = self.runs[-1]
         annotations = [
             (name, list(types.items())) for name, types in (self.env.temp_data.get("annotations") or {}).items()
         ]
-        run.answer = digests.of((text, annotations, run.generation.values))
+        run.answer = {name: digests.of(text)[:_PART_DIGEST] for name, text in by_object.items()}
+        run.answer[""] = digests.of((order, annotations, run.generation.values))
         run.scope.close()
         if run.is_replay:
             raise _Generated
 
     def _before_parsing(self, switch: Any, state: Any, content: Any) -> Any:
         # The other lines carry the page's own line numbers, which a replay does not have.
-        places_in_docstrings = [item for item in content.items if "docstring of " in str(item[0])]
-        self._generated((list(content), places_in_docstrings))
+        lines = [
+            (str(source).partition("docstring of ")[2], (text, source, row) if "docstring of " in str(source) else text)
+            for source, row, text in content.xitems()
+        ]
+        by_object: dict[str, list[object]] = {}
+        for name, line in lines:
+            by_object.setdefault(name, []).append(line)
+        self._generated(by_object, lines)
         return switch(state, content)
 
     def _before_table(self, get_table: Any, directive: Any, items: Any) -> Any:
-        self._generated(items)
+        self._generated({item[3]: [item] for item in items}, items)
         return get_table(directive, items)
 
-    def _replay(self, document: str, probe: Json) -> tuple[str, set[str]]:
+    def _replay(self, document: str, probe: Json) -> tuple[probes.Answer, set[str]]:
         env = self.env
         name, arguments, options, content, context, scope = json.loads(json.dumps(probe["call"]))
         env.prepare_settings(document)
@@ -182,7 +191,7 @@ class Directives:
         finally:
             env.temp_data.clear()
             env.ref_context.clear()
-        return run.answer or "", run.generation.files
+        return run.answer or {}, run.generation.files
 
 
 @cache

@@ -108,8 +108,15 @@ class Environment:
             "".join(f"[{c}]" if c in "*?[" else c for c in name.replace(os.sep, "/")) for name in own if name != "."
         ]
 
+        last_asked: list[object] = []
+
         def discover(real: Any, project: Any, exclude_paths: Any = (), *more: Any, **named: Any) -> Any:
-            return real(project, [*exclude_paths, *excluded], *more, **named)
+            # Sphinx looks twice, in case its extensions have made documents in between.
+            asked = [repr((exclude_paths, more, named, project.source_suffix)), plan.sources_version()]
+            if asked != last_asked or steps.current().warnings:
+                last_asked[:] = asked
+                real(project, [*exclude_paths, *excluded], *more, **named)
+            return project.docnames
 
         def find_files(real: Any, *args: Any, **kwargs: Any) -> None:
             with routing.paused():  # the driver lists the source folder itself

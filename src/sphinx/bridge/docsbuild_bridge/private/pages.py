@@ -21,6 +21,7 @@ from .source_links import SourceLinks
 _PAGES_WORTH_A_WORKER = 8
 # They warm the templates for the workers, and show whether an extension gathers anything from pages.
 _PAGES_BEFORE_FORKING = 2
+_CHANGED_BY_WRITING = ("messagelog", "images", "secnumbers", "fignumbers", "_css_files", "_js_files")
 _MODULE_PAGE = "2 source of "
 
 
@@ -156,12 +157,16 @@ class Pages:
         found = self.session.hooks
         if not found.packages(hooks.FINISHING):
             return found.holdings()
-        on_app = {name: fingerprint.size_of(it) for name, it in vars(self.session.app).items() if name != "messagelog"}
+        held = (*vars(self.session.app).items(), *vars(self.builder).items())
+        on_app = {name: fingerprint.size_of(it) for name, it in held if name not in _CHANGED_BY_WRITING}
         sizes = {name: size for name, size in (on_app | foreign_state.sizes(self.env)).items() if size}
         return found.holdings(), found.collections(), sizes
 
     def _write_tasks(self, tasks: list[str], holdings: object) -> None:
-        is_safe = all(extension.parallel_write_safe for extension in self.session.app.extensions.values())
+        found = self.session.hooks
+        # The project's own hooks make no promise about workers, and these two kinds often work as a pair.
+        may_gather = found.of_project(hooks.WRITING) and found.of_project(hooks.FINISHING)
+        is_safe = not may_gather and all(each.parallel_write_safe for each in self.session.app.extensions.values())
         workers = (
             pool.size(self.session.request, len(tasks), _PAGES_WORTH_A_WORKER) if is_safe and not self.together else 1
         )

@@ -61,7 +61,7 @@ class SourceLinks:
             answer = self._ask(kind, doctree)
         if kind == "viewcode":
             probe["found"] = answer
-        probes.keep(probe, gate, digests.of(answer), generation)
+        probes.keep(probe, gate, {"": digests.of(answer)}, generation)
 
     def _ask(self, kind: str, doctree: nodes.document) -> Json:
         self.env._viewcode_modules = {}
@@ -78,14 +78,14 @@ class SourceLinks:
             for each in signatures
         ]
 
-    def _ask_again(self, document: str, probe: Json) -> tuple[str, set[str]]:
+    def _ask_again(self, document: str, probe: Json) -> tuple[probes.Answer, set[str]]:
         doctree = new_document(document)
         for domain, signatures in probe["asked"]:
             doctree += addnodes.desc("", *(addnodes.desc_signature(**each) for each in signatures), domain=domain)
         self.env.prepare_settings(document)
         try:
             with tracking.generating() as generation:
-                return digests.of(self._ask(probe["kind"], doctree)), generation.files
+                return {"": digests.of(self._ask(probe["kind"], doctree))}, generation.files
         finally:
             self.env.temp_data.clear()
 

@@ -37,9 +37,15 @@ class Stubs:
         self.render, renderer = self.generator.generate_autosummary_docs, self.generator.AutosummaryRenderer
         self.generator.generate_autosummary_docs = self._generate
         self.generator.AutosummaryRenderer = functools.cache(renderer)
+        # Sphinx would test for each of our own stubs, only for `_generate` to leave it out.
+        documents = app.project.docnames
+        names = (os.path.splitext(path[len(self.source) + 1 :])[0].replace(os.sep, "/") for path in plan.stubs)
+        app.project.docnames = documents.difference(names)
         try:
-            process(app)
+            with routing.paused():
+                process(app)
         finally:
+            app.project.docnames = documents
             self.generator.generate_autosummary_docs, self.generator.AutosummaryRenderer = self.render, renderer
         self.finish()
 
@@ -63,9 +69,9 @@ class Stubs:
         steps.extend(steps.TEMPLATES)
         base = options.pop("base_path")
         paths = sorted({os.path.normpath(os.path.join(base, name)) for name in sources} - plan.stubs)
-        self._descend([(path, None) for path in paths], options)
-        with routing.paused():
-            shutil.rmtree(self.scratch, ignore_errors=True)
+        with routing.inputs_to((steps.TEMPLATES, "")):
+            self._descend([(path, None) for path in paths], options)
+        shutil.rmtree(self.scratch, ignore_errors=True)
         return []
 
     def _descend(self, pages: list[tuple[str, str | None]], options: dict[str, Any]) -> None:
