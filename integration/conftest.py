@@ -1,20 +1,35 @@
 """The `project` fixture. `@pytest.mark.sphinx("7", "9")` names the Sphinxes for a test; the default is the newest."""
 
 import zlib
+from collections import defaultdict
 
 import pytest
 from harness import SPHINXES, Project, sphinx_python
 
 IN_TURN = "-in-turn"
+LONG_TABLE = 8
 
 
 def pytest_addoption(parser):
     parser.addoption("--sphinx", choices=[*SPHINXES, "all"], help="run the unmarked tests with another Sphinx")
+    parser.addoption("--sample", action="store_true", help="run only a part of each long table of cases")
 
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "sphinx(*majors): run the test once with each of these Sphinxes")
     config.addinivalue_line("markers", "sphinxes_take_turns: give each case of the test one Sphinx, by its name")
+
+
+def pytest_collection_modifyitems(config, items):
+    """All cases take too long for CI on two cores. The sample is the same on every run."""
+    if not config.getoption("sample"):
+        return
+    tables = defaultdict(list)
+    for item in items:
+        tables[item.nodeid.partition("[")[0]].append(item)
+    left_out = {item for table in tables.values() if len(table) > LONG_TABLE for item in table if table.index(item) % 2}
+    config.hook.pytest_deselected(items=list(left_out))
+    items[:] = [item for item in items if item not in left_out]
 
 
 def pytest_generate_tests(metafunc):

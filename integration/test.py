@@ -1,4 +1,7 @@
-"""Runs every test, after making the environment that they need. Arguments go to pytest, and skip the Rust tests."""
+"""Runs the tests, after making the environments that they need.
+
+Long tables of cases are halved unless the one argument is `--all`. Any other arguments go to pytest alone.
+"""
 
 import os
 import subprocess
@@ -30,14 +33,28 @@ def main():
     make_tools()
     pytest = [TOOLS / "bin/python", "-m", "pytest", "-q", "-ra", "-p", "no:cacheprovider"]
     env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1"}
-    if sys.argv[1:]:
+    if sys.argv[1:] not in ([], ["--all"]):
         run("cargo", "build", "--locked")
         run(*pytest, *sys.argv[1:], env=env)
         return
     run("cargo", "test", "--locked")
     # Building the wheel replaces the binary for a while, so nothing may run beside it.
     install = "integration/test_install.py"
-    run(*pytest, "-n", "auto", "--dist", "worksteal", "integration", "--ignore", install, env=env)
+    sample = [] if sys.argv[1:] else ["--sample"]
+    run(
+        *pytest,
+        *sample,
+        "--durations",
+        "8",
+        "-n",
+        "auto",
+        "--dist",
+        "worksteal",
+        "integration",
+        "--ignore",
+        install,
+        env=env,
+    )
     run(*pytest, install, env=env)
 
 

@@ -25,6 +25,8 @@ def apply(project, step, changed):
         os.utime(project.root / name, ns=(status.st_atime_ns, status.st_mtime_ns))
     for name in step.get("delete", []):
         (project.root / name).unlink()
+    for name in step.get("delete_output", []):
+        (project.root / "docs/_build/html" / name).unlink()
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])

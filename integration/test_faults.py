@@ -182,6 +182,16 @@ def test_odd_paths_links_and_python_files(project):
     assert project.write(EDIT).build().site.differences(clean) == []
 
 
+def test_a_link_that_is_pointed_elsewhere_is_an_edit(project):
+    project.create(with_more({FAQ: "\n.. include:: news.inc\n", "one.txt": "Plums.", "two.txt": "Quinces."}))
+    link = project.root / "docs/news.inc"
+    link.symlink_to("../one.txt")
+    project.build()
+    link.unlink()
+    link.symlink_to("../two.txt")
+    assert b"Quinces." in project.build().site.files["faq.html"]
+
+
 def test_the_source_folder_may_be_the_project_root(project):
     files = {name.removeprefix("docs/"): text for name, text in BASE.items()}
     files["conf.py"] = files["conf.py"].replace("../src", "src")

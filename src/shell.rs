@@ -5,6 +5,7 @@
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anstream::{AutoStream, ColorChoice};
@@ -33,6 +34,8 @@ pub struct Shell {
     color: clap::ColorChoice,
     checkout: render::Checkout,
     screen: Mutex<Screen>,
+    /// A second SARIF log would make stdout invalid JSON.
+    has_logged: AtomicBool,
 }
 
 /// The state of stderr.
@@ -129,6 +132,7 @@ impl Shell {
     /// Shows the findings of one build. SARIF makes one document of them, so a command calls this once.
     pub fn diagnostics(&self, diagnostics: &[Diagnostic]) {
         if self.format == Format::Sarif {
+            self.has_logged.store(true, Ordering::Relaxed);
             return self.for_program(&render::sarif(diagnostics, &self.checkout));
         }
         for diagnostic in diagnostics {
@@ -151,6 +155,7 @@ impl Shell {
         match self.format {
             Format::Json => self.for_program(&render::json(error)),
             Format::Github => self.for_program(&render::github(error, &self.checkout)),
+            Format::Sarif if self.has_logged.load(Ordering::Relaxed) => {}
             Format::Sarif => {
                 self.for_program(&render::sarif(std::slice::from_ref(error), &self.checkout))
             }

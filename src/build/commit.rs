@@ -17,7 +17,7 @@ use crate::plan::{Phase, Record, Step, StepId};
 use crate::sphinx::protocol::DoneStep;
 
 /// These ask the world, not the sources.
-const NEVER_FRESH: &[&str] = &["linkcheck", "doctest"];
+pub(super) const NEVER_FRESH: &[&str] = &["linkcheck", "doctest"];
 
 impl Build<'_> {
     pub(super) fn commit(&mut self, records: &mut Records, outcome: Outcome) -> Result<Seal> {
@@ -63,7 +63,8 @@ impl Build<'_> {
             && !NEVER_FRESH.contains(&&*self.job.builder);
         self.cache.transaction(|| {
             records.store(self.cache, &self.layout, self.job.mode)?;
-            self.cache.store(layout::SEARCH_PATH, &self.search_path)?;
+            self.cache
+                .store(&self.layout.search_path(), &self.search_path)?;
             let name = layout::seal_of(&self.layout.site);
             if lasts {
                 self.cache.store(&name, &seal)

@@ -12,6 +12,7 @@ use crate::error::{Error, Result};
 use crate::files;
 use crate::inputs::{Input, Location, Moment, is_python};
 use crate::plan::Plan;
+use crate::shell::Verbosity;
 use crate::sphinx::Child;
 use crate::sphinx::protocol::{
     self, Demand, Demands, DirtyStep, Done, Message, Order, RecordedStep, Request,
@@ -271,6 +272,7 @@ impl Build<'_> {
             nitpicky: job.nitpicky,
             pdb: job.pdb,
             verbose: self.shell.is_verbose(),
+            quiet: self.shell.verbosity() < Verbosity::Normal,
             jobs: job.jobs,
             tunings: job.tunings,
             timings: job.timings,

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Build, layout};
+use super::Build;
 use crate::config::paths::shown;
 use crate::diagnostics::{Diagnostic, Level};
 use crate::error::Result;
@@ -92,7 +92,8 @@ impl Build<'_> {
         let (roots_before, outside_before) = (self.roots(), self.search_path.outside.clone());
         if learnt != self.search_path {
             self.search_path = learnt;
-            self.cache.store(layout::SEARCH_PATH, &self.search_path)?;
+            self.cache
+                .store(&self.layout.search_path(), &self.search_path)?;
         }
         if outside_before != self.search_path.outside {
             self.scan();

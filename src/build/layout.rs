@@ -1,13 +1,15 @@
 //! Where in the cache a job keeps its records and files.
 
-use std::path::{Path, PathBuf};
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::{Component, Path, PathBuf};
 
 use crate::config::{Job, Mode, Project};
 use crate::digest::Digest;
 use crate::inputs::Anchors;
 
+const JOURNAL: &str = "journal-";
 pub const HASHES: &str = "hashes";
-pub const SEARCH_PATH: &str = "search path";
 
 pub struct Layout {
     /// Where Sphinx writes. For `check` and `stubs` that is a scratch folder.
@@ -61,12 +63,34 @@ impl Layout {
         Anchors::new(project, &job.python, output)
     }
 
+    /// `conf.py` may exclude other files for another builder or tag.
+    pub fn search_path(&self) -> String {
+        format!("search path of {}", self.real_site)
+    }
+
     /// The bridge lists each output here before it writes it, so that a killed build leaves no unknown file.
     pub fn journal(&self, project: &Project) -> PathBuf {
         project
             .cache
-            .join(format!("journal-{}", Digest::of(&self.site)))
+            .join(format!("{JOURNAL}{}", Digest::of(&self.site)))
     }
+}
+
+/// Every file that a finished build with this cache made, by its path below that build's output folder.
+pub fn outputs_on_record(project: &Project) -> BTreeSet<PathBuf> {
+    let entries = fs::read_dir(&project.cache).into_iter().flatten().flatten();
+    let journals = entries.filter(|entry| entry.file_name().to_string_lossy().starts_with(JOURNAL));
+    let text: String = journals
+        .filter_map(|journal| fs::read_to_string(journal.path()).ok())
+        .collect();
+    let stays_below = |path: &PathBuf| {
+        path.components()
+            .all(|part| matches!(part, Component::Normal(_)))
+    };
+    text.lines()
+        .map(PathBuf::from)
+        .filter(stays_below)
+        .collect()
 }
 
 pub fn seal_of(site: &str) -> String {

@@ -15,6 +15,7 @@ mod verify;
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
+pub use layout::outputs_on_record;
 pub use report::{Report, Status, Summary};
 pub use standby::{Standby, is_edited};
 pub use status::status;
@@ -104,7 +105,7 @@ impl<'a> Build<'a> {
         let hashes = cache.load(layout::HASHES).unwrap_or_default();
         Self {
             observer: Observer::new(project, job, layout.anchors(project, job), hashes),
-            search_path: cache.load(layout::SEARCH_PATH).unwrap_or_default(),
+            search_path: cache.load(&layout.search_path()).unwrap_or_default(),
             project,
             job,
             shell,
@@ -137,6 +138,8 @@ impl<'a> Build<'a> {
                 (Seal::of_notes(&self.api.0), serde_json::Value::Null)
             }
             None => {
+                // Should this build stop halfway, the next must not pass over what it leaves behind.
+                self.cache.forget(&layout::seal_of(&self.layout.site))?;
                 let mut records = self.load_records();
                 let mut outcome = self.run_sphinx(&records, demands, standby.as_deref_mut())?;
                 let timings = outcome.done.timings.take();

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
+use super::commit::NEVER_FRESH;
 use super::{Build, Status};
 use crate::cache::Cache;
 use crate::config::{Job, Project};
@@ -21,6 +22,16 @@ pub fn status(project: &Project, job: &Job) -> Result<Status> {
         return Ok(never_built());
     };
     let mut build = Build::new(project, job, &shell, &cache);
+    let mut forced: Vec<String> = build.demands().into_values().collect();
+    if NEVER_FRESH.contains(&&*job.builder) {
+        forced.push(format!("`{}` always runs", job.builder));
+    }
+    if !forced.is_empty() {
+        return Ok(Status {
+            changes: forced,
+            ..Status::default()
+        });
+    }
     build.scan();
     let sites = [build.layout.site.clone(), build.layout.real_site.clone()];
     let since_seals: Vec<_> = sites

@@ -10,7 +10,7 @@ use super::layout::Layout;
 use super::{Report, stub_files};
 use crate::cache::Cache;
 use crate::config::{Job, Mode, Project};
-use crate::error::{IoContext, Result};
+use crate::error::{Error, IoContext, Result};
 use crate::inputs::Anchor;
 use crate::plan::{self, Record};
 use crate::shell::Shell;
@@ -18,6 +18,12 @@ use crate::sphinx::protocol::Demand;
 
 /// Each difference, as a sentence.
 pub fn verify(project: &Project, job: &Job, shell: &Shell, report: &Report) -> Result<Vec<String>> {
+    if !job.filenames.is_empty() {
+        return Err(
+            Error::new("`--verify` compares whole sites, so it takes no file names")
+                .help("leave one of the two out"),
+        );
+    }
     let temporary = tempfile::Builder::new()
         .prefix("docsbuild-verify-")
         .tempdir()
@@ -30,11 +36,7 @@ pub fn verify(project: &Project, job: &Job, shell: &Shell, report: &Report) -> R
     let top = top.unwrap_or(&project.repository);
     let copy = scratch.join(top.file_name().unwrap_or("project".as_ref()));
     let stubs = stub_files::in_source(project, Cache::stubs_in(&project.cache)).into_keys();
-    let left_out = stubs.chain([
-        project.build.clone(),
-        project.cache.clone(),
-        job.out_dir.clone(),
-    ]);
+    let left_out = stubs.chain([project.cache.clone(), job.out_dir.clone()]);
     let left_out = left_out
         .filter(|path| !project.source.starts_with(path))
         .collect();

@@ -83,7 +83,7 @@ pub fn check(
         .filter(|(count, _)| *count > 0)
         .map(|(count, why)| format!("{count} {why}"));
     session.conclude(&job, &report, &remarks.collect::<Vec<_>>(), shell);
-    let fails = findings(&report.diagnostics) > 0 || differences.is_some();
+    let fails = findings(&report.diagnostics) > 0 || differences.is_some() || report.builder_failed;
     Ok(if fails {
         Outcome::Findings
     } else {
@@ -124,6 +124,10 @@ fn run(session: &Session, shell: &Shell) -> Result<(Job, Report)> {
 fn with_nearest_target(mut error: Error, session: &Session, job: &Job) -> Error {
     let own = &session.resolved.config.settings.target;
     if targets::is_stock(&job.builder) || !error.0.message.contains(&job.builder) {
+        return error;
+    }
+    if targets::COMMANDS.contains(&&*job.builder) {
+        error.0.help = vec![format!("it is a command: run `docsbuild {}`", job.builder)];
         return error;
     }
     let names = targets::stock_names().chain(targets::COMMANDS);

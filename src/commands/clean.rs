@@ -215,10 +215,13 @@ impl Sweep {
             .filter(|folder| folder.exists() && !folder.starts_with(build))
         {
             if is_marked(&folder) && own_source_in(&folder, project).is_none() {
-                sweep.remove.extend(entries(&folder)?);
-            } else {
-                sweep.keep.push(folder);
+                // Such a folder may be a web server's or a checkout, with much else in it.
+                let made = build::outputs_on_record(project)
+                    .into_iter()
+                    .map(|name| folder.join(name));
+                sweep.remove.extend(made.filter(|path| path.is_file()));
             }
+            sweep.keep.push(folder);
         }
         Ok(sweep)
     }

@@ -26,6 +26,7 @@ struct StatusMessage<'a> {
 pub fn run(global: &Global, args: StatusArgs, shell: &mut Shell) -> Result<Outcome> {
     let (mode, target) = match args.target.as_str() {
         "check" => (Mode::Check, "html"),
+        "stubs" => (Mode::Stubs, "html"),
         target => (Mode::Build, target),
     };
     let session = Session::from_flags(global, args.build, mode, target, shell)?;

@@ -31,6 +31,7 @@ pub struct Request<'a> {
     pub nitpicky: bool,
     pub pdb: bool,
     pub verbose: bool,
+    pub quiet: bool,
     pub jobs: Option<usize>,
     pub tunings: bool,
     pub timings: bool,

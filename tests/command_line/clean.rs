@@ -86,3 +86,26 @@ fn clean_follows_no_link_into_the_sources() {
         ]
     );
 }
+
+#[test]
+fn clean_takes_only_recorded_outputs_from_a_folder_elsewhere() {
+    let project = Project::new()
+        .with("docsbuild.toml", "[target.html]\nout = \"pages\"\n")
+        .with(
+            "docs/_build/.docsbuild/journal-1",
+            ".buildinfo\nindex.html\n../docs/conf.py\n",
+        )
+        .with("pages/.buildinfo", "")
+        .with("pages/index.html", "")
+        .with("pages/CNAME", "");
+    assert_eq!(project.run("clean").status, Some(0));
+    assert_eq!(
+        project.files(),
+        [
+            "docs/conf.py",
+            "docs/index.rst",
+            "docsbuild.toml",
+            "pages/CNAME"
+        ]
+    );
+}

@@ -6,9 +6,10 @@ import difflib
 import os
 import sys
 import traceback
+from contextlib import suppress
 from typing import NoReturn
 
-from . import channel, places
+from . import channel, places, steps
 from .request import Json
 
 OLDEST_SPHINX = (7, 4)
@@ -39,13 +40,30 @@ def require_sphinx() -> None:
 
 
 def unknown_target(name: str, builders: list[str]) -> NoReturn:
-    known = sorted({*builders, "check", "clean", "init", "serve", "status", "stubs", "latexpdf", "info"})
+    if name in ("doctest", "coverage"):
+        stop(f"the `{name}` builder is not switched on", f"add `sphinx.ext.{name}` to `extensions` in conf.py")
+    known = sorted({*builders, "latexpdf", "info"})
     near = difflib.get_close_matches(name, known, 1)
     hint = f"did you mean `{near[0]}`?" if near else f"the targets are {', '.join(known)}"
-    stop(f"unknown target `{name}`: it is no command, no `[target.NAME]` and no Sphinx builder", hint)
+    stop(f"unknown target `{name}`: it is no `[target.NAME]` and no Sphinx builder", hint)
+
+
+def debug(error: BaseException) -> None:
+    """`-P`. The standard streams belong to the driver, so the debugger opens the terminal itself."""
+    import pdb
+
+    names = ("CONIN$", "CONOUT$") if os.name == "nt" else ("/dev/tty", "/dev/tty")
+    with suppress(OSError), open(names[0]) as keyboard, open(names[1], "w", buffering=1) as screen:
+        traceback.print_exception(type(error), error, error.__traceback__, file=screen)
+        debugger = pdb.Pdb(stdin=keyboard, stdout=screen)
+        debugger.reset()
+        debugger.interaction(None, error.__traceback__)
 
 
 def crashed(error: BaseException) -> NoReturn:
+    # They often name the cause.
+    for warning in (warning for step in steps.done.values() for warning in step.warnings):
+        sys.stderr.write(f"{warning['text']}\n")
     causes = _causes(error)
     root, summary = causes[-1], str(error).strip()
     described = f"{type(root).__name__}: {root.msg if isinstance(root, SyntaxError) else root}".rstrip(": ")

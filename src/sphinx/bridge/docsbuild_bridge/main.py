@@ -40,7 +40,7 @@ def main(code: CodeCache) -> None:
         timings.take()
         timings.enter("configure")
     _begin_build(request)
-    warnings.install(request.verbose)
+    warnings.install(request)
     loaded: list[Extension] = []
     status = application.run(request, lambda app: loaded.append(Extension(app, request)))
     if not loaded:
@@ -107,10 +107,10 @@ def _outcome(extension: Extension, status: int) -> Json:
     world.distrust_failed_downloads()
     mocks = getattr(config, "autodoc_mock_imports", None) or getattr(config, "autosummary_mock_imports", None)
     steps.extend(steps.INSTALLED).state = {"modules": warm.worth_loading(bool(mocks))}
-    configure = steps.done[steps.CONFIGURE, "run"]
     early = steps.begin(*writing.EARLY)
-    early.outputs = set(filter(files.in_output, configure.outputs))
-    configure.outputs -= early.outputs
+    for step in filter(None, map(steps.done.get, [(steps.CONFIGURE, "run"), (steps.CONSISTENCY, "")])):
+        early.outputs.update(filter(files.in_output, step.outputs))
+        step.outputs -= early.outputs
 
     origins_of_warnings = (warning["origin"] or () for step in steps.done.values() for warning in step.warnings)
     wants_names = request.misses_names or any("missing" in origin for origin in origins_of_warnings)

@@ -30,6 +30,7 @@ class Request:
     nitpicky: bool
     pdb: bool
     verbose: bool
+    quiet: bool
     jobs: int | None
     tunings: bool
     timings: bool

@@ -43,7 +43,7 @@ def install(request: Request, on: dict[str, Callable[..., None]]) -> None:
     _Folders.cache, _Folders.doctrees = request.cache, request.doctrees
     on.update({"open": _opened, "os.listdir": _listed, "os.scandir": _listed, "os.mkdir": _made_folder})
     on.update({"os.rename": _renamed, "os.link": _linked, "os.symlink": _linked, "os.remove": _removed})
-    on["shutil.rmtree"] = _removed
+    on.update({"shutil.rmtree": _removed, "os.utime": _touched})
     _watch("stat")
     _watch("access")
 
@@ -159,6 +159,12 @@ def _renamed(old: Any, new: Any, *_folders: Any) -> None:
 
 def _linked(_source: Any, name: Any, *_folders: Any) -> None:
     if path := _absolute(name):
+        wrote(path)
+
+
+def _touched(name: Any, *_details: Any) -> None:
+    path = _absolute(name)
+    if path and in_output(path):
         wrote(path)
 
 

@@ -20,6 +20,10 @@ EXTENSION = "docsbuild_bridge.loaded"
 
 def run(request: Request, set_up: Callable[[Sphinx], None]) -> int:
     def setup(app: Sphinx) -> dict[str, bool]:
+        if request.builder == "coverage" and not request.quiet:  # under `-q` its report would count as warnings
+            app.quiet = False
+            if "_verbosity" in vars(app.config):
+                vars(app.config)["_verbosity"] = 0
         set_up(app)
         return {"parallel_read_safe": True, "parallel_write_safe": True}
 
@@ -28,9 +32,8 @@ def run(request: Request, set_up: Callable[[Sphinx], None]) -> int:
     # A built-in extension shows in no configuration value, so `.buildinfo` and the search index stay the same.
     sphinx.application.builtin_extensions += (EXTENSION,)
     _name_unknown_builders()
-    if not request.pdb:
-        _report_crashes("__init__")
-        _report_crashes("build")
+    _report_crashes("__init__", request.pdb)
+    _report_crashes("build", request.pdb)
     return sphinx.cmd.build.main(_arguments(request))
 
 
@@ -41,13 +44,15 @@ def _arguments(request: Request) -> list[str]:
     return [*request.sphinx_args, *options, request.source, request.out_dir, *request.filenames]
 
 
-def _report_crashes(name: str) -> None:
+def _report_crashes(name: str, debug: bool) -> None:
     method = getattr(Sphinx, name)
 
     def guarded(*args: Any, **kwargs: Any) -> None:
         try:
             method(*args, **kwargs)
         except (Exception, SystemExit) as error:
+            if debug:
+                failure.debug(error)
             failure.crashed(error)
 
     setattr(Sphinx, name, guarded)

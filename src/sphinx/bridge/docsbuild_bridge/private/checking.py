@@ -7,7 +7,12 @@ from typing import Any
 
 from ..observe import routing
 from ..session import Session
-from . import listeners
+from . import hooks, listeners
+
+
+def needs_no_site(session: Session) -> bool:
+    """The project's own last hooks may look at what was written."""
+    return session.request.mode == "check" and not session.hooks.of_project(hooks.FINISHING)
 
 
 def skip_what_cannot_warn(session: Session) -> None:

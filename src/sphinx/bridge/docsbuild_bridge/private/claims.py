@@ -101,6 +101,10 @@ def groups() -> list[set[str]]:
             images[name].append((document, path))
     contests = {frozenset(each) for each in claimants.values() if len(each) > 1}
     contests |= {frozenset(dict(uses)) for uses in images.values() if len({path for _, path in uses}) > 1}
+    states = steps.states(steps.READ).items()
+    for role in {role for _, state in states for role in state.get("borrows", ())}:
+        if lenders := {name for name, state in states if role in state.get("defines", ())}:
+            contests.add(frozenset(lenders.union(name for name, state in states if role in state.get("borrows", ()))))
     return [set(each) for each in contests]
 
 

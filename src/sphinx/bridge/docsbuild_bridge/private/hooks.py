@@ -112,7 +112,10 @@ def configuration(app: Sphinx, own_attributes: set[str], code_version: str) -> d
         if name not in _NOT_FOR_READING:
             found[name] = fingerprint.of(value, "" if name.startswith("html_") else code_version)
     found["tags"] = fingerprint.of(set(app.tags))
-    found["hooks"] = fingerprint.of(Hooks(app).of_project(READING), code_version)
+    hooks = Hooks(app)
+    found["hooks"] = fingerprint.of(hooks.of_project(READING), code_version)
+    generating = (hook for phase, hook, _ in hooks.foreign if phase == GENERATING)
+    found["autodoc hooks"] = fingerprint.of([getattr(it, "__qualname__", type(it).__name__) for it in generating])
     found["markup"] = fingerprint.of(
         sorted(name for name, each in markup().items() if places.owner_of(each) is Owner.PROJECT)
     )

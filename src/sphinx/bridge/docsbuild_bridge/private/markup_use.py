@@ -25,6 +25,7 @@ class MarkupUse:
         self.digests = {name: fingerprint.of(each, session.code_version) for name, each in own}
         listeners.around(directives, "directive", lambda *args: self._looked_up("directive", *args))
         listeners.around(roles, "role", lambda *args: self._looked_up("role", *args))
+        listeners.around(roles, "register_local_role", _note_role_definition)
         listeners.around(Domain, "directive", self._looked_up_in_domain)
         _watch_property(BuildEnvironment, "found_docs", _note_listing)
         adapter = getattr(sys.modules.get("sphinx.ext.intersphinx"), "InventoryAdapter", None)
@@ -34,6 +35,9 @@ class MarkupUse:
     def _looked_up(self, kind: str, look_up: Any, name: str, *args: Any) -> Any:
         found = look_up(name, *args)
         step = steps.current()
+        may_be_another_pages = kind == "role" and name and (found[0] is None or isinstance(found[0], roles.CustomRole))
+        if may_be_another_pages and step.phase == steps.READ and name.lower() not in step.state.get("defines", ()):
+            step.state["borrows"] = sorted({*step.state.get("borrows", ()), name.lower()})
         if step.phase == steps.READ and found[0] is not None:
             key = f"{kind} {name.lower()}"
             if key == "directive date":
@@ -60,6 +64,20 @@ class MarkupUse:
     def changed_for(self, state: dict[str, Any]) -> str | None:
         changed = (name for name, digest in state.get("markup", {}).items() if self.digests.get(name) != digest)
         return next((f"the project's {name} may do something else now" for name in changed), None)
+
+
+def _note_role_definition(register: Any, name: str, role: Any) -> None:
+    """docutils keeps a role that one page defines for all that are read after it."""
+    if isinstance(role, roles.CustomRole) and steps.current().phase == steps.READ:
+        steps.current().state.setdefault("defines", []).append(name.lower())
+    register(name, role)
+
+
+def forget_roles(state: dict[str, Any]) -> None:
+    defined = vars(roles)["_roles"]
+    for name in state.get("defines", ()):
+        if isinstance(defined.get(name), roles.CustomRole):
+            del defined[name]
 
 
 def _note_provider(name: str) -> None:

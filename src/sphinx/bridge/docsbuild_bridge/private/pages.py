@@ -14,8 +14,9 @@ from .. import channel, digests, fingerprint, places, plan, pool, steps
 from ..observe import files, imports, routing
 from ..places import Owner
 from ..session import Session
-from . import foreign_state, hooks, listeners, offers, search
+from . import checking, foreign_state, hooks, listeners, offers, search
 from .environment import declared_inputs, doctree_path
+from .markup_use import INVENTORIES
 from .source_links import SourceLinks
 
 _PAGES_WORTH_A_WORKER = 8
@@ -48,7 +49,19 @@ class Pages:
     def _shared_state(self) -> dict[str, str]:
         """A digest of each thing that any page may show, by the reason to give when it changes."""
         context = {name: value for name, value in self.builder.globalcontext.items() if isinstance(value, str)}
+        jinja = getattr(self.builder.templates, "environment", None)
+        helpers = (item for table in ("globals", "filters", "tests") for item in getattr(jinja, table, {}).items())
+        is_data = (str, int, float, list, dict)
+        added = {name: it for name, it in helpers if isinstance(it, is_data) or places.owner_of(it) is Owner.PROJECT}
+        assets = [
+            (str(getattr(it, "filename", it)), getattr(it, "priority", 0), getattr(it, "attributes", None))
+            for it in (*self.builder._css_files, *self.builder._js_files)
+        ]
         return {
+            "the scripts, stylesheets or template helpers changed": fingerprint.of(
+                (assets, added), self.session.code_version
+            ),
+            "an inventory was downloaded": steps.state(steps.SHARED, INVENTORIES).get("version", ""),
             "everything was read": steps.state(steps.CONSISTENCY)["identity"],
             "the settings or the project's hooks changed": digests.of((self.settings, context)),
             "a title, label, object or toctree changed": offers.of_all(self.env),
@@ -63,14 +76,19 @@ class Pages:
             return "none has been written yet"
         if reason := next((why for why, digest in shared.items() if earlier["shared"].get(why) != digest), None):
             return reason
+        if session.request.mode == "check" and not checking.needs_no_site(session):
+            return "the project's hooks may look at the whole site"
         self.together = self.together or earlier.get("together")
         for path, digest in earlier["linked"].items() if session.request.mode == "build" else ():
             if files.content_digest(path) != digest:
                 return f"{os.path.relpath(path, session.request.out_dir)} changed, and pages hold its checksum"
+        # A hook that runs for every document runs for the indexes too.
+        versions = [state.get("runs_code") for state in steps.states(steps.WRITE).values()]
+        if versions and all(versions) and session.code_version not in versions:
+            return "writing them runs the project's code"
         return (
             session.request.demands.get("write_all")
             or self.together
-            or session.downloaded
             or plan.reason(steps.RENDER)
             or plan.dirty.get((steps.FINISH, "6 search"))
             or (earlier["borrowed_stamps"] != self._stamps_of_borrowed() and "a page that others quote changed")

@@ -13,7 +13,7 @@ from ..observe import files, imports, routing
 from ..session import Session
 from . import claims, deciding, foreign_state, hooks, listeners, offers
 from .environment import Environment, declared_inputs
-from .markup_use import MarkupUse
+from .markup_use import MarkupUse, forget_roles
 
 _DOCUMENTS_WORTH_A_WORKER = 12
 _READING_HOOKS = (hooks.READING, hooks.MARKUP, hooks.GENERATING)
@@ -31,6 +31,7 @@ class Reading:
         self.foreign_before: dict[str, str] = {}
         self.imported_up_to = ""
         listeners.around(type(self.env), "get_outdated_files", self._outdated)
+        listeners.around(type(self.env), "relfn2path", _note_links)
         listeners.around(type(self.env), "note_reread", _note_reread)
         vars(self.app.builder)["_read_serial"] = self._read_all
         # As in a clean build, every document counts as updated; which are written is decided later.
@@ -114,6 +115,7 @@ class Reading:
             self.session.environment_changed = True
             self.app.events.emit("env-purge-doc", env, name)
             env.clear_doc(name)
+            forget_roles(steps.state(steps.READ, name))
             for table in by_document:
                 table.pop(name, None) if isinstance(table, dict) else table.discard(name)
             added_to.update((steps.state(steps.READ, name) or self.earlier.get(name, {})).get("adds_to", ()))
@@ -230,6 +232,18 @@ def _merge_the_rest(env: Any, other: Any, read: list[str]) -> None:
             channel.start_again("read_serially", f"an extension does not merge what it keeps in `{name}`")
         if isinstance(value, dict) and any(each in value and each not in (own or ()) for each in read):
             channel.start_again("read_serially", f"an extension does not merge what it keeps in `{name}`")
+
+
+def _note_links(resolve: Any, env: Any, filename: Any, docname: str | None = None) -> Any:
+    """Sphinx opens the target of a link, but the link can be pointed elsewhere."""
+    resolved = resolve(env, filename, docname)
+    if steps.current().phase == steps.READ:
+        name = os.fspath(filename)
+        folder = "" if name.startswith("/") else os.path.dirname(docname or env.docname)
+        written = os.path.normpath(os.path.join(env.srcdir, folder, name.lstrip("/")))
+        if written != os.fspath(resolved[1]):
+            files.used("file", written, None)
+    return resolved
 
 
 def _note_reread(note: Any, env: Any) -> None:

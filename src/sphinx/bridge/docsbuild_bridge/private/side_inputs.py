@@ -7,7 +7,7 @@ from typing import Any
 
 from sphinx.util.i18n import CatalogInfo
 
-from .. import plan, steps
+from .. import digests, plan, steps
 from ..observe import routing, world
 from ..session import Session
 from . import listeners
@@ -54,9 +54,16 @@ def _load_inventories(session: Session, load: Any) -> None:
         session.environment_changed = True
     was_connected = step.id in world.connected
     world.connected.discard(step.id)
+    before = _inventories(env)
     _with_inputs_to(lambda: load(session.app), shared, (steps.RENDER, ""))
     if step.id in world.connected:
         session.environment_changed = True
-        session.downloaded = "an inventory was downloaded"
+        if _inventories(env) != before:
+            session.downloaded = "an inventory was downloaded"
+            steps.extend(*shared).state = {"version": digests.unique()}
     elif was_connected:
         world.connected.add(step.id)
+
+
+def _inventories(env: Any) -> dict[str, Any]:
+    return {uri: entry[2] for uri, entry in getattr(env, "intersphinx_cache", {}).items()}

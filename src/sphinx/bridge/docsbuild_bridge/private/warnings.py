@@ -11,7 +11,7 @@ from typing import Any
 from sphinx.util import logging as sphinx_logging
 
 from .. import digests, steps, tracking
-from ..request import Json
+from ..request import Json, Request
 
 Describe = Callable[[str, Any, Any], Json]
 
@@ -60,7 +60,7 @@ class _Information(logging.Handler):
             sys.stderr.write(_COLOUR.sub("", record.getMessage()) + ending)
 
 
-def install(verbose: bool) -> None:
+def install(request: Request) -> None:
     set_up = sphinx_logging.setup
 
     def set_up_and_collect(*args: Any, **kwargs: Any) -> None:
@@ -70,7 +70,8 @@ def install(verbose: bool) -> None:
         # The driver applies `once` itself, since the first of the kind may be a replayed warning.
         handler.filters = [each for each in handler.filters if not isinstance(each, sphinx_logging.OnceFilter)]
         handler.addFilter(_Collector(handler))
-        logger.addHandler(_Information(verbose))
+        if not request.quiet:
+            logger.addHandler(_Information(request.verbose))
         steps.before_leaving.append(lambda: _release_pending(logger, handler))
 
     sphinx_logging.setup = set_up_and_collect

@@ -15,7 +15,7 @@ from . import checking, copying, listeners, offers, search
 from .pages import Pages, is_outdated
 from .source_links import SourceLinks
 
-# Outputs made while Sphinx is set up. They belong to the site, though their step belongs to the environment.
+# Outputs that every run makes before writing. They belong to the site, though their steps belong to the environment.
 EARLY = steps.PREPARE, "early"
 _SITE_PHASES = (steps.PREPARE, steps.RENDER, steps.WRITE, steps.FINISH, steps.FINISHED)
 
@@ -51,7 +51,9 @@ class Writing:
             if not self.session.request.filenames:
                 copying.remove_left_over(_outputs_of(*_SITE_PHASES))
                 steps.drop_all(*_SITE_PHASES)
-            steps.switch(steps.extend(steps.FINISH, "all"))
+            steps.switch(steps.begin(steps.FINISH, "all"))
+            if self.session.request.filenames:
+                steps.current().outputs |= _outputs_of(steps.FINISH)
             steps.extend(steps.RENDER)
             self.session.written.update(self.session.app.env.found_docs)
             if self.links.viewcode:
@@ -69,7 +71,7 @@ class Writing:
         copy()
         others = _outputs_of(steps.WRITE, steps.FINISH)
         copying.remove_left_over((late | _outputs_of(steps.PREPARE)) - others)
-        if self.session.request.mode == "check":
+        if checking.needs_no_site(self.session):
             checking.skip_what_cannot_warn(self.session)
 
     def _split_finishing(self, pages: Pages) -> None:
@@ -97,7 +99,7 @@ class Writing:
         listeners.around(self.builder, method, run)
 
     def _copy_images(self, copy: Any) -> None:
-        if self.session.request.mode == "build":
+        if not checking.needs_no_site(self.session):
             with steps.running(steps.begin(steps.FINISH, "5 images")) as step, routing.paused():
                 copy()
             step.outputs.clear()
