@@ -75,7 +75,7 @@ def runs():
             yield pytest.param(case, autodoc[0], "legacy" in autodoc, id=f"{case['name']}-sphinx{autodoc}")
 
 
-@pytest.mark.parametrize(("case", "sphinx", "legacy"), runs())
+@pytest.mark.parametrize(("case", "sphinx", "legacy"), list(runs()))
 def test_case(project, case, legacy):
     build = lay_out(project, case, "autodoc_use_legacy_class_based = True\n" * legacy).build("html", "-n")
     texts = described(build)

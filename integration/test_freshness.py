@@ -42,6 +42,13 @@ def test_a_fresh_checkout_with_the_build_folder_starts_no_python(project):
     assert project.build().summary["read"] == first.summary["read"]
 
 
+def test_linking_an_installed_file_elsewhere_during_a_build_outdates_nothing(project):
+    """An installer does that when it fills another environment from its cache. Like a link, `chmod` moves the ctime."""
+    call = "import os, sphinx\nos.chmod(sphinx.__file__, os.stat(sphinx.__file__).st_mode)\n"
+    project.create(with_more({CONF: call})).build()
+    assert not project.build().summary["sphinx_started"]
+
+
 def test_a_moved_project_reads_nothing_again(project):
     files = with_more({FAQ: "\n*open\n\n:ref:`nowhere`\n\n.. todo:: Soon.\n\n.. todolist::\n"})
     files[CONF] += "extensions.append('sphinx.ext.todo'); todo_include_todos = True\n"

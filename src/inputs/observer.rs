@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use rayon::prelude::*;
 
 use super::hashes::Hashed;
-use super::{ABSENT, Anchors, Change, FileHashes, Input, Moment, command, folders, settings};
+use super::{ABSENT, Anchor, Anchors, Change, FileHashes, Input, Moment, command, folders, settings};
 use crate::config::{Job, Project};
 use crate::digest::Digest;
 
@@ -109,11 +109,13 @@ impl<'a> Observer<'a> {
         match input {
             Input::File(file) => {
                 let path = self.anchors.path(file);
-                !written.contains(&path)
-                    && self
-                        .hashes
-                        .last(&path)
-                        .is_some_and(|hashed| recent(hashed.changed))
+                // uv and conda link one file into many environments, and each new link moves its ctime.
+                // An install into this one shows in `Input::Packages`.
+                let moment = |hashed: &Hashed| match file.anchor {
+                    Anchor::Environment => hashed.modified,
+                    _ => hashed.changed,
+                };
+                !written.contains(&path) && self.hashes.last(&path).map(moment).is_some_and(recent)
             }
             Input::Exists(location) => {
                 let path = self.anchors.path(location);
