@@ -20,12 +20,14 @@ use crate::sphinx::protocol::DoneStep;
 pub(super) const NEVER_FRESH: &[&str] = &["linkcheck", "doctest"];
 
 impl Build<'_> {
-    pub(super) fn commit(&mut self, records: &mut Records, outcome: Outcome) -> Result<Seal> {
+    pub(super) fn commit(&mut self, outcome: Outcome) -> Result<Seal> {
         let Outcome {
             mut done,
+            mut records,
             plan,
             outputs_before,
         } = outcome;
+        let records = &mut records;
         (self.summary.read, self.summary.written) = (done.read, done.written);
         let earlier_outputs: Vec<Location> = records
             .both()

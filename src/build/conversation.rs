@@ -12,15 +12,14 @@ use crate::error::{Error, Result};
 use crate::files;
 use crate::inputs::{Input, Location, Moment, is_python};
 use crate::plan::Plan;
-use crate::shell::Verbosity;
 use crate::sphinx::Child;
-use crate::sphinx::protocol::{
-    self, Demand, Demands, DirtyStep, Done, Message, Order, RecordedStep, Request,
-};
+use crate::sphinx::protocol::{self, Demand, Demands, DirtyStep, Done, Message, Order};
 
 /// A finished run of the bridge.
 pub struct Outcome {
     pub done: Done,
+    /// As they were before it.
+    pub records: Records,
     /// The last one that the bridge was given.
     pub plan: Plan,
     /// The digest and mtime of each output before the build.
@@ -35,11 +34,13 @@ enum Ending {
 impl Build<'_> {
     pub(super) fn run_sphinx(
         &mut self,
-        records: &Records,
         mut demands: Demands,
         standby: Option<&mut Standby>,
     ) -> Result<Outcome> {
         self.summary.sphinx_started = true;
+        let is_prepared = standby.as_ref().is_some_and(|it| it.has_process());
+        let started = (!is_prepared).then(|| self.start_python()).transpose()?;
+        let records = self.load_records();
         if records.site_moved {
             demands
                 .entry(Demand::WriteAll)
@@ -48,7 +49,7 @@ impl Build<'_> {
         if self.job.mode != Mode::Build {
             files::remove_folder(&self.layout.out_dir)?;
         }
-        let mut plan = self.plan(records);
+        let mut plan = self.plan(&records);
         let before = |output: &Location| {
             Some((
                 output.clone(),
@@ -58,19 +59,23 @@ impl Build<'_> {
         };
         let outputs_before = records.site.outputs().filter_map(before).collect();
         let on_page = standby.as_ref().and_then(|standby| standby.on_page.clone());
-        let mut waiting = standby.and_then(|standby| standby.take(self.project, self.job, &plan));
+        let prepared = standby.and_then(|standby| standby.take(self.project, self.job, &plan));
+        let mut knows_steps = prepared
+            .as_ref()
+            .is_some_and(|it| it.records == records.version());
+        let mut waiting = prepared.map(|it| it.child).or(started);
         loop {
-            let mut child = waiting
-                .take()
-                .map_or_else(|| Child::start(self.project, self.job), Ok)?;
-            child.send(&Order::Build(self.request(records, &demands)))?;
-            let ending = self.converse(&mut child, records, &mut plan, on_page.as_ref());
+            let mut child = waiting.take().map_or_else(|| self.start_python(), Ok)?;
+            let with_steps = !std::mem::take(&mut knows_steps);
+            child.send(&Order::Build(self.briefing(&records, &demands, with_steps)))?;
+            let ending = self.converse(&mut child, &records, &mut plan, on_page.as_ref());
             self.shell.end_progress();
             match ending? {
                 Ending::Done(done) => {
                     child.finish(self.shell);
                     return Ok(Outcome {
                         done: *done,
+                        records,
                         plan,
                         outputs_before,
                     });
@@ -84,7 +89,7 @@ impl Build<'_> {
                                 .help("this is a bug in docsbuild; please report it"),
                         );
                     }
-                    plan = self.plan(records);
+                    plan = self.plan(&records);
                 }
             }
         }
@@ -234,57 +239,6 @@ impl Build<'_> {
                 .collect(),
             stubs: stubs.map(|(path, _)| path).collect(),
             looked_again,
-        }
-    }
-
-    pub(super) fn request<'r>(&'r self, records: &'r Records, demands: &'r Demands) -> Request<'r> {
-        let (project, job) = (self.project, self.job);
-        let steps = records.steps().map(|(id, step)| RecordedStep {
-            phase: id.phase,
-            key: &id.key,
-            state: &step.state,
-            outputs: step
-                .outputs
-                .iter()
-                .map(|output| self.observer.anchors.path(output))
-                .collect(),
-        });
-        Request {
-            mode: match job.mode {
-                Mode::Build => "build",
-                Mode::Check => "check",
-                Mode::Stubs => "stubs",
-            },
-            builder: &job.builder,
-            argv: &job.argv,
-            sphinx_args: &job.sphinx_args,
-            filenames: &job.filenames,
-            root: &project.root,
-            source: &project.source,
-            conf_dir: project.conf_dir.as_deref(),
-            out_dir: &self.layout.out_dir,
-            cache: &project.cache,
-            doctrees: self.layout.doctrees.clone(),
-            scratch: project.cache.join("scratch"),
-            journal: self.layout.journal(project),
-            facts: layout::facts_file(project),
-            python_paths: &project.python_paths,
-            nitpicky: job.nitpicky,
-            pdb: job.pdb,
-            verbose: self.shell.is_verbose(),
-            quiet: self.shell.verbosity() < Verbosity::Normal,
-            jobs: job.jobs,
-            tunings: job.tunings,
-            timings: job.timings,
-            api: project.api.as_ref(),
-            autodoc: &project.autodoc,
-            demands,
-            moves: &records.moves,
-            misses_names: records
-                .steps()
-                .flat_map(|(_, step)| &step.warnings)
-                .any(|json| json.contains("\"missing\"")),
-            steps: steps.collect(),
         }
     }
 }

@@ -4,6 +4,7 @@ mod commit;
 mod conversation;
 mod indexing;
 mod layout;
+mod orders;
 mod records;
 mod report;
 mod seal;
@@ -140,10 +141,9 @@ impl<'a> Build<'a> {
             None => {
                 // Should this build stop halfway, the next must not pass over what it leaves behind.
                 self.cache.forget(&layout::seal_of(&self.layout.site))?;
-                let mut records = self.load_records();
-                let mut outcome = self.run_sphinx(&records, demands, standby.as_deref_mut())?;
+                let mut outcome = self.run_sphinx(demands, standby.as_deref_mut())?;
                 let timings = outcome.done.timings.take();
-                (self.commit(&mut records, outcome)?, timings)
+                (self.commit(outcome)?, timings)
             }
         };
         if self.observer.hashes.unsaved {

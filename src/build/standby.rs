@@ -7,7 +7,7 @@ use super::Build;
 use crate::cache::Cache;
 use crate::config::{Job, Project};
 use crate::error::Result;
-use crate::inputs::{Change, Input};
+use crate::inputs::{Change, Input, Moment};
 use crate::plan::{Phase, Plan};
 use crate::shell::Shell;
 use crate::sphinx::Child;
@@ -16,9 +16,16 @@ use crate::sphinx::protocol::{Demands, Order};
 /// Each process serves one build, so the project's code is always imported afresh.
 #[derive(Default)]
 pub struct Standby {
-    waiting: Option<(Child, String)>,
+    waiting: Option<Prepared>,
     /// Called with each page of a small build as soon as it is written.
     pub on_page: Option<OnPage>,
+}
+
+pub(super) struct Prepared {
+    pub child: Child,
+    /// The version of those that it has loaded.
+    pub records: [Moment; 2],
+    settings: String,
 }
 
 pub type OnPage = Rc<dyn Fn(&Path)>;
@@ -40,10 +47,14 @@ fn settings(project: &Project, job: &Job) -> String {
 }
 
 impl Standby {
+    pub(super) fn has_process(&self) -> bool {
+        self.waiting.is_some()
+    }
+
     /// The waiting process, unless something that it has loaded may have changed or been shadowed.
-    pub(super) fn take(&mut self, project: &Project, job: &Job, plan: &Plan) -> Option<Child> {
-        let (mut child, started_for) = self.waiting.take()?;
-        let is_current = started_for == settings(project, job)
+    pub(super) fn take(&mut self, project: &Project, job: &Job, plan: &Plan) -> Option<Prepared> {
+        let mut prepared = self.waiting.take()?;
+        let is_current = prepared.settings == settings(project, job)
             && plan.reason(Phase::Installed).is_none()
             && plan
                 .reason(Phase::Configure)
@@ -52,18 +63,24 @@ impl Standby {
                 .changes
                 .iter()
                 .any(|change| matches!(change.input, Input::Modules(_)));
-        (is_current && child.is_ready()).then_some(child)
+        (is_current && prepared.child.is_ready()).then_some(prepared)
     }
 }
 
 impl Build<'_> {
     pub(super) fn keep_ready(&self, standby: &mut Standby) -> Result<()> {
         if standby.waiting.is_none() {
-            let mut child = Child::start(self.project, self.job)?;
-            child.send(&Order::Prepare(
-                self.request(&self.load_records(), &Demands::new()),
-            ))?;
-            standby.waiting = Some((child, settings(self.project, self.job)));
+            let (mut child, records) = (self.start_python()?, self.load_records());
+            child.send(&Order::Prepare(self.briefing(
+                &records,
+                &Demands::new(),
+                true,
+            )))?;
+            standby.waiting = Some(Prepared {
+                child,
+                records: records.version(),
+                settings: settings(self.project, self.job),
+            });
         }
         Ok(())
     }

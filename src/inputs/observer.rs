@@ -7,7 +7,9 @@ use std::path::{Path, PathBuf};
 use rayon::prelude::*;
 
 use super::hashes::Hashed;
-use super::{ABSENT, Anchor, Anchors, Change, FileHashes, Input, Moment, command, folders, settings};
+use super::{
+    ABSENT, Anchor, Anchors, Change, FileHashes, Input, Moment, command, folders, settings,
+};
 use crate::config::{Job, Project};
 use crate::digest::Digest;
 

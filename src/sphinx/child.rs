@@ -36,7 +36,7 @@ enum Event {
 
 pub struct Child {
     process: process::Child,
-    requests: ChildStdin,
+    requests: Sender<Vec<u8>>,
     events: Receiver<Event>,
     python: String,
     workers: Vec<u32>,
@@ -67,9 +67,11 @@ impl Child {
             process.stdout.take(),
             process.stderr.take(),
         );
-        let (Some(requests), Some(lines), Some(printed)) = pipes else {
+        let (Some(input), Some(lines), Some(printed)) = pipes else {
             unreachable!("all three streams were piped")
         };
+        let (requests, unsent) = mpsc::channel();
+        std::thread::spawn(move || feed(input, &unsent));
         let line_sender = sender.clone();
         std::thread::spawn(move || forward_lines(lines, &line_sender));
         std::thread::spawn(move || forward_printed(printed, &sender));
@@ -82,14 +84,14 @@ impl Child {
         })
     }
 
-    /// A child that is gone shows in `receive`, with its last words.
+    /// Does not wait for the child to read. One that is gone shows in `receive`, with its last words.
     pub fn send(&mut self, message: &impl Serialize) -> Result<()> {
         let mut line = serde_json::to_vec(message).map_err(|cause| {
             Error::new(format!("could not hand the job to Python: {cause}"))
                 .help("use paths that are valid Unicode")
         })?;
         line.push(b'\n');
-        let _ = self.requests.write_all(&line);
+        let _ = self.requests.send(line);
         Ok(())
     }
 
@@ -181,6 +183,10 @@ impl Drop for Child {
         self.adopt(Vec::new());
         interrupt::running().retain(|&other| other != id);
     }
+}
+
+fn feed(mut stream: ChildStdin, lines: &Receiver<Vec<u8>>) {
+    let _ = lines.iter().try_for_each(|line| stream.write_all(&line));
 }
 
 fn forward_lines(stream: ChildStdout, events: &Sender<Event>) {

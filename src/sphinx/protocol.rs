@@ -11,6 +11,7 @@ use crate::config::autodoc::Autodoc;
 use crate::inputs::{Anchors, Input};
 use crate::plan::{Note, Phase};
 
+/// The first line. With it Python can import Sphinx while the driver loads its records.
 #[derive(Serialize)]
 pub struct Request<'a> {
     pub mode: &'a str,
@@ -37,12 +38,18 @@ pub struct Request<'a> {
     pub timings: bool,
     pub api: Option<&'a Api>,
     pub autodoc: &'a Autodoc,
+}
+
+/// What the bridge needs to know of earlier builds.
+#[derive(Serialize)]
+pub struct Briefing<'a> {
     pub demands: &'a Demands,
     /// Folders that were elsewhere when the records were made: old, new.
     pub moves: &'a [(String, String)],
     /// Whether a recorded warning is about a missing name, so that suggestions will be wanted.
     pub misses_names: bool,
-    pub steps: Vec<RecordedStep<'a>>,
+    /// None for a process that was prepared with these very steps.
+    pub steps: Option<Vec<RecordedStep<'a>>>,
 }
 
 /// Work to do whatever the records say, each with its reason.
@@ -64,8 +71,8 @@ pub enum Demand {
 #[serde(rename_all = "snake_case")]
 pub enum Order<'a> {
     /// Load what is safe to load, and wait.
-    Prepare(Request<'a>),
-    Build(Request<'a>),
+    Prepare(Briefing<'a>),
+    Build(Briefing<'a>),
 }
 
 #[derive(Serialize)]

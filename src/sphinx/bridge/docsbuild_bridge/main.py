@@ -22,8 +22,7 @@ if TYPE_CHECKING:
 
 def main(code: CodeCache) -> None:
     channel.take_standard_streams()
-    [(order, fields)] = channel.receive().items()
-    request = Request(**fields)
+    request = Request(**channel.receive())
     timings.enter("configure")
     _start(request, code)
     failure.require_sphinx()
@@ -32,11 +31,10 @@ def main(code: CodeCache) -> None:
     from .private import application, copying, warm, warnings
 
     copying.install()
-    if order == "prepare":
-        steps.load(request.steps)
+    if _await_order(request) == "prepare":
         warm.prepare(request)
         channel.send("ready", None)
-        request = Request(**channel.receive()["build"])
+        _await_order(request)
         timings.take()
         timings.enter("configure")
     _begin_build(request)
@@ -82,8 +80,15 @@ def _start(request: Request, code: CodeCache) -> None:
     sys.addaudithook(audit)
 
 
+def _await_order(request: Request) -> str:
+    [(order, briefing)] = channel.receive().items()
+    if (recorded := briefing.pop("steps")) is not None:
+        steps.load(recorded)
+    vars(request).update(briefing)
+    return str(order)
+
+
 def _begin_build(request: Request) -> None:
-    steps.load(request.steps)
     files.open_journal(request)
     # The next build waits on this, should the driver be killed and this process not.
     if sys.platform != "win32":

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 Json = Any
@@ -10,7 +10,7 @@ Json = Any
 
 @dataclass
 class Request:
-    """Mirrors `Request` in `src/sphinx/protocol.rs`. Paths are absolute."""
+    """Mirrors `Request` and `Briefing` in `src/sphinx/protocol.rs`. Paths are absolute."""
 
     mode: str  # "build", "check" or "stubs"
     builder: str
@@ -36,7 +36,7 @@ class Request:
     timings: bool
     api: dict[str, Json] | None
     autodoc: dict[str, Json]
-    demands: dict[str, str]  # work to redo whatever the records say, and why
-    moves: list[list[str]]  # folders that were elsewhere when the records were made: old, new
-    misses_names: bool
-    steps: list[dict[str, Json]]
+    # These come later, with the order to build.
+    demands: dict[str, str] = field(default_factory=dict)  # work to redo whatever the records say, and why
+    moves: list[list[str]] = field(default_factory=list)  # folders that were elsewhere at the last build: old, new
+    misses_names: bool = False

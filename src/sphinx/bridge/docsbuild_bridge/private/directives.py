@@ -176,7 +176,7 @@ class Directives:
         for key, value in scope.items():
             if value:
                 env.temp_data[key] = value
-        settings = _parser_settings().copy()
+        settings = parser_settings().copy()
         vars(settings).update(env.settings, tab_width=probe["tab_width"])
         tree = new_document(str(env.doc2path(document)), settings)
         machine = SimpleNamespace(reporter=tree.reporter, get_source_and_line=lambda _line=None: ("", 0))
@@ -195,7 +195,7 @@ class Directives:
 
 
 @cache
-def _parser_settings() -> Any:
+def parser_settings() -> Any:
     return get_default_settings(Parser)
 
 

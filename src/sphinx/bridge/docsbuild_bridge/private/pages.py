@@ -128,6 +128,7 @@ class Pages:
         documents, modules = self._choose(names, collected)
         holdings = self._holdings()
         self._write_tasks(documents + modules, holdings)
+        self._index_the_others(documents)
         session.written.update(documents)
         self.any_written = bool(documents)
         if self._holdings() != holdings:
@@ -144,26 +145,29 @@ class Pages:
         }
 
     def _choose(self, names: list[str], collected: dict[str, str]) -> tuple[list[str], list[str]]:
-        request, indexer = self.session.request, self.builder.indexer
         if not self.all_because:
             reasons = {name: why for name in names if (why := self._why_page(name, collected))}
-            if not reasons or not indexer or search.load_except(self.builder, set(reasons)):
-                for name, why in reasons.items():
-                    channel.explain("Writing", name, why)
-                changed = (
-                    key
-                    for key, digest in self.module_digests.items()
-                    if steps.state(steps.FINISH, key).get("digest") != digest or is_outdated(steps.FINISH, key)
-                )
-                return list(reasons), sorted(changed)
-            self.all_because = "the search index cannot be loaded"
+            for name, why in reasons.items():
+                channel.explain("Writing", name, why)
+            changed = (
+                key
+                for key, digest in self.module_digests.items()
+                if steps.state(steps.FINISH, key).get("digest") != digest or is_outdated(steps.FINISH, key)
+            )
+            return list(reasons), sorted(changed)
         channel.explain("Writing", "every page", self.all_because)
-        if not request.filenames:
+        if not self.session.request.filenames:
             steps.drop_all(steps.RENDER, steps.FINISH)
             self.borrowed.clear()
-        elif indexer:
-            search.load_except(self.builder, set(names))
         return list(names), sorted(self.module_digests)
+
+    def _index_the_others(self, written: list[str]) -> None:
+        """This comes last so that `serve` has its pages sooner."""
+        are_others = self.session.request.filenames or (written and not self.all_because)
+        if are_others and self.builder.indexer:
+            is_whole = search.add_earlier(self.builder, except_for=set(written))
+            if not is_whole and not self.all_because:
+                channel.start_again("write_all", "the search index cannot be loaded")
 
     def need_all(self, reason: str) -> None:
         """From now on every page is written, and by one process."""

@@ -11,8 +11,15 @@ _BY_DOCUMENT = ("_titles", "_filenames", "_all_titles", "_index_entries")
 _BY_WORD = ("_mapping", "_title_mapping")
 
 
-def load_except(builder: Any, rewritten: set[str]) -> bool:
-    """Says whether the index could be loaded."""
+def add_earlier(builder: Any, except_for: set[str]) -> bool:
+    """Adds what the last build indexed to what this one has. Says whether that could be loaded."""
+    fed = tables(builder.indexer)
+    is_loaded = _load_except(builder, except_for)
+    merge(builder.indexer, fed)
+    return is_loaded
+
+
+def _load_except(builder: Any, rewritten: set[str]) -> bool:
     indexer = builder.indexer
     try:
         with (

@@ -16,6 +16,7 @@ from ..observe import files, imports, routing
 from ..request import Json
 from ..session import Session
 from . import listeners
+from .directives import parser_settings
 
 _SIGNATURE_KEYS = ("module", "fullname", "names", "object")
 
@@ -79,7 +80,7 @@ class SourceLinks:
         ]
 
     def _ask_again(self, document: str, probe: Json) -> tuple[probes.Answer, set[str]]:
-        doctree = new_document(document)
+        doctree = new_document(document, parser_settings().copy())
         for domain, signatures in probe["asked"]:
             doctree += addnodes.desc("", *(addnodes.desc_signature(**each) for each in signatures), domain=domain)
         self.env.prepare_settings(document)
