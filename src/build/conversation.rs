@@ -163,7 +163,7 @@ impl Build<'_> {
             if may_differ {
                 *plan = self.plan(records);
             }
-            child.send(&self.answer(plan, may_differ))?;
+            child.send(&self.answer(plan))?;
         }
     }
 
@@ -220,7 +220,7 @@ impl Build<'_> {
         }
     }
 
-    fn answer<'p>(&mut self, plan: &'p Plan, looked_again: bool) -> protocol::Plan<'p> {
+    fn answer<'p>(&mut self, plan: &'p Plan) -> protocol::Plan<'p> {
         let stubs = self
             .intact_stubs()
             .into_iter()
@@ -238,7 +238,6 @@ impl Build<'_> {
                 .map(|file| self.observer.anchors.path(file))
                 .collect(),
             stubs: stubs.map(|(path, _)| path).collect(),
-            looked_again,
         }
     }
 }

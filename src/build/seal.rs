@@ -74,6 +74,20 @@ impl Build<'_> {
         None
     }
 
+    /// Whether one of these files is sealed with another content than it has now.
+    pub(super) fn has_unsealed(&mut self, files: &[PathBuf]) -> bool {
+        let anchors = &self.observer.anchors;
+        let asked: HashSet<_> = files
+            .iter()
+            .map(|it| Input::File(anchors.locate(it)))
+            .collect();
+        let name = layout::seal_of(&self.layout.site);
+        let mut seal: Seal = self.cache.load(&name).unwrap_or_default();
+        seal.values.retain(|(input, _)| asked.contains(input));
+        let changes = self.observer.changes(&seal.values);
+        changes.iter().any(|change| change.now != ABSENT)
+    }
+
     pub(super) fn changes_since_seal(&mut self, site: &str) -> Option<(Seal, Vec<Change>)> {
         let mut seal: Seal = self.cache.load(&layout::seal_of(site))?;
         if self.job.mode != Mode::Build {

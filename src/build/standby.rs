@@ -1,6 +1,6 @@
 //! A Python that is started ahead of the next build, loads what is safe to load, and waits.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use super::Build;
@@ -31,11 +31,15 @@ pub(super) struct Prepared {
 pub type OnPage = Rc<dyn Fn(&Path)>;
 
 /// Whether anything has changed since the last build. Unlike `status`, this is no for one that is merely never fresh.
-pub fn is_edited(project: &Project, job: &Job) -> bool {
+/// A change to one of the `suspects` is quicker to find than any other.
+pub fn is_edited(project: &Project, job: &Job, suspects: &[PathBuf]) -> bool {
     let (Some(cache), shell) = (Cache::open_to_read(&project.cache), Shell::default()) else {
         return true;
     };
     let mut build = Build::new(project, job, &shell, &cache);
+    if build.has_unsealed(suspects) {
+        return true;
+    }
     build.scan();
     let is_edit = |change: &Change| !matches!(change.input, Input::Unknowable(_));
     let since_seal = build.changes_since_seal(&build.layout.site.clone());

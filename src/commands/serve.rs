@@ -96,7 +96,7 @@ impl Serving<'_> {
     fn is_outdated_by(&self, burst: &Burst) -> bool {
         self.failed
             || burst.settings
-            || build::is_edited(self.session.project(), &self.job)
+            || build::is_edited(self.session.project(), &self.job, &burst.paths)
             // Another command may have built the change already.
             || self.publish().is_err()
     }

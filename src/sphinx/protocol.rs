@@ -90,8 +90,6 @@ pub struct Plan<'a> {
     pub changed: Vec<PathBuf>,
     /// The autosummary stubs that we wrote and nobody has edited.
     pub stubs: Vec<PathBuf>,
-    /// Whether sources were, or may have been, written since the last answer.
-    pub looked_again: bool,
 }
 
 #[derive(Serialize)]

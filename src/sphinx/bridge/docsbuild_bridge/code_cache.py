@@ -6,7 +6,7 @@ import hashlib
 import marshal
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from importlib.machinery import SourceFileLoader
 from importlib.util import MAGIC_NUMBER, cache_from_source
@@ -30,10 +30,19 @@ class CodeCache:
 
     def __init__(self, folder: str, covers: Callable[[str, str], bool]) -> None:
         self.folder, self.covers = folder, covers
+        self._ahead: dict[str, tuple[bytes, CodeType]] = {}
         self.quietly: Callable[[], AbstractContextManager[None]] = nullcontext  # hides the cache's own file work
 
     def install(self) -> None:
         setattr(SourceFileLoader, "get_code", self)  # noqa: B010 (mypy forbids assigning to a method)
+
+    def preload(self, paths: Iterable[str]) -> None:
+        """Runs none of them. What is kept here serves only a file that still has these very bytes."""
+        for path in paths:
+            with suppress(Exception), self.quietly():
+                source = _read(path)
+                if code := self._stored(path, source):
+                    self._ahead[path] = source, code
 
     def __get__(self, loader: SourceFileLoader | None, kind: Any = None) -> Any:
         stock = _GET_CODE.__get__(loader, kind)
@@ -52,19 +61,26 @@ class CodeCache:
             return lambda _name: loader.source_to_code(source, loader.path)
         return lambda _name: code
 
-    def _compiled(self, loader: SourceFileLoader, source: bytes) -> CodeType:
-        name = _checksum(os.fsencode(loader.path), MAGIC_NUMBER, bytes([sys.flags.optimize])).hex()
-        path = os.path.join(self.folder, name)
+    def _file_for(self, path: str) -> str:
+        return os.path.join(self.folder, _checksum(os.fsencode(path), MAGIC_NUMBER, bytes([sys.flags.optimize])).hex())
+
+    def _stored(self, path: str, source: bytes) -> CodeType | None:
         with suppress(OSError):
-            stored = _read(path)
+            stored = _read(self._file_for(path))
             if stored[:_SUM_SIZE] == _checksum(source, stored[_SUM_SIZE:]):
                 kept: CodeType = marshal.loads(stored[_SUM_SIZE:])
                 return kept
+        return None
+
+    def _compiled(self, loader: SourceFileLoader, source: bytes) -> CodeType:
+        preloaded_from, preloaded = self._ahead.pop(loader.path, (None, None))
+        if kept := preloaded if preloaded_from == source else self._stored(loader.path, source):
+            return kept
         code = loader.source_to_code(source, loader.path)
         data = marshal.dumps(code)
         with suppress(OSError):
             os.makedirs(self.folder, exist_ok=True)
-            with open(path, "wb") as file:
+            with open(self._file_for(loader.path), "wb") as file:
                 file.write(_checksum(source, data) + data)
         return code
 

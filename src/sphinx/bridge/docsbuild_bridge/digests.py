@@ -26,7 +26,11 @@ def of_text(text: str) -> str:
 
 def of(value: object) -> str:
     """For plain data with no sets in it."""
-    text = repr(value)
+    return of_shown(repr(value))
+
+
+def of_shown(text: str) -> str:
+    """For the `repr` of objects, which may give their addresses."""
     return of_text(_ADDRESS.sub("", text) if " at 0x" in text else text)
 
 

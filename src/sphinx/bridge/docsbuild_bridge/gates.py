@@ -9,10 +9,9 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Iterable
 from functools import cache, partial
 from types import FunctionType, MethodType, ModuleType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from . import digests, places
 from .fingerprint import attributes_of
@@ -46,15 +45,17 @@ _named: dict[tuple[str, bool], Gate | None] = {}
 _modules_loaded = [0]
 
 
-def of(names: Iterable[Iterable[str]], members: bool) -> Gate:
+def of(names: list[list[str]], members: bool) -> Gate:
     """Each item holds the spellings that one name may stand for. `members` looks inside modules too."""
     if _modules_loaded[0] != len(sys.modules):  # an import may have changed anything
         _modules_loaded[0] = len(sys.modules)
         _pictures.clear()
         _named.clear()
+    if unmet := [name for spellings in names for name in spellings if (name, members) not in _named]:
+        _meet(unmet, members)
     gates = []
     for spellings in names:
-        found = [gate for name in spellings if (gate := _of_name(name, members))]
+        found = [gate for name in spellings if (gate := _named[name, members])]
         if not found:
             return _UNKNOWN
         gates += found
@@ -64,28 +65,33 @@ def of(names: Iterable[Iterable[str]], members: bool) -> Gate:
 def _joined(gates: list[Gate], *more: object) -> Gate:
     if len(gates) == 1 and not more:
         return gates[0]
-    files = _NO_FILES.union(*[gate.files for gate in gates])
-    parts = [gate.digest for gate in gates]
+    files, parts = _NO_FILES, []
+    for digest, its_files in gates:
+        if not its_files <= files:
+            files = files | its_files if files else its_files
+        parts.append(digest)
     if None in parts:
         return Gate(None, files)
-    return Gate(digests.of_bytes(f"{parts}{more and digests.of(more)}".encode("utf-8", "replace")), files)
+    text = "\0".join([*cast("list[str]", parts), digests.of(more) if more else ""])
+    return Gate(digests.of_bytes(text.encode("utf-8", "replace")), files)
 
 
-def _of_name(name: str, members: bool) -> Gate | None:
-    """None if nothing has that name."""
-    if (name, members) not in _named:
-        # Looking at an object can run its code.
-        with routing.paused(), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+def _meet(names: list[str], members: bool) -> None:
+    # Looking at an object can run its code.
+    with routing.paused(), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for name in names:
             try:
                 _named[name, members] = _look_up(name, members)
             except Exception:
                 _named[name, members] = _UNKNOWN
-    return _named[name, members]
 
 
 def _look_up(name: str, members: bool) -> Gate | None:
+    """None if nothing has that name."""
     module, parent, found = _resolve(name)
+    if found is _MISSING and parent is None:
+        return None
     # An instance attribute is known only to its class's source.
     shown = [each for each in (parent if issubclass(type(parent), type) else _MISSING, found) if each is not _MISSING]
     if not shown:
@@ -95,10 +101,11 @@ def _look_up(name: str, members: bool) -> Gate | None:
 
 def _resolve(name: str) -> tuple[str, Any, Any]:
     parts = name.split(".")
-    count = next((n for n in range(len(parts), 0, -1) if ".".join(parts[:n]) in sys.modules), 0)
+    module, count = name, len(parts)
+    while count and module not in sys.modules:
+        module, count = module.rpartition(".")[0], count - 1
     if not count:
         return "", None, _MISSING
-    module = ".".join(parts[:count])
     parent: Any = None
     found: Any = sys.modules[module]
     if count > 1 and count == len(parts):  # a package may bind a function to its submodule's name
@@ -207,10 +214,12 @@ def _function(function: FunctionType) -> Gate:
     files = _sources_of(code.co_filename) | _project_files(function.__module__)
     count = code.co_argcount + code.co_kwonlyargcount + bool(code.co_flags & 4) + bool(code.co_flags & 8)
     shape = code.co_varnames[:count], code.co_argcount, code.co_posonlyargcount, code.co_flags
-    names = function.__module__, function.__qualname__, function.__name__, function.__doc__
+    names = function.__module__, function.__qualname__, function.__name__
     held = dict(vars(function))
     inner = [held.pop("__wrapped__", None), *dict(held.pop("registry", None) or {}).values()]
-    values = digests.of((_shown((function.__defaults__, function.__kwdefaults__, held)), shape, names))
+    # A docstring is by far the longest part, and its `repr` would take as long as all the rest.
+    values = digests.of_shown(f"{_shown((function.__defaults__, function.__kwdefaults__, held))}{shape}{names}")
+    values += digests.of_text(function.__doc__) if type(function.__doc__) is str else digests.of(function.__doc__)
     gates = [_picture(each, False) for each in inner if each is not None]
     if function.__annotations__:
         gates.append(_annotations(function.__annotations__, function.__globals__))

@@ -32,7 +32,7 @@ def main(code: CodeCache) -> None:
 
     copying.install()
     if _await_order(request) == "prepare":
-        warm.prepare(request)
+        warm.prepare(request, code)
         channel.send("ready", None)
         _await_order(request)
         timings.take()
@@ -111,7 +111,11 @@ def _outcome(extension: Extension, status: int) -> Json:
     imports.note_loaded()
     world.distrust_failed_downloads()
     mocks = getattr(config, "autodoc_mock_imports", None) or getattr(config, "autosummary_mock_imports", None)
-    steps.extend(steps.INSTALLED).state = {"modules": warm.worth_loading(bool(mocks))}
+    steps.extend(steps.INSTALLED).state = {
+        "modules": warm.worth_loading(bool(mocks)),
+        "own_files": imports.project_files(),
+        "language": config.language,
+    }
     early = steps.begin(*writing.EARLY)
     for step in filter(None, map(steps.done.get, [(steps.CONFIGURE, "run"), (steps.CONSISTENCY, "")])):
         early.outputs.update(filter(files.in_output, step.outputs))

@@ -10,14 +10,12 @@ dirty: dict[steps.Id, str] = {}
 harmless: set[steps.Id] = set()  # dirty only through the date, a variable or a command
 changed: set[str] = set()
 stubs: set[str] = set()  # the autosummary stubs that we wrote and nobody has edited
-_sources_version = [0]
 
 
 def ask(question: str, body: Json) -> None:
     answer = channel.ask(question, body)
     for table in (dirty, harmless, changed, stubs):
         table.clear()
-    _sources_version[0] += answer["looked_again"]
     dirty.update(((step["phase"], step["key"]), step["reason"]) for step in answer["dirty"])
     harmless.update((step["phase"], step["key"]) for step in answer["dirty"] if step["may_be_harmless"])
     changed.update(answer["changed"])
@@ -30,11 +28,6 @@ def refresh() -> None:
         ran_commands = "command" in files.unseen_work
         files.unseen_work.clear()
         ask("look_again", {"ran_commands": ran_commands})
-
-
-def sources_version() -> object:
-    """Stays the same for as long as the build has written no source."""
-    return object() if files.unseen_work else _sources_version[0]
 
 
 def reason(phase: str, *, weighty: bool = False) -> str | None:

@@ -108,6 +108,10 @@ def note_loaded() -> None:
     steps.extend(steps.IMPORT).inputs.update(("modules", os.path.abspath(folder)) for folder in searched)
 
 
+def project_files() -> list[str]:
+    return [path for path in map(places.module_file, list(sys.modules)) if path and places.is_project(path)]
+
+
 def _expect(name: str, level: int) -> None:
     if _skipped and not level and any(each.partition(".")[0] == name.partition(".")[0] for each, _ in _skipped):
         catch_up()

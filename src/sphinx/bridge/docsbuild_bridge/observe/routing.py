@@ -6,7 +6,7 @@ Much is loaded once and used by later steps with no sign of it, so such inputs g
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager
 from types import FrameType
 
 from .. import places, steps
@@ -25,13 +25,21 @@ _redirections: list[tuple[steps.Id, ...]] = []
 lent: dict[steps.Input, set[str]] = {}
 
 
-@contextmanager
-def inputs_to(*step_ids: steps.Id) -> Iterator[None]:
-    _redirections.append(step_ids)
-    try:
-        yield
-    finally:
+class _Redirection:
+    """A class, since a build enters thousands of these and a generator costs several times as much."""
+
+    def __init__(self, step_ids: tuple[steps.Id, ...]) -> None:
+        self.step_ids = step_ids
+
+    def __enter__(self) -> None:
+        _redirections.append(self.step_ids)
+
+    def __exit__(self, *_: object) -> None:
         _redirections.pop()
+
+
+def inputs_to(*step_ids: steps.Id) -> AbstractContextManager[None]:
+    return _Redirection(step_ids)
 
 
 def paused() -> AbstractContextManager[None]:

@@ -11,9 +11,9 @@ import sphinx.builders
 from sphinx.environment import CONFIG_OK
 
 from .. import channel, digests, plan, pool, steps
-from ..observe import files, routing
+from ..observe import files
 from ..session import Session
-from . import foreign_state, hooks, listeners, pickles
+from . import discovery, foreign_state, hooks, listeners, pickles
 
 # Saving a smaller one takes less time than a fork.
 _WORTH_A_FORK = 150
@@ -82,6 +82,7 @@ class Environment:
     def _load(self) -> Any:
         request = self.session.request
         env = pickles.load(os.path.join(request.doctrees, self.earlier["file"]), request.moves)
+        discovery.restore(self.session.app.project, env.project)
         env.setup(self.session.app)
         env.config_status = CONFIG_OK
         vars(self.session.app)["_fresh_env_used"] = False
@@ -98,32 +99,8 @@ class Environment:
 
     def _find_documents(self, finish_set_up: Any) -> None:
         """A fresh environment knows its documents before `builder-inited`, so a saved one must too."""
-        app, request = self.session.app, self.session.request
-        own = [
-            os.path.relpath(it, request.source)
-            for it in (request.cache, request.out_dir)
-            if it.startswith(request.source)
-        ]
-        excluded = [
-            "".join(f"[{c}]" if c in "*?[" else c for c in name.replace(os.sep, "/")) for name in own if name != "."
-        ]
-
-        last_asked: list[object] = []
-
-        def discover(real: Any, project: Any, exclude_paths: Any = (), *more: Any, **named: Any) -> Any:
-            # Sphinx looks twice, in case its extensions have made documents in between.
-            asked = [repr((exclude_paths, more, named, project.source_suffix)), plan.sources_version()]
-            if asked != last_asked or steps.current().warnings:
-                last_asked[:] = asked
-                real(project, [*exclude_paths, *excluded], *more, **named)
-            return project.docnames
-
-        def find_files(real: Any, *args: Any, **kwargs: Any) -> None:
-            with routing.paused():  # the driver lists the source folder itself
-                real(*args, **kwargs)
-
-        listeners.around(type(app.project), "discover", discover)
-        listeners.around(type(app.env), "find_files", find_files)
+        app = self.session.app
+        discovery.install(self.session)
         finish_set_up()
         if not app.fresh_env_used:
             app.env.find_files(app.config, app.builder)

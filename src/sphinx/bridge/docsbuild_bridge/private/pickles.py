@@ -36,16 +36,22 @@ def load(path: str, moves: list[list[str]]) -> Any:
     was_collecting = gc.isenabled()
     gc.disable()
     try:
-        with routing.paused(), open(path, "rb") as file:
-            loaded = pickle.load(file)
-        return _moved(loaded, moves) if moves else loaded
+        environment = _read(path, moves)
+        gc.freeze()
+        return environment
     finally:
         if was_collecting:
             gc.enable()
 
 
+def _read(path: str, moves: list[list[str]]) -> Any:
+    with routing.paused(), open(path, "rb") as file:
+        loaded = pickle.load(file)
+    return _moved(loaded, moves) if moves else loaded
+
+
 def move_doctree(path: str, moves: list[list[str]]) -> None:
-    doctree = load(path, moves)
+    doctree = _read(path, moves)
     with open(path, "wb") as file:
         pickle.dump(doctree, file, pickle.HIGHEST_PROTOCOL)
 

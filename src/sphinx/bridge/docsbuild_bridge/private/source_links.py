@@ -94,24 +94,25 @@ class SourceLinks:
         """Makes viewcode's table as reading every document in turn does, but with no source code in it yet."""
         if not self.viewcode:
             return
+        unlinked: set[str] = set()
         for document, state in sorted(steps.states(steps.READ).items()):
             # Before each document, viewcode forgets the modules that nothing links to.
-            for name in [name for name, entry in self.modules.items() if entry and not entry[2]]:
-                del self.modules[name]
+            while unlinked:
+                del self.modules[unlinked.pop()]
             found = (row for probe in state.get("probes", ()) for row in probe.get("found", ()))
             for name, known_as, used in found:
                 entry = self.modules.setdefault(name, used is not False and ("", {}, {}, known_as))
                 if entry:
                     entry[2].update(dict.fromkeys(used or (), document))
+                    (unlinked.discard if entry[2] else unlinked.add)(name)
         self.env._viewcode_modules = self.modules
 
     def pages(self) -> dict[str, str]:
         """Each module that gets a page, with a digest of all that the page shows but the code."""
-        listed = sorted(self.modules)
         version = self.has_own_finder and self.session.code_version
         shown = ((name, entry) for name, entry in self.modules.items() if entry)
         return {
-            name: digests.of((entry[2:], [it for it in listed if name.startswith(f"{it}.")], version))
+            name: digests.of((entry[2:], [it for it in _packages_around(name) if it in self.modules], version))
             for name, entry in shown
         }
 
@@ -148,6 +149,11 @@ class SourceLinks:
             return [page for page in islice(self.viewcode.collect_pages(self.session.app), 1) if page[1].get("parents")]
         finally:
             self.wanted = None
+
+
+def _packages_around(module: str) -> list[str]:
+    parts = module.split(".")
+    return [".".join(parts[:count]) for count in range(1, len(parts))]
 
 
 def _signatures(description: nodes.Element) -> list[Any]:

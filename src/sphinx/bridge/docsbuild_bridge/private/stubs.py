@@ -8,7 +8,7 @@ import os
 import shutil
 from typing import Any
 
-from .. import channel, digests, gates, plan, probes, steps, tracking
+from .. import channel, digests, gates, places, plan, probes, steps, tracking
 from ..observe import imports, routing
 from ..request import Json
 from ..session import Session
@@ -93,13 +93,16 @@ class Stubs:
             name, os.path.normpath(os.path.join(self.source, folder)), template, recursive
         )
 
+    def _relative(self, path: str) -> str:
+        return path[len(self.source) + 1 :] if places.is_below(path, self.source) else os.path.relpath(path, self.source)
+
     def _scan(self, depth: int, path: str, text: str | None) -> list[Entry]:
         if text is None:
             with routing.paused(), open(path, encoding="utf-8", errors="ignore") as file:
                 text = file.read()
         if not _may_ask_for_stubs(text):
             return []
-        key, digest = f"{depth:03} a {os.path.relpath(path, self.source)}", digests.of_text(text)
+        key, digest = f"{depth:03} a {self._relative(path)}", digests.of_text(text)
         self.kept.add(key)
         state = steps.state(steps.STUB, key)
         # A module's docstring can ask for stubs too.

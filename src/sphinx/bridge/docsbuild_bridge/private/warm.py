@@ -8,10 +8,14 @@ import sys
 import warnings
 from contextlib import suppress
 
+import babel.dates
+
 from .. import steps
+from ..code_cache import CodeCache
 from ..observe import imports, world
 from ..request import Json, Request
 from . import hooks, pickles
+from .tunings import store
 
 _ALWAYS_SAFE = ("sphinx.", "docutils.", "jinja2", "pygments", "docsbuild_bridge.")
 
@@ -29,7 +33,7 @@ def worth_loading(mocks: bool) -> list[str]:
     return names
 
 
-def prepare(request: Request) -> None:
+def prepare(request: Request, code: CodeCache) -> None:
     """Quits where loading ahead would change the result; the driver then starts a process in the usual way."""
     imports.on_project_import.append(lambda: os._exit(0))
     state: Json = steps.recorded.get((steps.INSTALLED, ""), {})
@@ -38,6 +42,10 @@ def prepare(request: Request) -> None:
         for name in state.get("modules", ()):
             if name not in sys.modules:
                 _load(name)
+        with suppress(Exception):  # every HTML build words today's date
+            babel.dates.format_date(locale=state["language"])
+    code.preload(state.get("own_files", ()))
+    store.preload()
     saved = steps.recorded.get((steps.CONSISTENCY, ""), {}).get("file")
     if saved and state.get("modules"):
         # One that holds the project's classes is left for the build to load.

@@ -77,7 +77,8 @@ class _Sidebars(logging.Filter):
         """For each page, the documents that list it, and where."""
         env = self.app.env
         found: dict[str, list[tuple[str, Hashable]]] = {}
-        for document, contents in env.tocs.items():
+        for document in sorted(env.toctree_includes.keys() & env.tocs.keys()):
+            contents = env.tocs[document]
             whole = not env.metadata.get(document, {}).get("tocdepth") and not contents.next_node(addnodes.only)
             for number, tree in enumerate(contents.findall(addnodes.toctree)):
                 where = (whole and _subsections(tree)) or number

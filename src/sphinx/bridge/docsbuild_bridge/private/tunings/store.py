@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 # A file that outgrows this starts afresh, which also sheds the entries of old revisions.
 _MOST_BYTES = 16 << 20
 _HEADER = struct.Struct("<II")
+_SUFFIX = ".records"
 _INSTALLED = ("site-packages", "dist-packages")
 
 _stores: list[Store] = []
@@ -31,7 +32,7 @@ class Store:
 
     def __init__(self, name: str, *libraries: ModuleType) -> None:
         releases = [_releases(os.path.dirname(os.path.dirname(str(library.__file__)))) for library in libraries]
-        self._path = os.path.join(_folder, f"{name}.records") if _folder and all(releases) else None
+        self._path = os.path.join(_folder, name + _SUFFIX) if _folder and all(releases) else None
         self._salt = hashlib.blake2b(repr((sys.version, releases, _setup)).encode(), digest_size=16)
         self._known: dict[bytes, bytes] | None = None
         self._added: dict[bytes, bytes] = {}
@@ -51,11 +52,7 @@ class Store:
 
     def _entries(self) -> dict[bytes, bytes]:
         if self._known is None:
-            self._known = {}
-            if self._path:
-                with contextlib.suppress(OSError):
-                    if not _load(self._path, self._known):
-                        os.unlink(self._path)
+            self._known = _entries_in(self._path) if self._path else {}
         return self._known
 
     def _save(self) -> None:
@@ -96,6 +93,13 @@ def depend_on_setup(app: Sphinx) -> None:
     _setup = digest.digest()
 
 
+def preload() -> None:
+    with contextlib.suppress(OSError):
+        for name in os.listdir(_folder):
+            if name.endswith(_SUFFIX):
+                _entries_in(os.path.join(_folder, name))
+
+
 def flush() -> None:
     for store in _stores:
         store._save()
@@ -112,6 +116,15 @@ def _releases(packages: str) -> list[str]:
     if os.path.basename(packages) not in _INSTALLED:
         return []
     return sorted(name for name in os.listdir(packages) if name.endswith((".dist-info", ".egg-info")))
+
+
+@functools.cache
+def _entries_in(path: str) -> dict[bytes, bytes]:
+    entries: dict[bytes, bytes] = {}
+    with contextlib.suppress(OSError):
+        if not _load(path, entries):
+            os.unlink(path)
+    return entries
 
 
 def _load(path: str, entries: dict[bytes, bytes]) -> bool:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import marshal
+import sys
+from types import FrameType
 from typing import TYPE_CHECKING, Any
 
 import jinja2
@@ -51,8 +53,9 @@ def apply(_app: Sphinx) -> None:
         self: Any, source: Any, name: Any = None, filename: Any = None, raw: bool = False, defer_init: bool = False
     ) -> Any:
         # A template that is no file may have been put together from anything, a secret included.
-        from_file = filename is not None and isinstance(source, str) and not raw and not defer_init
-        settings = _settings(self, source, name) if from_file else None
+        from_file = filename is not None or _is_copying_an_asset(sys._getframe(1))
+        is_usual = from_file and isinstance(source, str) and not raw and not defer_init
+        settings = _settings(self, source, name) if is_usual else None
         if settings is None:
             return compile_anew(self, source, name, filename, raw, defer_init)
         key = store.key(source, str(name), str(filename), settings)
@@ -63,6 +66,13 @@ def apply(_app: Sphinx) -> None:
         return code
 
     replace(environment, "compile", compile_or_load)
+
+
+def _is_copying_an_asset(caller: FrameType) -> bool:
+    """Sphinx reads a static file's template itself, and hands Jinja the text."""
+    renderer = caller.f_back
+    copier = renderer and renderer.f_back
+    return copier is not None and copier.f_globals.get("__name__") == "sphinx.util.fileutil"
 
 
 def _settings(environment: Any, source: str, name: str | None) -> str | None:
