@@ -151,6 +151,17 @@ def test_a_first_build_that_fails_and_writes_comes_to_rest_and_can_be_mended(pro
         eventually(lambda: "Pay in coins." in served.text("/"))
 
 
+def test_the_waiting_process_learns_of_a_build_by_another_command(project):
+    files = {**FILES, "docs/conf.py": CONF.replace("str(time.time())", "''")}
+    with Served(project.create(files)) as served:
+        # This saves another environment and removes the one that the waiting process has loaded.
+        project.build("html", "-E")
+        project.replace("src/shop.py", "coins", "notes")
+        assert served.rebuilt()["read"] == 1
+    assert project.replace("NOTES.txt", "First", "Later").build().summary["written"] == 1
+    project.build("html", "--verify")
+
+
 def test_a_command_that_conf_py_runs_starts_no_loop(project):
     command = "import subprocess\nsubprocess.run('echo $$ > process.txt', shell=True, cwd=here, check=True)\n"
     page = FILES["docs/guide/café.rst"] + "\n.. include:: ../process.txt\n.. include:: ../stamp.txt\n"

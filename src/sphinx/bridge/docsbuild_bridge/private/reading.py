@@ -54,6 +54,8 @@ class Reading:
         in_own_order = names != sorted(names)
         if in_own_order and not session.clean_because:
             channel.start_again("read_all", "an extension changes the order of reading")
+        if hidden := env.all_docs.keys() - env.found_docs:
+            channel.start_again("read_all", f"an extension takes {min(hidden)} out of the documents")
         for name in self.earlier.keys() - env.found_docs:
             steps.drop(steps.READ, name)
         # An extension may have asked for more documents.

@@ -94,7 +94,9 @@ class Stubs:
         )
 
     def _relative(self, path: str) -> str:
-        return path[len(self.source) + 1 :] if places.is_below(path, self.source) else os.path.relpath(path, self.source)
+        return (
+            path[len(self.source) + 1 :] if places.is_below(path, self.source) else os.path.relpath(path, self.source)
+        )
 
     def _scan(self, depth: int, path: str, text: str | None) -> list[Entry]:
         if text is None:
