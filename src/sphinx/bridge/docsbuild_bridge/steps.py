@@ -6,6 +6,7 @@ The driver keeps the steps between builds. It hands back the state of each, and 
 from __future__ import annotations
 
 import json
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -66,6 +67,7 @@ encode = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), default=str
 
 
 recorded: dict[Id, dict[str, Json]] = {}
+_recorded_by_phase: dict[str, dict[str, dict[str, Json]]] = defaultdict(dict)
 recorded_outputs: dict[Id, list[str]] = {}
 done: dict[Id, Step] = {}
 dropped: set[Id] = set()
@@ -75,10 +77,12 @@ _running: list[Step] = []
 
 def load(records: list[dict[str, Json]]) -> None:
     recorded.clear()
+    _recorded_by_phase.clear()
     recorded_outputs.clear()
     for record in records:
         step_id = record["phase"], record["key"]
         recorded[step_id], recorded_outputs[step_id] = json.loads(record["state"] or "{}"), record["outputs"]
+        _recorded_by_phase[record["phase"]][record["key"]] = recorded[step_id]
 
 
 def current() -> Step:
@@ -122,7 +126,7 @@ def state(phase: str, key: str = "") -> dict[str, Json]:
 
 def states(phase: str) -> dict[str, dict[str, Json]]:
     """The newest state of each step of the phase, by key."""
-    found = {key: value for (its_phase, key), value in recorded.items() if its_phase == phase}
+    found = dict(_recorded_by_phase[phase])
     found.update((step.key, step.state) for step in done.values() if step.phase == phase)
     return found
 
@@ -130,6 +134,7 @@ def states(phase: str) -> dict[str, dict[str, Json]]:
 def drop(phase: str, key: str) -> None:
     """The work no longer exists, or its record no longer holds."""
     if recorded.pop((phase, key), None) is not None:
+        del _recorded_by_phase[phase][key]
         dropped.add((phase, key))
     step = done.get((phase, key))
     if step and phase == READ:

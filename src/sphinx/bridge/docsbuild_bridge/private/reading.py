@@ -59,7 +59,8 @@ class Reading:
         for name in self.earlier.keys() - env.found_docs:
             steps.drop(steps.READ, name)
         # An extension may have asked for more documents.
-        names += claims.with_rivals(set(names) - self.reasons.keys(), claims.groups()).keys() - set(names)
+        if asked_for := set(names) - self.reasons.keys():
+            names += claims.with_rivals(asked_for, claims.groups()).keys() - set(names)
         self._announce(names)
         holdings = session.hooks.holdings()
         if not session.clean_because:

@@ -34,6 +34,8 @@ class SourceLinks:
         self.viewcode: Any = sys.modules.get("sphinx.ext.viewcode") if "viewcode" in self.readers else None
         self.modules: dict[str, Any] = {}
         self.wanted: str | None = None
+        if self.viewcode:
+            app.connect("env-updated", self._gather)
 
     def _is_open(self, probe: Json) -> bool:
         """`linkcode_resolve` is the project's own code, and can make anything of anything."""
@@ -90,10 +92,11 @@ class SourceLinks:
         finally:
             self.env.temp_data.clear()
 
-    def gather(self) -> None:
-        """Makes viewcode's table as reading every document in turn does, but with no source code in it yet."""
-        if not self.viewcode:
-            return
+    def _gather(self, *_: Any) -> None:
+        """Makes viewcode's table as reading every document in turn does, but with no source code in it yet.
+
+        It goes through every record, which costs a page fault each once a fork is saving the environment.
+        """
         unlinked: set[str] = set()
         for document, state in sorted(steps.states(steps.READ).items()):
             # Before each document, viewcode forgets the modules that nothing links to.
@@ -105,7 +108,10 @@ class SourceLinks:
                 if entry:
                     entry[2].update(dict.fromkeys(used or (), document))
                     (unlinked.discard if entry[2] else unlinked.add)(name)
-        self.env._viewcode_modules = self.modules
+
+    def hand_over(self) -> None:
+        if self.viewcode:
+            self.env._viewcode_modules = self.modules
 
     def pages(self) -> dict[str, str]:
         """Each module that gets a page, with a digest of all that the page shows but the code."""

@@ -42,7 +42,7 @@ class Writing:
             self._split_finishing(self.pages)
 
     def _write(self, write: Any, *args: Any, **kwargs: Any) -> None:
-        self.links.gather()
+        self.links.hand_over()
         if self.pages:
             steps.switch(steps.begin(steps.PREPARE))
             if self.links.viewcode:

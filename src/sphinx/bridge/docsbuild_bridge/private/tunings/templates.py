@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import marshal
 import sys
 from types import FrameType
@@ -75,6 +76,11 @@ def _is_copying_an_asset(caller: FrameType) -> bool:
     return copier is not None and copier.f_globals.get("__name__") == "sphinx.util.fileutil"
 
 
+@functools.lru_cache(maxsize=8)
+def _words_in(source: str, words: tuple[str, ...]) -> list[str]:
+    return [word for word in words if word in source]
+
+
 def _settings(environment: Any, source: str, name: str | None) -> str | None:
     """All that the compiled code depends on besides the source; none if that includes someone's own code."""
     if (
@@ -86,12 +92,12 @@ def _settings(environment: Any, source: str, name: str | None) -> str | None:
         return None
     # The compiler itself calls a filter or a test whose arguments are constants.
     used = []
-    for word, function in (*environment.filters.items(), *environment.tests.items()):
-        if word in source:
-            module = str(getattr(function, "__module__", None))
+    for table in (environment.filters, environment.tests):
+        for word in _words_in(source, tuple(table)):
+            module = str(getattr(table[word], "__module__", None))
             if not module.startswith(_PURE_MODULES):
                 return None
-            used.append((word, module, getattr(function, "__name__", None)))
+            used.append((word, module, getattr(table[word], "__name__", None)))
     escapes = environment.autoescape(name) if callable(environment.autoescape) else environment.autoescape
     settings = [getattr(environment, setting, None) for setting in _SETTINGS]
     return repr((settings, escapes, list(environment.extensions), used))
