@@ -115,6 +115,10 @@ class Build:
     site: Site
 
 
+class SphinxFailed(Exception):
+    """Plain sphinx-build cannot build these files."""
+
+
 class Project:
     """A project in a scratch folder."""
 
@@ -193,7 +197,8 @@ class Project:
                 text=True,
                 check=False,
             )
-            assert done.returncode == 0, done.stderr
+            if done.returncode:
+                raise SphinxFailed(done.stderr)
             return Site.read(out, log)
         finally:
             shutil.rmtree(self.root)

@@ -218,9 +218,10 @@ def test_prints_never_mix_into_json(project):
         ("\ndef broken(:\n", "html", ["SyntaxError", "docs/conf.py:11"]),
         ("extensions.append('sphinx_absent')\n", "html", ["sphinx_absent", "install"]),
         ("os._exit(0)\n", "html", ["ended before Sphinx had finished"]),
+        ("raise BaseException('odd')\n", "html", ["BaseException: odd", "docs/conf.py:10"]),
         ("", "htlm", ["unknown target", "did you mean `html`"]),
     ],
-    ids=["exception", "syntax", "extension", "exit", "target"],
+    ids=["exception", "syntax", "extension", "exit", "base", "target"],
 )
 def test_a_build_that_cannot_run_says_why(project, addition, target, expected):
     done = project.create(with_more({CONF: addition})).run(target, "--python", project.python)

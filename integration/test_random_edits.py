@@ -8,6 +8,7 @@ import random
 from dataclasses import dataclass, field
 
 import pytest
+from harness import SphinxFailed
 
 FIRST, LAST = map(int, os.environ.get("DOCSBUILD_SEEDS", "0-2").split("-"))
 SEQUENCES = int(os.environ.get("DOCSBUILD_SEQUENCES", "3"))
@@ -154,9 +155,12 @@ def test_random_edits_give_a_clean_build(project, seed):
         before, files = files, model.files()
         for name in before.keys() - files.keys():
             (project.root / name).unlink()
-        build = project.write({n: text for n, text in files.items() if before.get(n) != text}).build(
-            "html", "-v", "-j", jobs
-        )
-        clean = project.clean_build(files)
+        project.write({name: text for name, text in files.items() if before.get(name) != text})
+        try:
+            clean = project.clean_build(files)
+        except SphinxFailed:  # autosummary crashes on some names that it cannot import
+            assert project.run("html", "--python", project.python, "-j", jobs).returncode == 2
+            continue
+        build = project.build("html", "-v", "-j", jobs)
         differences = [line for line in build.site.differences(clean) if not line.startswith("warnings are")]
         assert (differences, first_lines(build.site)) == ([], first_lines(clean)), f"build {number}\n{build.stderr}"

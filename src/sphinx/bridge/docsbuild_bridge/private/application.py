@@ -50,7 +50,9 @@ def _report_crashes(name: str, debug: bool) -> None:
     def guarded(*args: Any, **kwargs: Any) -> None:
         try:
             method(*args, **kwargs)
-        except (Exception, SystemExit) as error:
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:  # some of Sphinx's own are no `Exception`
             if debug:
                 failure.debug(error)
             failure.crashed(error)

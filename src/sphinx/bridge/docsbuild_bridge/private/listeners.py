@@ -24,6 +24,7 @@ def wrap(app: Sphinx, event: str, name: str, wrapper: Callable[..., Any]) -> boo
         module, _, function = name.rpartition(".")
         if getattr(handler, "__name__", "") == function and str(getattr(handler, "__module__", "")).startswith(module):
             listeners[position] = listener._replace(handler=lambda *args, real=handler: wrapper(real, *args))
+            listeners[position].handler.__qualname__ = function  # Sphinx names it if it fails
             return True
     return False
 
