@@ -20,6 +20,8 @@ pub use short::short;
 pub struct Checkout {
     pub root: PathBuf,
     pub repository: PathBuf,
+    /// The project's `conf.py`, which stands in where a format needs a file and none is known.
+    pub conf: Option<PathBuf>,
 }
 
 impl Checkout {
@@ -27,6 +29,10 @@ impl Checkout {
         Self {
             root: project.root.clone(),
             repository: project.repository.clone(),
+            conf: project
+                .conf_dir
+                .as_ref()
+                .map(|folder| folder.join("conf.py")),
         }
     }
 

@@ -6,7 +6,7 @@ use std::path::Path;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 
-use super::{Checkout, full_text};
+use super::{Checkout, full_text, slashed};
 use crate::diagnostics::{Diagnostic, Level, Place};
 
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC
@@ -48,9 +48,16 @@ fn rule(diagnostic: &Diagnostic) -> &str {
 }
 
 fn result(diagnostic: &Diagnostic, rules: &[&str], checkout: &Checkout) -> Value {
+    // GitHub's code scanning refuses a whole log if one result has no location.
+    let conf = checkout
+        .conf
+        .as_deref()
+        .map(|conf| Place::whole_file(slashed(conf)));
     let locations = diagnostic
         .place
-        .iter()
+        .as_ref()
+        .or(conf.as_ref())
+        .into_iter()
         .map(|place| location(place, checkout));
     let mut result = json!({
         "ruleId": rule(diagnostic),

@@ -35,6 +35,7 @@ fn nested() -> Checkout {
     Checkout {
         root: "/repo/lib".into(),
         repository: "/repo".into(),
+        conf: Some("/repo/lib/docs/conf.py".into()),
     }
 }
 
@@ -84,6 +85,14 @@ fn github_escapes_and_names_files_from_the_repository() {
     assert!(github(&awkward(), &Checkout::default()).starts_with(
         "::error file=a%2C b%3Ac%25.rst,line=1,endLine=2,title=docsbuild::100%25%0D%0Asure%0A"
     ));
+}
+
+#[test]
+fn sarif_puts_a_warning_with_no_place_on_conf_py() {
+    let placeless = Diagnostic::new(Level::Warning, "no such folder");
+    let log: Value = serde_json::from_str(&sarif(&[placeless], &nested())).unwrap();
+    let at = &log["runs"][0]["results"][0]["locations"][0]["physicalLocation"];
+    assert_eq!(at["artifactLocation"]["uri"], "lib/docs/conf.py");
 }
 
 #[test]
