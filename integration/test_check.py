@@ -39,6 +39,13 @@ def test_a_baseline_lets_old_warnings_pass_and_no_others(project):
     assert "docsbuild-baseline.toml:2:" in damaged.stderr and "--update-baseline" in damaged.stderr
 
 
+def test_a_warning_whose_arguments_do_not_fit_is_a_finding_and_no_crash(project):
+    conf = 'from sphinx.util import logging\ndef setup(app): logging.getLogger("x").warning("%s and %s", "one")\n'
+    checked = project.create({"docs/conf.py": conf, "docs/index.rst": "Text.\n"}).build("check", status=1)
+    assert [found["message"] for found in checked.diagnostics] == ["%s and %s ('one',)"]
+    assert checked.site.warnings == []
+
+
 def test_ci_formats_name_files_from_the_top_of_the_repository(project):
     project.create({".git/HEAD": "ref: refs/heads/main\n", **{f"lib/{name}": text for name, text in FILES.items()}})
 

@@ -30,11 +30,16 @@ class _Collector(logging.Filter):
     def filter(self, record: logging.LogRecord) -> bool:
         step = steps.done.get(getattr(record, "docsbuild_step", ("", ""))) or steps.current()
         code = ".".join(filter(None, (getattr(record, "type", None), getattr(record, "subtype", None))))
-        message = _COLOUR.sub("", logging.LogRecord.getMessage(record)).removesuffix(f" [{code}]")
+        try:
+            message, text = logging.LogRecord.getMessage(record), self.handler.format(record)
+        except (TypeError, ValueError, KeyError):
+            # The arguments do not fit the message. Sphinx then counts the warning, writes none of it, and goes on.
+            message, text = f"{record.msg} {record.args}", ""
+        message = _COLOUR.sub("", message).removesuffix(f" [{code}]")
         location = getattr(record, "location", None)
         step.warnings.append(
             {
-                "text": _COLOUR.sub("", self.handler.format(record)),
+                "text": _COLOUR.sub("", text),
                 "message": message,
                 "level": "error" if record.levelno >= logging.ERROR else "warning",
                 "code": code or None,
