@@ -19,12 +19,14 @@ pub struct Outline {
     pub prose: Vec<Prose>,
     /// By qualified name, in source order.
     pub definitions: HashMap<String, Vec<Definition>>,
+    /// What is registered with each `singledispatch` function, in source order.
+    pub variants: HashMap<String, Vec<Definition>>,
     /// By the name that each binds.
     pub imports: HashMap<String, Import>,
     pub star_imports: Vec<Import>,
 }
 
-/// A string literal, with any that adjoin it, or a run of `#:` comments.
+/// A string literal, with any that adjoin it or are added or joined to it, or a run of `#:` comments.
 #[derive(Debug)]
 pub struct Prose {
     pub ink: Ink,
@@ -33,6 +35,8 @@ pub struct Prose {
     pub owner: Option<String>,
     /// It belongs to an overload or a setter, whose docstring autodoc passes over.
     pub is_secondary: bool,
+    /// The offsets in `ink` at which a value is added that is no literal.
+    pub gaps: Vec<usize>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -55,6 +59,7 @@ pub struct Definition {
     /// A class's bases, or a variable's value.
     pub value: Option<Range<usize>>,
     pub type_parameters: Option<Range<usize>>,
+    pub decorators: Vec<Range<usize>>,
     pub type_comment: Option<Range<usize>>,
 }
 
@@ -102,6 +107,8 @@ struct Reader<'a> {
     /// The owner of the strings that are being visited.
     owner: Option<String>,
     is_secondary: bool,
+    /// What the method that is being visited calls its instance.
+    instance: String,
     /// Where each assignment starts, and its name.
     assignments: Vec<(usize, String)>,
 }
@@ -151,10 +158,12 @@ impl Reader<'_> {
         }) {
             let written = &self.text[bytes(target)];
             let qualname = match (
-                written.strip_prefix("self."),
+                written
+                    .split_once('.')
+                    .filter(|(head, _)| *head == self.instance),
                 self.prefix.strip_suffix(".<locals>."),
             ) {
-                (Some(name), Some(method)) => {
+                (Some((_, name)), Some(method)) => {
                     format!("{}.{name}", method.rsplit_once('.').unwrap_or_default().0)
                 }
                 _ => format!("{}{written}", self.prefix),
@@ -214,9 +223,23 @@ impl Reader<'_> {
             parameters: annotated.collect(),
             annotation: function.returns.as_deref().map(bytes),
             value: None,
+            decorators: function.decorator_list.iter().map(bytes).collect(),
             type_parameters: function.type_params.as_deref().map(bytes),
             type_comment: self.type_comment(function.name.end().into()..body.into()),
         };
+        for decorator in &function.decorator_list {
+            let called = self.text[bytes(&decorator.expression)].split('(').next();
+            if let Some(generic) = called.and_then(|it| it.strip_suffix(".register")) {
+                let variants = self
+                    .outline
+                    .variants
+                    .entry(format!("{}{generic}", self.prefix));
+                variants.or_default().push(definition.clone());
+            }
+        }
+        let first = function.parameters.iter().next();
+        let instance = first.map(|it| it.name().to_string()).unwrap_or_default();
+        let outer = std::mem::replace(&mut self.instance, instance);
         self.is_secondary = is("overload") || is(".setter") || is(".deleter");
         self.scope(
             definition,
@@ -225,6 +248,7 @@ impl Reader<'_> {
             ".<locals>.",
         );
         self.is_secondary = false;
+        self.instance = outer;
     }
 
     fn scope(
@@ -293,6 +317,7 @@ impl Reader<'_> {
                     span: comment.clone(),
                     owner: assignment.map(|(_, name)| name.clone()),
                     is_secondary: false,
+                    gaps: Vec::new(),
                 };
                 runs.push((run, trails_code));
             }
@@ -311,18 +336,60 @@ impl Reader<'_> {
             .extend(runs.into_iter().map(|(run, _)| run));
     }
 
-    fn literal(&mut self, whole: &Expr, pieces: Vec<(TextRange, Quoting)>) {
-        let mut ink = Ink::default();
-        for (content, quoting) in pieces {
-            ink.push(self.text, bytes(content), quoting);
+    fn literal(&mut self, whole: &Expr, operands: &[&Expr]) {
+        let (mut ink, mut gaps) = (Ink::default(), Vec::new());
+        for operand in operands {
+            let pieces: Vec<_> = match operand {
+                Expr::StringLiteral(string) => string.value.iter().map(plain_piece).collect(),
+                Expr::FString(string) => string.value.iter().flat_map(formatted_pieces).collect(),
+                _ => {
+                    gaps.push(ink.chars.len());
+                    continue;
+                }
+            };
+            for (content, quoting) in pieces {
+                ink.push(self.text, bytes(content), quoting);
+            }
         }
         self.outline.prose.push(Prose {
             ink,
             span: bytes(whole),
             owner: self.owner.clone(),
             is_secondary: self.is_secondary,
+            gaps,
         });
     }
+}
+
+fn is_string(expression: &Expr) -> bool {
+    matches!(expression, Expr::StringLiteral(_) | Expr::FString(_))
+}
+
+/// What `a + b + c` or `"\n".join([a, b, c])` puts end to end. Any other expression is its own only operand.
+fn operands(expression: &Expr) -> Vec<&Expr> {
+    let (mut found, mut waiting) = (Vec::new(), vec![expression]);
+    while let Some(next) = waiting.pop() {
+        match (next, joined(next)) {
+            (Expr::BinOp(sum), _) if sum.op == ast::Operator::Add => {
+                waiting.extend([&*sum.right, &*sum.left]);
+            }
+            (_, Some(items)) => waiting.extend(items.iter().rev()),
+            _ => found.push(next),
+        }
+    }
+    found
+}
+
+fn joined(expression: &Expr) -> Option<&[Expr]> {
+    let call = expression.as_call_expr()?;
+    let method = call.func.as_attribute_expr()?;
+    let separator = method.value.as_string_literal_expr()?.value.to_str();
+    let items = match call.arguments.args.first()? {
+        Expr::List(list) => &list.elts,
+        Expr::Tuple(tuple) => &tuple.elts,
+        _ => return None,
+    };
+    (method.attr.as_str() == "join" && separator.trim().is_empty()).then_some(items)
 }
 
 fn plain_piece(literal: &ast::StringLiteral) -> (TextRange, Quoting) {
@@ -365,6 +432,7 @@ impl<'a> Visitor<'a> for Reader<'_> {
                 let definition = Definition {
                     kind: Kind::Class,
                     name: bytes(&class.name),
+                    decorators: class.decorator_list.iter().map(bytes).collect(),
                     value: class.arguments.as_deref().map(bytes),
                     type_parameters: class.type_params.as_deref().map(bytes),
                     ..Definition::default()
@@ -387,17 +455,13 @@ impl<'a> Visitor<'a> for Reader<'_> {
     }
 
     fn visit_expr(&mut self, expression: &'a Expr) {
-        match expression {
-            Expr::StringLiteral(string) => {
-                self.literal(expression, string.value.iter().map(plain_piece).collect())
-            }
-            Expr::FString(string) => self.literal(
-                expression,
-                string.value.iter().flat_map(formatted_pieces).collect(),
-            ),
-            _ => {}
+        let operands = operands(expression);
+        if operands.iter().any(|it| is_string(it)) {
+            self.literal(expression, &operands);
         }
-        walk_expr(self, expression);
+        for operand in operands {
+            walk_expr(self, operand);
+        }
     }
 }
 

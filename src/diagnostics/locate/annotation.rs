@@ -35,7 +35,9 @@ pub fn find(files: &Files, origin: &Origin, lead: &InAnnotation) -> Option<Found
         }
         let (annotations, others) = parts(&home, lead);
         let spans = || annotations.iter().chain(&others);
-        if let Some(name) = spans().find_map(|span| named(&home.file.text, span, &lead.target)) {
+        if let Some(name) =
+            spans().find_map(|span| nth_named(&home.file.text, span, &lead.target, lead.repeat))
+        {
             return Some(Found::new(&home.file, name, true));
         }
         if let Some(found) = spans().find_map(|span| behind_alias(files, &home, span, &lead.target))
@@ -77,17 +79,18 @@ fn in_docstring_signature(home: &Home, lead: &InAnnotation) -> Option<Range<usiz
         _ => return None,
     };
     let start = signature.as_ptr() as usize - file.text.as_ptr() as usize;
-    named(
+    nth_named(
         &file.text,
         &(start + skipped..start + signature.len()),
         &lead.target,
+        lead.repeat,
     )
 }
 
 /// The spans that declare the part, and those that might merely hold the name.
 fn parts(home: &Home, lead: &InAnnotation) -> (Vec<Range<usize>>, Vec<Range<usize>>) {
     let (mut declaring, mut others) = (Vec::new(), Vec::new());
-    for definition in chosen(home.definitions(), lead.overload) {
+    for definition in chosen(home, lead.overload) {
         others.extend(definition.type_comment.clone());
         match (definition.kind, lead.part) {
             (Kind::Variable, Part::Parameter | Part::Return) => {}
@@ -131,6 +134,7 @@ fn constructor_parts(class: &Home, lead: &InAnnotation) -> (Vec<Range<usize>>, V
         target: String::new(),
         parameter: None,
         overload: None,
+        repeat: 0,
     };
     let names = lead
         .parameter
@@ -151,13 +155,48 @@ fn constructor_parts(class: &Home, lead: &InAnnotation) -> (Vec<Range<usize>>, V
 }
 
 /// Autodoc shows the overloads if there are any; a lone signature is otherwise the implementation's.
-fn chosen(definitions: &[Definition], overload: Option<usize>) -> Vec<&Definition> {
-    let (overloads, plain): (Vec<_>, Vec<_>) =
-        definitions.iter().partition(|it| it.kind == Kind::Overload);
-    match overload {
-        Some(at) if at < overloads.len() => vec![overloads[at]],
-        _ => plain.into_iter().chain(overloads).collect(),
+/// That of a `singledispatch` function is followed by those of its variants.
+fn chosen(home: &Home, overload: Option<usize>) -> Vec<&Definition> {
+    let (overloads, mut plain): (Vec<_>, Vec<_>) = home
+        .definitions()
+        .iter()
+        .partition(|it| it.kind == Kind::Overload);
+    let variants = home.file.outline().variants.get(&home.qualname);
+    match (overload, variants, home.running()) {
+        (Some(at), ..) if at < overloads.len() => vec![overloads[at]],
+        (Some(at @ 1..), Some(variants), _) => Vec::from_iter(variants.get(at - 1)),
+        (.., Some(running)) => std::iter::once(running).chain(overloads).collect(),
+        _ => {
+            if plain.iter().all(|it| it.kind != Kind::Variable) {
+                plain.reverse();
+            }
+            plain.into_iter().chain(overloads).collect()
+        }
     }
+}
+
+/// The stretches of `code` that may name something: all but its comments and the strings of a `Literal[...]`.
+fn naming_parts(code: &str) -> Vec<&str> {
+    let (mut parts, mut start, mut at) = (Vec::new(), 0, 0);
+    let (mut quote, mut in_literal) = (None, false);
+    while let Some(c) = code[at..].chars().next() {
+        let (rest, mut next) = (&code[at..], at + c.len_utf8());
+        let is_comment = c == '#' && quote.is_none() && !rest.starts_with("# type:");
+        let is_quote = c == '"' || c == '\'';
+        if is_comment || (is_quote && in_literal) {
+            let closing = code[next..].find(if is_comment { '\n' } else { c });
+            next = closing.map_or(code.len(), |length| next + length + 1);
+            parts.push(&code[start..at]);
+            start = next;
+        } else if is_quote && quote.is_none_or(|open| open == c) {
+            quote = quote.xor(Some(c));
+        } else if c == '[' || c == ']' {
+            in_literal = c == '[' && code[..at].ends_with("Literal");
+        }
+        at = next;
+    }
+    parts.push(&code[start..]);
+    parts
 }
 
 /// Each dotted name in a span, those within strings too.
@@ -165,9 +204,7 @@ pub fn names<'a>(
     text: &'a str,
     span: &Range<usize>,
 ) -> impl Iterator<Item = (&'a str, Range<usize>)> + use<'a> {
-    let code = text[span.clone()]
-        .lines()
-        .filter_map(|line| line.split("  #").next());
+    let code = naming_parts(&text[span.clone()]).into_iter();
     let pieces =
         code.flat_map(|line| line.split(|c: char| !c.is_alphanumeric() && c != '_' && c != '.'));
     pieces
@@ -187,18 +224,31 @@ fn last_name(dotted: &str) -> &str {
         .unwrap_or(dotted)
 }
 
+fn named(text: &str, span: &Range<usize>, target: &str) -> Option<Range<usize>> {
+    nth_named(text, span, target, 0)
+}
+
 /// Sphinx has the name that the type was defined under, so only its last part need be as written.
-pub fn named(text: &str, span: &Range<usize>, target: &str) -> Option<Range<usize>> {
-    let alike = names(text, span).filter(|(name, _)| last_name(name) == last_name(target));
+fn nth_named(text: &str, span: &Range<usize>, target: &str, nth: usize) -> Option<Range<usize>> {
+    let alike: Vec<_> = names(text, span)
+        .filter(|(name, _)| last_name(name) == last_name(target))
+        .collect();
     let shared = |name: &str| {
         name.rsplit('.')
             .zip(target.rsplit('.'))
             .take_while(|(a, b)| a == b)
             .count()
     };
-    let best =
-        alike.min_by_key(|(name, _)| (!target.ends_with(name), std::cmp::Reverse(shared(name))));
-    best.map(|(_, span)| span)
+    let fits = |name: &str| shared(name) == name.split('.').count();
+    let best = || {
+        alike
+            .iter()
+            .min_by_key(|(name, _)| (!fits(name), std::cmp::Reverse(shared(name))))
+    };
+    let counted = alike
+        .get(nth)
+        .filter(|(name, _)| fits(name) || best().is_some_and(|best| best.0 == *name));
+    counted.or_else(best).map(|(_, span)| span.clone())
 }
 
 /// Autodoc expands an alias, so the name may be written only where that is defined, or only in an `import ... as`.

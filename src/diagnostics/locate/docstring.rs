@@ -13,7 +13,7 @@ use super::file::File;
 use super::files::{Files, Home};
 use super::origin::{InDocstring, Origin, Quote};
 use crate::python::ink::{Ink, checksum, visible};
-use crate::python::outline::Kind;
+use crate::python::outline::{Kind, Prose};
 
 /// Names that are followed in the value of one assignment.
 const MOST_MENTIONS: usize = 8;
@@ -36,8 +36,12 @@ struct Literal {
 }
 
 impl Literal {
+    fn prose(&self) -> &Prose {
+        &self.file.outline().prose[self.index]
+    }
+
     fn ink(&self) -> &Ink {
-        &self.file.outline().prose[self.index].ink
+        &self.prose().ink
     }
 
     fn found(&self, start: usize, length: usize, exact: bool) -> Option<Found> {
@@ -158,7 +162,15 @@ impl Docstrings {
         let copied = searched
             .iter()
             .flat_map(|file| literals(file, file.prose_equal_to(lead.size, lead.checksum)));
-        if let [literal] = &copied.collect::<Vec<_>>()[..] {
+        let mut copied: Vec<_> = copied.collect();
+        if copied.len() > 1 {
+            let lent = files
+                .homes(origin)
+                .flat_map(|home| lent_by_decorators(files, &home));
+            let lent: Vec<_> = lent.map(|it| it.key()).collect();
+            copied.retain(|it| lent.contains(&it.key()));
+        }
+        if let [literal] = &copied[..] {
             return literal.found(lead.start, wanted.text.len(), lead.exact);
         }
         let others = searched
@@ -177,7 +189,8 @@ impl Docstrings {
         literal.found(start, wanted.text.len(), lead.exact)
     }
 
-    /// Text that a listener added counts only if the object's own source has it: in a comment, say, or a `.pyi` file.
+    /// Text that a listener added counts only if the object's own source has it: in a comment, say, a `.pyi` file,
+    /// or the docstring of a member, which numpydoc copies into its class's.
     pub fn find_added(
         &mut self,
         files: &Files,
@@ -186,14 +199,31 @@ impl Docstrings {
         exact: bool,
     ) -> Option<Found> {
         let wanted = Wanted::new(quote);
-        let own = files
-            .homes(origin)
-            .flat_map(|home| own_literals(&home))
-            .collect();
-        let (_, start, literal) = self
-            .ranked(own, &wanted, 0, CONVINCING)
+        let own = files.homes(origin).flat_map(|home| own_literals(&home));
+        let members = files.homes(origin).flat_map(|home| {
+            let mut held = holding(&home.file, quote);
+            held.retain(|it| {
+                let class = it.prose().owner.as_ref().and_then(|it| it.rsplit_once('.'));
+                class.is_some_and(|(class, _)| class == home.qualname)
+            });
+            held
+        });
+        let best = self
+            .ranked(own.collect(), &wanted, 0, CONVINCING)
             .into_iter()
-            .next()?;
+            .next();
+        let (agreed, start, literal) = best.or_else(|| {
+            let mut members: Vec<_> = members.collect();
+            members.sort_by_key(Literal::key);
+            members.dedup_by_key(|it| it.key());
+            sole_best(self.ranked(members, &wanted, 0, CONVINCING))
+        })?;
+        // With no offset to go by, nothing tells two equal passages apart.
+        let ink = &literal.ink().chars;
+        let mut near = start.saturating_sub(WINDOW)..ink.len().min(start + WINDOW);
+        if near.any(|other| other != start && wanted.agreement(ink, other) == Some(agreed)) {
+            return None;
+        }
         literal.found(start, wanted.text.len(), exact)
     }
 
@@ -247,7 +277,7 @@ fn sole_best(ranked: Vec<Match>) -> Option<Match> {
 }
 
 /// Whether the docstring could have been made from this literal, rather than merely say the same: the two may part
-/// only where the literal ends or has a placeholder.
+/// only where the literal ends or has a gap or a placeholder.
 fn is_ingredient(literal: &Literal, start: usize, wanted: &Wanted) -> bool {
     let (ink, text) = (literal.ink(), &literal.file.text);
     let (before, after) = wanted.sides(&ink.chars, start).unwrap_or_default();
@@ -255,6 +285,7 @@ fn is_ingredient(literal: &Literal, start: usize, wanted: &Wanted) -> bool {
         let around = at.saturating_sub(PLACEHOLDER)..ink.chars.len().min(at + PLACEHOLDER);
         let is_end = at == 0 || at == ink.chars.len();
         is_end
+            || literal.prose().gaps.iter().any(|gap| around.contains(gap))
             || ink
                 .source_of(around)
                 .is_some_and(|source| text[source].contains(['{', '}', '%', '$']))
@@ -276,7 +307,7 @@ fn holding(file: &Rc<File>, quote: &Quote) -> Vec<Literal> {
     )
 }
 
-/// A later definition replaces an earlier one, but an overload or a setter replaces nothing.
+/// Unless it is known which ran, a later definition replaces an earlier one, but an overload or a setter replaces nothing.
 fn own_literals(home: &Home) -> Vec<Literal> {
     let owners = [
         home.clone(),
@@ -285,9 +316,14 @@ fn own_literals(home: &Home) -> Vec<Literal> {
     ];
     let of = |owner: &Home| {
         let mut own = literals(&owner.file, owner.file.prose_of(&owner.qualname));
+        let running = owner.from.and_then(|from| {
+            let is_later = |it: &&Literal| it.prose().span.start > from && !it.prose().is_secondary;
+            Some(own.iter().find(is_later)?.index)
+        });
         own.sort_by_key(|it| {
             (
-                it.file.outline().prose[it.index].is_secondary,
+                it.prose().is_secondary,
+                Some(it.index) != running,
                 Reverse(it.index),
             )
         });
@@ -322,6 +358,16 @@ fn assigned_literals(files: &Files, target: &Home, depth: usize) -> Vec<Literal>
         }
     }
     found
+}
+
+/// The docstrings that its decorators name, as in `@copy_doc(other)`.
+fn lent_by_decorators(files: &Files, home: &Home) -> Vec<Literal> {
+    let decorators = home.definitions().iter().flat_map(|it| &it.decorators);
+    let mentioned = decorators.flat_map(|span| names(&home.file.text, span));
+    let lenders = mentioned
+        .take(MOST_MENTIONS)
+        .filter_map(|(name, _)| files.resolve(&home.file, name.trim_end_matches(".__doc__")));
+    lenders.flat_map(|lender| own_literals(&lender)).collect()
 }
 
 /// The docstring may be only the end of its literal, since autodoc cuts a signature off the front.

@@ -20,9 +20,26 @@ const MOST_HOPS: usize = 40;
 pub struct Home {
     pub file: Rc<File>,
     pub qualname: String,
+    /// Where the definition that was run begins, or that of its class, if the name has several.
+    pub from: Option<usize>,
 }
 
 impl Home {
+    fn new(file: &Rc<File>, qualname: &str) -> Self {
+        Self {
+            file: file.clone(),
+            qualname: qualname.to_owned(),
+            from: None,
+        }
+    }
+
+    /// The function or class that was run, where the name has several, as in the branches of an `if`.
+    pub fn running(&self) -> Option<&Definition> {
+        let from = self.from?;
+        let mut later = self.definitions().iter().filter(|it| it.name.start >= from);
+        later.find(|it| matches!(it.kind, Kind::Function | Kind::Class))
+    }
+
     pub fn definitions(&self) -> &[Definition] {
         self.file
             .outline()
@@ -33,11 +50,12 @@ impl Home {
 
     /// The name in its definition or import, or the first line of a module.
     pub fn name_span(&self) -> Option<std::ops::Range<usize>> {
-        match self
-            .definitions()
-            .iter()
-            .min_by_key(|it| it.kind == Kind::Overload)
-        {
+        let first = || {
+            self.definitions()
+                .iter()
+                .min_by_key(|it| it.kind == Kind::Overload)
+        };
+        match self.running().or_else(first) {
             Some(definition) => Some(definition.name.clone()),
             None if self.qualname.is_empty() => self.file.line(1),
             None => Some(
@@ -53,8 +71,8 @@ impl Home {
 
     pub fn member(&self, name: &str) -> Self {
         Self {
-            file: self.file.clone(),
-            qualname: format!("{}.{name}", self.qualname),
+            from: self.from,
+            ..Self::new(&self.file, &format!("{}.{name}", self.qualname))
         }
     }
 }
@@ -139,10 +157,25 @@ impl<'a> Files<'a> {
                     .map(move |file| (file, qualname.clone())),
             )
         });
-        homes.flatten().map(|(file, qualname)| {
-            self.resolve(&file, &qualname)
-                .unwrap_or(Home { file, qualname })
-        })
+        homes.flatten().map(|(file, name)| self.home(&file, &name))
+    }
+
+    /// `name` may be numbered, as in `Class#1.method`.
+    fn home(&self, file: &Rc<File>, name: &str) -> Home {
+        let (numbered, rest) = name.split_once('#').unwrap_or((name, ""));
+        let (nth, members) = rest.split_at(rest.find('.').unwrap_or(rest.len()));
+        let qualname = format!("{numbered}{members}");
+        let is_run = file.path.extension().is_some_and(|it| it == "py");
+        let from = nth.parse().ok().filter(|_| is_run).and_then(|nth| {
+            let all = file.outline().definitions.get(numbered)?.iter();
+            let running = all.filter(|it| it.kind != Kind::Variable).nth(nth)?;
+            Some(running.name.start)
+        });
+        let home = self.resolve(file, &qualname);
+        Home {
+            from,
+            ..home.unwrap_or_else(|| Home::new(file, &qualname))
+        }
     }
 
     /// Where a dotted name, as written in `file`, is defined.
@@ -153,10 +186,7 @@ impl<'a> Files<'a> {
     fn follow(&self, file: &Rc<File>, dotted: &str, hops: &mut usize) -> Option<Home> {
         let (outline, first) = (file.outline(), dotted.split('.').next()?);
         if dotted.is_empty() || outline.definitions.contains_key(first) {
-            return Some(Home {
-                file: file.clone(),
-                qualname: dotted.to_owned(),
-            });
+            return Some(Home::new(file, dotted));
         }
         *hops = hops.checked_sub(1)?;
         if let Some(import) = outline.imports.get(first) {

@@ -9,6 +9,7 @@ mod docstring;
 mod file;
 mod files;
 mod origin;
+mod statement;
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -208,7 +209,7 @@ impl Locator<'_> {
                 text,
                 nth,
                 name,
-            } => return statement(&files.get(file)?, text, *nth, name.as_deref()),
+            } => return statement::find(&files.get(file)?, text, *nth, name.as_deref()),
             Lead::Object => return self.definition(origin),
             Lead::Docstring(lead) => (self.docstrings.find(files, origin, lead)?, "docstring"),
             Lead::Added { quote, exact } => (
@@ -352,23 +353,6 @@ fn is_other(owner: &str, object: &str) -> bool {
             .trim_end_matches(".__init__")
             .trim_end_matches(".__new__")
             .ends_with(&format!(".{owner}"))
-}
-
-fn statement(file: &Rc<File>, text: &str, nth: usize, name: Option<&str>) -> Option<Found> {
-    let equal = file.lines_reading(text);
-    let line = equal.get(nth).or(equal.last())?;
-    let code = line.start
-        ..line.start
-            + file.text[line.clone()]
-                .split("  #")
-                .next()?
-                .trim_end()
-                .len();
-    let culprit = name.and_then(|name| annotation::named(&file.text, &code, name));
-    Some(Found {
-        label: Some("the import failed here".into()),
-        ..Found::new(file, culprit.unwrap_or(code), true)
-    })
 }
 
 const PARSED: &str = "<generated reST>";

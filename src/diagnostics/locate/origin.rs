@@ -7,6 +7,7 @@ use serde::Deserialize;
 pub struct Origin {
     pub object: Option<String>,
     /// The definitions that the object's text may be in, likeliest first: a file, and a qualified name there.
+    /// `name#1` is the second function or class of that name.
     pub homes: Vec<(String, String)>,
     /// Where to look, in order.
     pub leads: Vec<Lead>,
@@ -63,6 +64,9 @@ pub struct InAnnotation {
     pub parameter: Option<String>,
     /// Which of several signatures.
     pub overload: Option<usize>,
+    /// How often the name comes earlier in the same annotation.
+    #[serde(default)]
+    pub repeat: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]

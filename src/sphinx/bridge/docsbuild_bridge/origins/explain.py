@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import os
 import re
 from typing import TYPE_CHECKING, Any
 
 from docutils import nodes
 from sphinx import addnodes
 
-from ..private.origins import marks, stack
+from ..private.origins import marks, rows, stack
 from . import docstrings, homes, imports, mistakes, passages, references
 from .origin import Origin, annotation
-from .text import quote
+from .text import Text, ink, quote
 
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
 
+_BLOCKS = (nodes.paragraph, nodes.title, nodes.rubric)
+_NEAR = 8  # lines between a node's text and the line that it is given
 _UNDEFINED_NAME = re.compile(r"name '([\w.]+)' is not defined")
 _TARGET_EXISTS = re.compile("more than one|local id not found|Failed to create a cross reference")
 _MISSING_DOCUMENT = re.compile(r"toctree contains reference to nonexisting document '(.+)'")
@@ -86,15 +89,37 @@ def _after_parsing(app: Sphinx, origin: Origin, message: str, location: Any) -> 
     if not source or not line:
         return
     passage, row = _passage(app, source, line - 1, node)
-    if not passage or row >= len(passage.shown.lines):
+    if not passage:
         return
     if isinstance(node, (addnodes.pending_xref, addnodes.download_reference)):
-        paragraph = next((each for each in references.ancestors(node) if isinstance(each, nodes.paragraph)), node)
+        paragraph = next((each for each in references.ancestors(node) if isinstance(each, _BLOCKS)), node)
         if paragraph.source == source and paragraph.line:
             row -= max(0, min(line - paragraph.line, row))
+        # MyST miscounts the lines of an included file, and gives a table's cells the line of the table.
+        opening = passage.shown.row_of(paragraph.rawsource.partition("\n")[0], row)
+        row = row if opening is None else opening
         if references.search(passage, origin, row, node):
             return
-    mistakes.at_node(passage, origin, row, message, node)
+    elif node is not None and isinstance(passage, passages.Page) and _is_included(source, node):
+        row = _row_in_whole_file(passage.shown, rows.skipped.get(passage.path, [0]), row, node)
+    if row < len(passage.shown.lines):
+        mistakes.at_node(passage, origin, row, message, node)
+
+
+def _is_included(source: str, node: nodes.Node) -> bool:
+    *_, root = references.ancestors(node)
+    return isinstance(root, nodes.document) and os.path.abspath(source) != os.path.abspath(root.get("source", source))
+
+
+def _row_in_whole_file(text: Text, skipped: list[int], row: int, node: nodes.Node) -> int:
+    """`row` counts from the start of some part of the file. The node's own text tells which."""
+    raw = getattr(node, "rawsource", "") or getattr(node.parent, "rawsource", "")
+    opening = ink(raw.partition("\n")[0])
+    near = ((at, row + lines) for lines in skipped for at in text.rows(row + lines - _NEAR, 2 * _NEAR))
+    if fitting := [(abs(at - guess), guess) for at, guess in near if opening and opening in ink(text.lines[at])]:
+        return min(fitting)[1]
+    found = text.row_of(opening, row + skipped[-1])
+    return row + skipped[-1] if found is None else found
 
 
 def _source_and_line(app: Sphinx, location: Any) -> tuple[str | None, int | None]:

@@ -6,18 +6,24 @@ Objects can be proxies or mocks, so nothing here runs their `__getattr__` or tru
 from __future__ import annotations
 
 import os
+import re
 import sys
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from types import FunctionType, MethodType
 from typing import Any
 
 from .. import places
+from ..observe import routing
 
-Home = tuple[str, str]  # a file, and a qualified name in it; never a line, since lines move without a rebuild
+# A file, and a qualified name in it; never a line, since lines move without a rebuild. Where several functions or
+# classes have the name, `name#1` is the second.
+Home = tuple[str, str]
 
 _MOST_HOMES = 16
 _MOST_WRAPPERS = 8
+_BLOCK = re.compile(rb"([ \t]*)(?:(?:async +)?(def|class) +(\w+)|(?:if|try|with|for|while)\b.*[:(]\s*(?:#|$))")
 
 source_folder = ""
 
@@ -36,9 +42,11 @@ def of(what: str, name: str, subject: object) -> list[Home]:
         found = [(places.module_file(name), "")]
     else:
         own, bound = list(_definitions(subject)), list(_bindings(name))
-        is_alias = bool(own) and own[0][1].rpartition(".")[2] != name.rpartition(".")[2]
+        is_alias = bool(own) and own[0][1].partition("#")[0].rpartition(".")[2] != name.rpartition(".")[2]
         if what in ("data", "attribute", "type"):
-            found = [*bound, *own, *_definitions(type(subject))]
+            # Where there is no value, autodoc passes a placeholder of its own.
+            is_placeholder = places.package_of(subject) == "sphinx"
+            found = [*bound, *own, *(() if is_placeholder else _definitions(type(subject)))]
         else:
             found = bound + own if is_alias and what in ("class", "exception") else own + bound
     homes = ((portable(path), qualname) for path, qualname in found if path and not path.startswith("<"))
@@ -59,7 +67,26 @@ def _is(subject: object, *kinds: type) -> bool:
 
 def _lineage(klass: Any) -> Iterator[tuple[str | None, str]]:
     for base in type.__getattribute__(klass, "__mro__")[:-1]:
-        yield places.module_file(_namespace(base).get("__module__")), type.__getattribute__(base, "__qualname__")
+        path, qualname = (
+            places.module_file(_namespace(base).get("__module__")),
+            type.__getattribute__(base, "__qualname__"),
+        )
+        if path and (namesakes := _repeated_names(path).get(qualname)):
+            qualname += _number_of_class(base, path, namesakes)
+        yield path, qualname
+
+
+def _number_of_class(klass: object, path: str | None, namesakes: list[int]) -> str:
+    """Before Python 3.13, only its methods know where a class is."""
+    namespace = _namespace(klass)
+    if isinstance(line := namespace.get("__firstlineno__"), int):
+        return f"#{bisect_left(namesakes, line)}"
+    codes = (member.__code__ for member in namespace.values() if _is(member, FunctionType))
+    inside = f"{type.__getattribute__(klass, '__qualname__')}."
+    own = (
+        code for code in codes if code.co_filename == path and getattr(code, "co_qualname", inside).startswith(inside)
+    )
+    return next((f"#{bisect_left(namesakes, code.co_firstlineno) - 1}" for code in own), "")
 
 
 def _wrapped(subject: Any) -> object:
@@ -87,8 +114,35 @@ def _definitions(subject: Any, depth: int = 0) -> Iterator[tuple[str | None, str
     if _is(subject, FunctionType):
         code = subject.__code__
         if places.owner(code.co_filename) is not places.Owner.PYTHON:
-            yield code.co_filename, getattr(code, "co_qualname", subject.__qualname__)
+            qualname = getattr(code, "co_qualname", subject.__qualname__)
+            namesakes = _repeated_names(code.co_filename).get(qualname)
+            nth = f"#{bisect_left(namesakes, code.co_firstlineno)}" if namesakes else ""
+            yield code.co_filename, qualname + nth
         yield places.module_file(subject.__module__), subject.__qualname__
+
+
+@lru_cache(maxsize=1024)
+def _repeated_names(path: str) -> dict[str, list[int]]:
+    """The lines of definitions that share a qualified name. Indentation tells enough, and costs less than a parse."""
+    if not places.is_project(path):
+        return {}
+    try:
+        with routing.paused(), open(path, "rb") as file:
+            lines = file.read().splitlines()
+    except (OSError, ValueError):
+        return {}
+    found: dict[str, list[int]] = {}
+    scopes = [(-1, "")]
+    for number, block in enumerate(map(_BLOCK.match, lines), 1):
+        if not block:
+            continue
+        while scopes[-1][0] >= len(block[1]):
+            scopes.pop()
+        if block[2]:
+            qualname = scopes[-1][1] + block[3].decode()
+            scopes.append((len(block[1]), qualname + (".<locals>." if block[2] == b"def" else ".")))
+            found.setdefault(qualname, []).append(number)
+    return {qualname: numbers for qualname, numbers in found.items() if len(numbers) > 1}
 
 
 def _bindings(name: str) -> Iterator[tuple[str | None, str]]:

@@ -22,6 +22,8 @@ _ABOUT_THE_LINE = re.compile(
 )
 _QUOTED = re.compile(r"""(?<!\w)(?:'([^'\n]+)'|"([^"\n]+)"|`([^`\n]+)`|\[([^\]\s]+)\])""")
 _BARE = re.compile(r": (\S+)$|\b(?:attribute|label(?: of equation)?|citation|description of|import) ([^\s,;]+)", re.M)
+# These go on to quote something that is not at fault.
+_SUBJECT = re.compile(r"Replace '([^']+)' with |^attribute (\S+) is listed in ")
 # A message about a directive's use names it, but the name is not what is wrong.
 _DIRECTIVE_NAME = re.compile(r"""^'[\w:-]+': |"[\w:-]+" directive|^Directive "[\w:-]+": """)
 _ARGUMENT = re.compile(r"(?:::|\})\s+(\S+?)(?=[\s(]|$)")
@@ -44,6 +46,8 @@ def inline_span(message: str, parsed: str, at: int) -> Span:
 def names_in(message: str) -> Iterator[str]:
     """What the message names, the most specific first. Paths also come without their leading folders."""
     opening = _DIRECTIVE_NAME.sub("", message.split("\n\n")[0][:2000])
+    if subject := _SUBJECT.search(opening):
+        yield subject[subject.lastindex or 0]
     quoted = ["".join(groups) for groups in _QUOTED.findall(opening)]
     for name in [*reversed(quoted), *("".join(groups).rstrip(".") for groups in _BARE.findall(opening))]:
         parts = re.split(r"[/\\]", name)

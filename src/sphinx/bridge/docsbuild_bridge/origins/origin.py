@@ -25,6 +25,12 @@ class Origin:
         return json.loads(json.dumps(known, ensure_ascii=False).encode(errors="replace")) or None
 
 
-def annotation(part: str, target: str, parameter: str | None = None, overload: int | None = None) -> Json:
-    """A name in the object's definition: in a `parameter`, the `return` type, its `bases` or value, or `any`."""
-    return {"kind": "annotation", "part": part, "target": target, "parameter": parameter, "overload": overload}
+def annotation(
+    part: str, target: str, parameter: str | None = None, overload: int | None = None, repeat: int = 0
+) -> Json:
+    """A name in the object's definition: in a `parameter`, the `return` type, its `bases` or value, or `any`.
+
+    `repeat` is how often the name comes earlier in the same annotation.
+    """
+    where = {"part": part, "parameter": parameter, "overload": overload, "repeat": repeat}
+    return {"kind": "annotation", "target": target, **where}

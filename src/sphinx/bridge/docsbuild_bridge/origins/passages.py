@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from sphinx.application import Sphinx
 
 _SHARED_TYPE = re.compile(r"\s*([*\w]+(?:\s*,\s*[*\w]+)+)\s*[:(]")
+_INVENTORY = re.compile(r"\w+:(?=\w)")
 
 
 class Passage:
@@ -77,6 +78,11 @@ class Docstring(Passage):
     ) -> None:
         origin.object, origin.homes, origin.parsed = self.name, self.homes, self.shown.quote(span)
         if carried := self.alignment.carry(span) if self.is_rewritten else span:
+            origin.leads.append(self._lead(carried, exact))
+            return
+        # numpydoc links `int` to `python:int`.
+        inventory = _INVENTORY.match(origin.parsed["text"])
+        if inventory and (carried := self.alignment.carry((span[0] + inventory.end(), span[1]))):
             origin.leads.append(self._lead(carried, exact))
             return
         if annotation and (shared := self._shared_type(annotation["parameter"], origin.parsed["text"])):

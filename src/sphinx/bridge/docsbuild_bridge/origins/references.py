@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from bisect import bisect_left
 from collections.abc import Iterator
-from itertools import takewhile
+from itertools import islice, takewhile
 from typing import TYPE_CHECKING, Any
 
 from docutils import nodes
@@ -15,7 +15,7 @@ from ..private.origins.marks import MARK, Mark
 from ..request import Json
 from . import passages
 from .origin import Origin, annotation
-from .text import Span, Text, find_name, ink, quote
+from .text import Span, Text, find_name, ink, name_pattern, quote
 
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
@@ -24,11 +24,15 @@ _ROLE = re.compile(r"[^`]*`(?:[^`]*?(?<!\\)<(?P<explicit>[^`]+)>|(?P<plain>[^`]+
 _PARAMETER_FIELD = re.compile(
     r"\s*(?::(?:type|vartype|kwtype|paramtype) ([\\*\w]+):|:(?:param|keyword) [^:]+ ([\\*\w]+):|\*\*([\\*\w]+)\*\* :)"
 )
-_RETURN_FIELD = re.compile(r"\s*:(?:rtype|ytype|returntype|returns?|yields?):")
+_RETURN_FIELD = re.compile(r"\s*:(?:\w*rtype|ytype|returntype|returns?|yields?):")
 _CITATION_PREFIX = re.compile(r"^R[0-9a-f]{8,12}-")  # numpydoc's
 _CODE_SPAN = re.compile(r"(`{2,}).*?\1")
+_ANY_CODE_SPAN = re.compile(r"(`+).*?\1")
+_ANNOTATION_HOLDERS = (addnodes.desc_parameter, addnodes.desc_returns, addnodes.desc_annotation, nodes.paragraph)
+_LONGEST_ANNOTATION = 200  # nodes
 _LONGEST_PARAGRAPH = 500
 _MOST_LINES = 20
+_FOUND = "docsbuild_span"
 
 
 def ancestors(node: Any) -> Iterator[Any]:
@@ -57,12 +61,13 @@ def trace(app: Sphinx, origin: Origin, node: nodes.Element) -> None:
         if isinstance(owner, str) and owner.endswith(":<autosummary>"):
             _summary_entry(app, origin, owner, parsed, target)
             return
-        span = _target_span(parsed, offset, node.rawsource, target)
-        lead = _annotation_in_field(parsed, target) or _annotation_in_entry(node, target)
+        raw = f"[{target}]_" if node.get("refdomain") == "citation" else node.rawsource
+        span = _target_span(parsed, offset, raw, target)
+        lead = _annotation_in_field(parsed, target, node) or _annotation_in_entry(node, target)
     elif signature is not None and header:
         owner, row, parsed, _ = header
         lead = _annotation_in_signature(node, signature, target)
-        span = _span_in_signature(parsed, signature.rawsource, lead)
+        span = _span_in_signature(parsed, signature.rawsource, lead, node)
     elif subject and not node.rawsource and (lead := _annotation_in_entry(node, target)):
         owner, row, parsed, span = None, 0, "", None
     else:
@@ -72,8 +77,9 @@ def trace(app: Sphinx, origin: Origin, node: nodes.Element) -> None:
     span = span or (0, len(parsed.split("\n")[0]))
     if (passage := passages.of(app, owner)) and (placed := passage.shown.place(row, parsed, *span)):
         if mark:
-            lead = _annotation_in_field(passage.shown.lines[passage.shown.row_at(placed[0])], target)
-        passage.point(origin, placed, exact, [target, target.rpartition(".")[2]], lead)
+            lead = _annotation_in_field(passage.shown.lines[passage.shown.row_at(placed[0])], target, node)
+        cited = f"[{_CITATION_PREFIX.sub('', target)}]_"
+        passage.point(origin, placed, exact, [cited, target, target.rpartition(".")[2]], lead)
         return
     if parsed:
         origin.parsed = _own_lines(parsed, span)
@@ -82,7 +88,7 @@ def trace(app: Sphinx, origin: Origin, node: nodes.Element) -> None:
         if signature is not None:
             lead = _annotation_in_signature(node, signature, target)
         is_class = described is not None and described.get("objtype") in ("class", "exception")
-        origin.leads.append(lead or annotation("bases" if is_class else "any", target))
+        origin.leads.append(lead or annotation("bases" if is_class else "any", target, repeat=_repeat(node, target)))
 
 
 def _summary_entry(app: Sphinx, origin: Origin, source: str, cell: str, target: str) -> None:
@@ -124,43 +130,65 @@ def _target_span(parsed: str, offset: int, raw: str, target: str) -> Span | None
     return offset + start + at, offset + start + at + len(target)
 
 
-def _annotation_in_field(line: str, target: str) -> Json:
+def _repeat(node: nodes.Element, target: str, within: Any = _ANNOTATION_HOLDERS) -> int:
+    """How often the type's name is shown before `node`. Text is counted, since resolving replaces the references."""
+    holder = next((each for each in ancestors(node) if isinstance(each, within)), node)
+    before = takewhile(lambda each: each is not node, islice(holder.findall(), _LONGEST_ANNOTATION))
+    texts = (each for each in before if isinstance(each, nodes.Text) and not _names_a_variable(each.parent))
+    name = re.split(r"\.|::", target)[-1]
+    return sum(text == name or text.endswith(f".{name}") for text in texts)
+
+
+def _names_a_variable(node: nodes.Element) -> bool:
+    """In Python, a parameter's name and its annotation are each a `desc_sig_name`."""
+    if isinstance(node, addnodes.desc_sig_name) and isinstance(node.parent, addnodes.desc_parameter):
+        return node.parent.next_node(addnodes.desc_sig_name) is node
+    return isinstance(node, addnodes.literal_strong)
+
+
+def _annotation_in_field(line: str, target: str, node: nodes.Element) -> Json:
     if field := _PARAMETER_FIELD.match(line):
-        return annotation("parameter", target, field[field.lastindex or 0].replace("\\", "").lstrip("*"))
-    return annotation("return", target) if _RETURN_FIELD.match(line) else None
+        name = field[field.lastindex or 0].replace("\\", "").lstrip("*")
+        return annotation("parameter", target, name, repeat=_repeat(node, target))
+    return annotation("return", target, repeat=_repeat(node, target)) if _RETURN_FIELD.match(line) else None
 
 
 def _annotation_in_entry(node: nodes.Element, target: str) -> Json:
     """For a type that was put straight into a finished field list."""
     for each in ancestors(node):
         if isinstance(each, nodes.paragraph) and isinstance(each[0], addnodes.literal_strong):
-            return annotation("parameter", target, each[0].astext().lstrip("*"))
+            return annotation("parameter", target, each[0].astext().lstrip("*"), repeat=_repeat(node, target))
         if isinstance(each, (nodes.field, addnodes.desc)):
-            return annotation("return", target) if isinstance(each, nodes.field) else None
+            return annotation("return", target, repeat=_repeat(node, target)) if isinstance(each, nodes.field) else None
     return None
 
 
 def _annotation_in_signature(node: nodes.Element, signature: addnodes.desc_signature, target: str) -> Json:
     signatures = [each for each in signature.parent.children if isinstance(each, addnodes.desc_signature)]
     overload = signatures.index(signature) if len(signatures) > 1 else None
+    repeat = _repeat(node, target)
     for each in ancestors(node):
         if isinstance(each, addnodes.desc_parameter):
             name = re.search(r"\w+", each.astext())
-            return annotation("parameter", target, name[0] if name else None, overload)
+            return annotation("parameter", target, name[0] if name else None, overload, repeat)
         if isinstance(each, addnodes.desc_returns):
-            return annotation("return", target, None, overload)
-    return annotation("any", target, None, overload)
+            return annotation("return", target, None, overload, repeat)
+    return annotation("any", target, None, overload, repeat)
 
 
-def _span_in_signature(header: str, signature: str, lead: Json) -> Span | None:
-    start = max(header.find("::"), header.find(signature), 0)
+def _span_in_signature(header: str, signature: str, lead: Json, node: nodes.Element) -> Span | None:
+    start, repeat = max(header.find("::"), header.find(signature), 0), lead["repeat"]
     if lead["part"] == "return":
         start = max(start, header.rfind("->", start, start + len(signature)))
     elif lead["parameter"] and (named := re.compile(rf"\b{lead['parameter']}\s*:").search(header, start)):
         start = named.end()
+    elif lead["part"] == "parameter":  # as in C, where the type comes first
+        start, repeat = max(start, header.find("(", start)), _repeat(node, lead["target"], addnodes.desc_parameterlist)
     elif lead["part"] == "any" and (option := re.search(r"\n\s*:(?:type|canonical):", header)):
         start = option.end()
-    return find_name(header, lead["target"], start)
+    alike = (found for found in name_pattern(lead["target"]).finditer(header, start) if found[0] == lead["target"])
+    counted = next(islice(alike, repeat, None), None)
+    return counted.span() if counted else find_name(header, lead["target"], start)
 
 
 def search(passage: passages.Passage, origin: Origin, row: int, node: nodes.Element) -> bool:
@@ -171,14 +199,18 @@ def search(passage: passages.Passage, origin: Origin, row: int, node: nodes.Elem
     later = named[bisect_left(named, row) :][:_MOST_LINES]
     size = sum(1 for _ in takewhile(lambda at: text.lines[at].strip(), text.rows(row + 1, _LONGEST_PARAGRAPH))) + 1
     for rows_to_try in (text.rows(row, size), *(text.rows(at, 1) for at in later)):
-        if span := _written_in(text, rows_to_try, node, target):
+        # A reference can warn twice, the first time unheard, and must not take the turn of an equal one.
+        if span := getattr(node, _FOUND, None) or _written_in(text, rows_to_try, node, target):
+            setattr(node, _FOUND, span)
             passage.point(origin, span, True, [f"[{_CITATION_PREFIX.sub('', target)}]_"])
             return True
     return False
 
 
 def _written_in(text: Text, rows: range, node: nodes.Element, target: str) -> Span | None:
-    lines = (_CODE_SPAN.sub(lambda code: re.sub(r"\S", "#", code[0]), text.lines[row]) for row in rows)
+    # A role has single backticks of its own; a link has none.
+    code_span = _ANY_CODE_SPAN if node.get("reftype") == "myst" else _CODE_SPAN
+    lines = (code_span.sub(lambda code: re.sub(r"\S", "#", code[0]), text.lines[row]) for row in rows)
     paragraph = "\n".join(lines)
     for pattern in _patterns(node, target):
         if found := list(re.finditer(pattern, paragraph, re.IGNORECASE)):

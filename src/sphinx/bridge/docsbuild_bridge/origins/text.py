@@ -88,6 +88,18 @@ class Text:
                 return self.span(row, *found)
         return None
 
+    def row_of(self, line: str, near: int) -> int | None:
+        """The row that holds `line`: `near`, else the one above, else the first below, else the last above."""
+        wanted, near = ink(line), min(near, len(self.lines) - 1)
+        if not wanted:
+            return None
+        if wanted in ink(self.lines[near]):
+            return near
+        start = self.starts[max(0, near - 1)]
+        found = self.ink.find(wanted, start)
+        found = found if found >= 0 else self.ink.rfind(wanted, 0, start + len(wanted))
+        return self.row_at(found) if found >= 0 else None
+
     def take_turn(self, key: object, count: int) -> int:
         """Which of `count` equal texts a warning means: each warns, and they do so in order."""
         self._turns[key] += 1

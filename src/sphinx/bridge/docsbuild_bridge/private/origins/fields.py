@@ -9,7 +9,7 @@ from docutils import nodes
 from sphinx import addnodes
 from sphinx.util.docfields import DocFieldTransformer, Field
 
-from . import marks
+from . import marks, rows
 
 
 class _Piece(NamedTuple):
@@ -53,11 +53,16 @@ def _find(text: str, name: str, start: int, end: int) -> int:
     return start
 
 
+def _name(field: Any) -> str:
+    """As written. MyST keeps no raw text for it."""
+    return str(field[0].astext() if "myst" in field.parent["classes"] else field[0].rawsource)
+
+
 def _body(field: Any) -> _Piece | None:
     paragraph = field[1][0] if len(field[1]) else None
     if not isinstance(paragraph, nodes.paragraph) or len(paragraph) > 1:
         return None
-    if field.line is None or not field[0].rawsource:
+    if field.line is None or not _name(field):
         # autodoc made this field out of an annotation.
         name = f":{field[0].astext()}: "
         return _Piece("", 0, name + paragraph.astext(), len(name), len(name) + len(paragraph.astext()))
@@ -75,7 +80,7 @@ def _types(transformer: Any, field_list: Any) -> dict[int, _Types]:
     type_fields = {(id(kind), *words[1:]): field for field, words, kind, is_type in kinds if is_type}
     found: dict[int, _Types] = {}
     for field, words, kind, is_type in kinds:
-        pieces, name = [], f":{field[0].rawsource}:"
+        pieces, name = [], f":{_name(field)}:"
         if len(words) == 1:
             pieces.append(_body(field))
         elif not is_type:
@@ -87,10 +92,20 @@ def _types(transformer: Any, field_list: Any) -> dict[int, _Types]:
     return found
 
 
+def _writer_of_signature(directive: Any) -> Any:
+    """An autodoc directive may spell out the signature, which then overrules the object's own."""
+    parameters = "".join(directive.arguments[0].partition("(")[1:])
+    for outer in rows.running_directives():
+        if outer.name.startswith("auto"):
+            return outer if parameters and outer.arguments and parameters in outer.arguments[0] else directive
+    return directive
+
+
 def _mark_description(directive: Any, description: addnodes.desc) -> None:
     setattr(description, marks.MARK, (None, subject := marks.subject_of(description)))
     signatures = (child for child in description.children if isinstance(child, addnodes.desc_signature))
     if any(signature.next_node(addnodes.pending_xref) is not None for signature in signatures):
+        directive = _writer_of_signature(directive)
         text = str(directive.block_text).partition("\n\n")[0]
         if not text.lstrip().startswith(".."):  # Markdown
             text = "\n".join(directive.arguments)

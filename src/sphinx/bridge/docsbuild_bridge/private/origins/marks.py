@@ -16,6 +16,7 @@ from docutils.statemachine import StateMachine
 from sphinx import addnodes
 
 from ...origins import docstrings, homes
+from . import rows
 
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
@@ -56,8 +57,10 @@ def install(app: Sphinx) -> None:
     app.connect("doctree-read", _end_document, priority=-_FIRST)
     _mark_inline_text()
     fields.install()
+    rows.install()
     _keep_in_copies(addnodes.pending_xref)
     _keep_in_copies(addnodes.desc)
+    _keep_in_replacement(nodes.citation_reference)
 
 
 def _listen(app: Sphinx, *_: object) -> None:
@@ -74,6 +77,7 @@ def _record(_app: Sphinx, what: str, name: str, subject: object, options: object
 
 def _begin_document(_app: Sphinx, _name: str, source: list[str]) -> None:
     docstrings.forget()
+    rows.skipped.clear()
     _Reading.page = source[0]
 
 
@@ -84,6 +88,7 @@ def _note_rewritten_page(app: Sphinx, name: str, source: list[str]) -> None:
 
 
 def _end_document(_app: Sphinx, doctree: nodes.document) -> None:
+    rows.skipped.clear()
     if table := docstrings.forget():
         setattr(doctree, MARK, table)
 
@@ -100,6 +105,17 @@ def _keep_in_copies(kind: Any) -> None:
     kind.copy = copy
 
 
+def _keep_in_replacement(kind: Any) -> None:
+    """Sphinx turns a citation into a cross-reference."""
+
+    def replace_self(self: Any, new: Any) -> None:
+        if MARK in self.__dict__ and isinstance(new, addnodes.pending_xref):
+            setattr(new, MARK, self.__dict__[MARK])
+        super(kind, self).replace_self(new)
+
+    kind.replace_self = replace_self
+
+
 def source_of(machine: Any, lineno: int, text: str) -> tuple[str, int]:
     """The source and row of `text`, which directives give a line number that is only near."""
     if not isinstance(machine, StateMachine):  # MyST's stand-in
@@ -111,8 +127,7 @@ def source_of(machine: Any, lineno: int, text: str) -> tuple[str, int]:
         if 0 <= index + step < len(lines.data) and opening in lines.data[index + step]:
             index += step
             break
-    source, row = lines.items[index] if 0 <= index < len(lines.items) else ("", 0)
-    return str(source or ""), row or 0
+    return rows.of(machine, index)
 
 
 def owner_of(source: str, row: int, text: str) -> tuple[Owner, int]:

@@ -13,6 +13,7 @@ from docutils.parsers.rst.states import Inliner, RSTState
 from docutils.statemachine import StateMachine
 from docutils.utils import Reporter
 
+from . import rows
 from .marks import source_of
 
 # The methods that work through a directive's content, and their name for the current line of it.
@@ -109,5 +110,4 @@ def _in_state(name: str, machine: Any, variables: dict[str, Any], match: Any) ->
     index = max(0, min(index, len(lines) - 1))
     while index and not lines[index].strip():
         index -= 1
-    source, row = lines.items[index]
-    return Scene("line", str(source or ""), row or 0, lines[index].strip())
+    return Scene("line", *rows.of(machine, index), lines[index].strip())
