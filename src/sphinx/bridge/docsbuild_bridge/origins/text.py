@@ -55,6 +55,7 @@ class Text:
         self.starts = [0, *accumulate(map(len, inks))]
         self._turns: Counter[object] = Counter()
         self._drift = 0
+        self._counted = "", 0, 0
 
     def row_at(self, offset: int) -> int:
         return bisect_right(self.starts, offset, hi=len(self.lines)) - 1
@@ -116,7 +117,7 @@ class Text:
     def _offset(self, row: int, parsed: str, at: int) -> int | None:
         opening, closing = parsed.rfind("\n", 0, at) + 1, parsed.find("\n", at)
         piece, head = ink(parsed[opening : closing if closing >= 0 else None]), len(ink(parsed[opening:at]))
-        row += parsed.count("\n", 0, opening)
+        row += self._lines_before(parsed, opening)
         for guess in (row, row + self._drift):
             if 0 <= guess < len(self.lines) and (found := self._in_row(guess, piece, head)) is not None:
                 return found + head
@@ -128,6 +129,13 @@ class Text:
             return None
         self._drift = self.row_at(found) - row
         return found + head
+
+    def _lines_before(self, parsed: str, at: int) -> int:
+        """Counts on from the last answer, since a long paragraph may have a warning on each line."""
+        last, start, count = self._counted
+        start, count = (start, count) if last is parsed and start <= at else (0, 0)
+        self._counted = parsed, at, count + parsed.count("\n", start, at)
+        return self._counted[2]
 
     def _in_row(self, row: int, piece: str, head: int) -> int | None:
         start, end = self.row_span(row)
