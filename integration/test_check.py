@@ -39,6 +39,17 @@ def test_a_baseline_lets_old_warnings_pass_and_no_others(project):
     assert "docsbuild-baseline.toml:2:" in damaged.stderr and "--update-baseline" in damaged.stderr
 
 
+def test_a_name_used_twice_in_one_annotation_counts_once_in_the_baseline(project):
+    function = 'def {}(a: "dict[Key, Key]"):\n    """Text."""\n'
+    project.create({**FILES, "src/broken.py": "", "src/shop.py": function.format("old")})
+    project.build("check", "--update-baseline")
+    [entry] = tomllib.loads((project.root / "docsbuild-baseline.toml").read_text())["warning"]
+    assert entry["count"] == 1
+    project.write({"src/shop.py": function.format("old") + function.format("new")})
+    failed = project.build("check", status=1)
+    assert [(found["object"], found["column"]) for found in failed.diagnostics] == [("shop.new", 18), ("shop.new", 23)]
+
+
 def test_a_warning_whose_arguments_do_not_fit_is_a_finding_and_no_crash(project):
     conf = 'from sphinx.util import logging\ndef setup(app): logging.getLogger("x").warning("%s and %s", "one")\n'
     checked = project.create({"docs/conf.py": conf, "docs/index.rst": "Text.\n"}).build("check", status=1)

@@ -1,6 +1,6 @@
 //! Which of the project's warnings fail `check`: those that neither `allow` nor the baseline covers.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::Path;
 
 use super::baseline::{Baseline, Key};
@@ -34,7 +34,7 @@ pub fn gate(
         .partition(|found| found.level != Level::Note && is_allowed(found, &project.check.allow));
     let baseline = if update_baseline {
         let mut baseline = Baseline::default();
-        for warning in found.iter().filter(|found| found.level != Level::Note) {
+        for warning in found.iter().filter(|found| is_counted(found)) {
             baseline.accept(Key::of(warning, root), warning.code.clone(), 1);
         }
         baseline.write(path, &name)?;
@@ -51,6 +51,10 @@ pub fn gate(
         allowed: allowed.len(),
         baselined,
     })
+}
+
+fn is_counted(diagnostic: &Diagnostic) -> bool {
+    diagnostic.level != Level::Note && !diagnostic.is_repeat
 }
 
 /// As in Sphinx's `suppress_warnings`, `ref` and `ref.*` both cover `ref.class`.
@@ -80,7 +84,7 @@ fn compare(
     let mut rest = Vec::new();
     for diagnostic in found {
         let key = Key::of(&diagnostic, root);
-        if diagnostic.level != Level::Note && take(&mut unused, &key) {
+        if is_counted(&diagnostic) && take(&mut unused, &key) {
             covered.entry(key).or_default().push(diagnostic);
         } else {
             rest.push((key, diagnostic));
@@ -100,9 +104,12 @@ fn compare(
     for (key, left) in &unused {
         *movable.entry(anywhere(key)).or_default() += left;
     }
-    let mut shown = Vec::new();
+    let (mut shown, mut failing) = (Vec::new(), HashSet::new());
     for (key, mut diagnostic) in rest {
-        if diagnostic.level != Level::Note && take(&mut movable, &anywhere(&key)) {
+        if diagnostic.is_repeat && !failing.contains(&key) {
+            continue;
+        }
+        if is_counted(&diagnostic) && take(&mut movable, &anywhere(&key)) {
             count += 1;
             continue;
         }
@@ -118,6 +125,7 @@ fn compare(
                 .extend(others.map(|place| place.labelled("the same warning")));
         }
         shown.push(diagnostic);
+        failing.insert(key);
     }
     shown.extend(fixed_note(&movable, name));
     (shown, count)

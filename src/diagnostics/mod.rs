@@ -67,6 +67,9 @@ pub struct Diagnostic {
     /// The reST that Sphinx parsed, when the offending text is in no file.
     pub parsed: Option<Place>,
     pub notes: Vec<String>,
+    /// It is on a later use of a name within one annotation. A baseline counts only the first.
+    #[serde(default)]
+    pub is_repeat: bool,
 }
 
 impl Diagnostic {
@@ -82,6 +85,7 @@ impl Diagnostic {
             related: Vec::new(),
             parsed: None,
             notes: Vec::new(),
+            is_repeat: false,
         }
     }
 

@@ -21,6 +21,22 @@ const TYPE_MAKERS: [&str; 5] = [
 ];
 
 pub fn find(files: &Files, origin: &Origin, lead: &InAnnotation) -> Option<Found> {
+    let found = in_homes(files, origin, lead)?;
+    let first = || {
+        in_homes(
+            files,
+            origin,
+            &InAnnotation {
+                repeat: 0,
+                ..lead.clone()
+            },
+        )
+    };
+    let is_repeat = lead.repeat > 0 && first().is_some_and(|first| first.span != found.span);
+    Some(Found { is_repeat, ..found })
+}
+
+fn in_homes(files: &Files, origin: &Origin, lead: &InAnnotation) -> Option<Found> {
     // Once a definition is found to declare the part, only its twin in a `.pyi` file has any say.
     let mut declared: Option<(String, Option<Found>)> = None;
     for home in files.homes(origin) {

@@ -81,6 +81,7 @@ fn rank(found: &Diagnostic) -> impl Ord {
     let object = found.object.as_ref().map(|name| (name.len(), name));
     (
         found.precision,
+        found.is_repeat,
         is_borrowed,
         object,
         related,
@@ -98,6 +99,7 @@ struct Found {
     precision: Precision,
     label: Option<String>,
     related: Option<Place>,
+    is_repeat: bool,
 }
 
 impl Found {
@@ -112,6 +114,7 @@ impl Found {
             },
             label: None,
             related: None,
+            is_repeat: false,
         }
     }
 }
@@ -165,6 +168,7 @@ impl Locator<'_> {
                 ..place
             });
             diagnostic.precision = found.precision;
+            diagnostic.is_repeat = found.is_repeat;
             diagnostic.related.extend(found.related);
         } else if let Some(place) = self.page(warning, &location, &origin) {
             diagnostic.place = Some(place);

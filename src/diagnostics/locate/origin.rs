@@ -57,7 +57,7 @@ pub struct InDocstring {
     pub exact: bool,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 pub struct InAnnotation {
     pub part: Part,
     pub target: String,
