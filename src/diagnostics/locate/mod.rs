@@ -9,6 +9,7 @@ mod docstring;
 mod file;
 mod files;
 mod origin;
+mod statement;
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -80,6 +81,7 @@ fn rank(found: &Diagnostic) -> impl Ord {
     let object = found.object.as_ref().map(|name| (name.len(), name));
     (
         found.precision,
+        found.is_repeat,
         is_borrowed,
         object,
         related,
@@ -97,6 +99,7 @@ struct Found {
     precision: Precision,
     label: Option<String>,
     related: Option<Place>,
+    is_repeat: bool,
 }
 
 impl Found {
@@ -111,6 +114,7 @@ impl Found {
             },
             label: None,
             related: None,
+            is_repeat: false,
         }
     }
 }
@@ -164,6 +168,7 @@ impl Locator<'_> {
                 ..place
             });
             diagnostic.precision = found.precision;
+            diagnostic.is_repeat = found.is_repeat;
             diagnostic.related.extend(found.related);
         } else if let Some(place) = self.page(warning, &location, &origin) {
             diagnostic.place = Some(place);
@@ -208,7 +213,7 @@ impl Locator<'_> {
                 text,
                 nth,
                 name,
-            } => return statement(&files.get(file)?, text, *nth, name.as_deref()),
+            } => return statement::find(&files.get(file)?, text, *nth, name.as_deref()),
             Lead::Object => return self.definition(origin),
             Lead::Docstring(lead) => (self.docstrings.find(files, origin, lead)?, "docstring"),
             Lead::Added { quote, exact } => (
@@ -352,23 +357,6 @@ fn is_other(owner: &str, object: &str) -> bool {
             .trim_end_matches(".__init__")
             .trim_end_matches(".__new__")
             .ends_with(&format!(".{owner}"))
-}
-
-fn statement(file: &Rc<File>, text: &str, nth: usize, name: Option<&str>) -> Option<Found> {
-    let equal = file.lines_reading(text);
-    let line = equal.get(nth).or(equal.last())?;
-    let code = line.start
-        ..line.start
-            + file.text[line.clone()]
-                .split("  #")
-                .next()?
-                .trim_end()
-                .len();
-    let culprit = name.and_then(|name| annotation::named(&file.text, &code, name));
-    Some(Found {
-        label: Some("the import failed here".into()),
-        ..Found::new(file, culprit.unwrap_or(code), true)
-    })
 }
 
 const PARSED: &str = "<generated reST>";

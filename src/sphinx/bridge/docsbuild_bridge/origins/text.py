@@ -55,6 +55,7 @@ class Text:
         self.starts = [0, *accumulate(map(len, inks))]
         self._turns: Counter[object] = Counter()
         self._drift = 0
+        self._counted = "", 0, 0
 
     def row_at(self, offset: int) -> int:
         return bisect_right(self.starts, offset, hi=len(self.lines)) - 1
@@ -88,6 +89,18 @@ class Text:
                 return self.span(row, *found)
         return None
 
+    def row_of(self, line: str, near: int) -> int | None:
+        """The row that holds `line`: `near`, else the one above, else the first below, else the last above."""
+        wanted, near = ink(line), min(near, len(self.lines) - 1)
+        if not wanted:
+            return None
+        if wanted in ink(self.lines[near]):
+            return near
+        start = self.starts[max(0, near - 1)]
+        found = self.ink.find(wanted, start)
+        found = found if found >= 0 else self.ink.rfind(wanted, 0, start + len(wanted))
+        return self.row_at(found) if found >= 0 else None
+
     def take_turn(self, key: object, count: int) -> int:
         """Which of `count` equal texts a warning means: each warns, and they do so in order."""
         self._turns[key] += 1
@@ -104,7 +117,7 @@ class Text:
     def _offset(self, row: int, parsed: str, at: int) -> int | None:
         opening, closing = parsed.rfind("\n", 0, at) + 1, parsed.find("\n", at)
         piece, head = ink(parsed[opening : closing if closing >= 0 else None]), len(ink(parsed[opening:at]))
-        row += parsed.count("\n", 0, opening)
+        row += self._lines_before(parsed, opening)
         for guess in (row, row + self._drift):
             if 0 <= guess < len(self.lines) and (found := self._in_row(guess, piece, head)) is not None:
                 return found + head
@@ -116,6 +129,13 @@ class Text:
             return None
         self._drift = self.row_at(found) - row
         return found + head
+
+    def _lines_before(self, parsed: str, at: int) -> int:
+        """Counts on from the last answer, since a long paragraph may have a warning on each line."""
+        last, start, count = self._counted
+        start, count = (start, count) if last is parsed and start <= at else (0, 0)
+        self._counted = parsed, at, count + parsed.count("\n", start, at)
+        return self._counted[2]
 
     def _in_row(self, row: int, piece: str, head: int) -> int | None:
         start, end = self.row_span(row)
