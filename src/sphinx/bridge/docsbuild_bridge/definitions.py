@@ -96,6 +96,11 @@ class Definition:
         own = [twin.signature for twin in self.twins if twin.decorated("overload")]
         return own or (self.stub.overloads if self.stub else [])
 
+    @property
+    def may_be_a_type(self) -> bool:
+        is_plain_value = self.annotation is not None and last_name(self.annotation) not in ("TypeAlias", "Final")
+        return self.kind != "function" and not is_plain_value
+
     def decorated(self, *names: str) -> bool:
         """Whether a decorator ends in one of these names, whatever module it is taken from."""
         return any(last_name(decorator) in names for decorator in self.decorators)

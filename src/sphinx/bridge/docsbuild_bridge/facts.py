@@ -133,9 +133,9 @@ class Facts:
         names = self._written(scope, dotted).names
         return names[-1] if names else None
 
-    def spellings(self, scope: Definition, dotted: str) -> list[str]:
+    def spellings(self, scope: Definition, dotted: str, is_type: bool = False) -> list[str]:
         """Every full name that a name written in `scope` may be described under, the origin last."""
-        names, end = self._written(scope, dotted)
+        names, end = self._written(scope, dotted, is_type=is_type)
         public = []
         package = end.module if end and end.kind != "module" else ""
         while end and (package := package.rpartition(".")[0]):
@@ -196,15 +196,16 @@ class Facts:
         source = _absolute(module, bound.raw.get("source", ""))
         return self.module(".".join(filter(None, (source, bound.raw.get("original")))) + dot + rest)
 
-    def _written(self, scope: Definition, dotted: str, inherit: bool = True) -> _Trail:
+    def _written(self, scope: Definition, dotted: str, inherit: bool = True, is_type: bool = False) -> _Trail:
         first = dotted.partition(".")[0]
         # A function's signature sees the body of its class; classes further out are tried too, as readers do.
         owner: Definition | None = scope
         while owner and owner.parent:
             if owner.kind == "class" and first in owner.members:
                 member = owner.members[first]
-                # `date: date` and `def list(self) -> list` mean the outer name.
-                if member is not scope and not member.instance and (member.kind != "variable" or member.value):
+                # `date: date` and `def list(self) -> list` mean the outer name, and so do the annotations around them.
+                is_bound = member is not scope and not member.instance and (member.kind != "variable" or member.value)
+                if is_bound and (not is_type or member.may_be_a_type):
                     return self._follow(owner, dotted, inherit)
             owner = owner.parent
         module = self.module(scope.module) or owner
@@ -212,13 +213,13 @@ class Facts:
 
     def _follow(self, start: Definition, dotted: str, inherit: bool = True, submodules: bool = True) -> _Trail:
         trail = _Trail([start.fullname], start)
-        for name in dotted.replace(".<locals>", "").split("."):
+        for position, name in enumerate(dotted.replace(".<locals>", "").split(".")):
             owner, names = trail.end, [f"{known}.{name}" for known in trail.names]
             if owner is None:
                 trail = _Trail(names, None)
             elif owner.kind == "module":
-                trail = self._attribute(owner, name, submodules or owner is not start)
-                if not trail.names and owner is not start:
+                trail = self._attribute(owner, name, submodules or position > 0)
+                if not trail.names and position > 0:
                     trail = _Trail(names, None)
             else:
                 owners = self.lineage(owner) if inherit else [owner]

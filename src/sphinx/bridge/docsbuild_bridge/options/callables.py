@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import functools
 import inspect
 import re
 import sys
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 # Where wrappers commonly keep their function.
 _HOLDERS = ("__wrapped__", "__func__", "func", "function", "fn", "f", "method", "_func", "_function", "_fn", "_method")
+# What a `__get__` uses to tie a function to the instance.
+_BINDERS = {"partial", "MethodType", "__get__"}
 
 
 class Call(NamedTuple):
@@ -44,9 +47,7 @@ class CallableAttributes(Option[None]):
         return {name: call.doc for name in names if (call := _call(owner, name))}
 
     def classify(self, item: Item) -> None:
-        # autodoc takes a descriptor with `__wrapped__` for a method, and then finds no signature for it.
-        is_missed = item.kind == "attribute" or (item.kind == "method" and not callable(item.obj))
-        call = _call(item.parent, item.name) if is_missed else None
+        call = _call(item.parent, item.name) if _is_missed(item) else None
         if call is None:
             return
         config = self._app.config
@@ -65,14 +66,25 @@ class CallableAttributes(Option[None]):
         )
 
     def document(self, item: Item, docstrings: Docstrings) -> Docstrings:
-        call = _call(item.parent, item.name) if item.kind == "attribute" else None
+        call = _call(item.parent, item.name) if _is_missed(item) else None
         if call is None:
             return docstrings
         # For a descriptor, autodoc has found `__doc__`. Anything else was written at the attribute, and wins.
-        found = safe_getattr(item.obj, "__doc__", None)
-        if item.has_own_doc and not (isinstance(found, str) and docstrings == [prepare_docstring(found)]):
+        held = inspect.getattr_static(item.parent, item.name, None)
+        found = (safe_getattr(obj, "__doc__", None) for obj in (item.obj, held))
+        if item.has_own_doc and docstrings not in [[prepare_docstring(doc)] for doc in found if isinstance(doc, str)]:
             return docstrings
-        return [plain_docs.shielded(self._app, prepare_docstring(call.doc))]
+        lines = prepare_docstring(call.doc)
+        return [plain_docs.shielded(self._app, lines) if item.kind == "attribute" else lines]
+
+
+def _is_missed(item: Item) -> bool:
+    """autodoc takes some of these for methods, but finds the right signature only if the object points to it."""
+    if item.kind != "method":
+        return item.kind == "attribute"
+    return not (
+        callable(item.obj) and any(safe_getattr(item.obj, key, None) for key in ("__wrapped__", "__signature__"))
+    )
 
 
 def _call(owner: Any, name: str) -> Call | None:
@@ -82,20 +94,24 @@ def _call(owner: Any, name: str) -> Call | None:
     binds = hasattr(type(held), "__get__")
     # A descriptor may hand out a callable object, or itself.
     obj = safe_getattr(owner, name, held) if binds else held
+    obj = held if binds and type(obj) is functools.partial else obj
     if not _is_custom(obj):
         return None
     binds = binds and obj is held
     attributes = safe_getattr(obj, "__dict__", {})
-    wrapped = next(filter(inspect.isfunction, map(attributes.get, _HOLDERS)), None)
+    wrapped = _wrapped(attributes)
+    makes_methods = binds and _makes_methods(type(obj))
     method = inspect.getattr_static(type(obj), "__call__", None) if callable(obj) else None
     if wrapped and (method is None or _only_passes_on(method)):
-        # Without arguments, a descriptor that cannot itself be called is more likely a lazy property.
-        if method is None and (not binds or wrapped.__code__.co_argcount < 2 or hasattr(type(obj), "__set__")):
+        # Without arguments, a descriptor that cannot itself be called may well be a lazy property.
+        is_method = makes_methods or (binds and wrapped.__code__.co_argcount > 1)
+        if method is None and (not is_method or hasattr(type(obj), "__set__")):
             return None
         function, is_bound = wrapped, binds
     elif inspect.isfunction(method):
         first = method.__code__.co_varnames[1 : method.__code__.co_argcount][:1]
-        function, is_bound = obj.__call__, binds and first in (("instance",), ("obj",))
+        gets_instance = binds and (first in (("instance",), ("obj",)) or (first and makes_methods and not wrapped))
+        function, is_bound = functools.partial(obj.__call__, None) if gets_instance else obj.__call__, False
     else:
         return None
     for source in (*type(obj).__mro__[:-1], wrapped):
@@ -107,6 +123,24 @@ def _call(owner: Any, name: str) -> Call | None:
         return None
     stated = re.match(rf"\s*(?:{re.escape(name)}|__call__)(\(.*\)(?: -> .*)?)\n(?=\s*\S)", doc)
     return Call(function, is_bound, doc[stated.end() - 1 :] if stated else doc, stated[1] if stated else None)
+
+
+def _wrapped(attributes: Mapping[str, Any]) -> Any:
+    """The function that a wrapper keeps: under a usual name, or under any if the wrapper has taken over its doc."""
+    doc = attributes.get("__doc__")
+    functions = {name: value for name, value in attributes.items() if inspect.isfunction(value)}
+    others = [function for function in functions.values() if doc and function.__doc__ == doc]
+    return next(filter(None, (*map(functions.get, _HOLDERS), *others)), None)
+
+
+def _makes_methods(descriptor: type) -> bool:
+    """Whether `__get__` looks as if it returns something to call. Running it would take an instance."""
+    code = getattr(inspect.getattr_static(descriptor, "__get__"), "__code__", None)
+    if code is None:
+        return False
+    inner = (one.co_name for one in code.co_consts if inspect.iscode(one))
+    has_closure = any(name == "<lambda>" or name.isidentifier() for name in inner)
+    return has_closure or not _BINDERS.isdisjoint(code.co_names)
 
 
 def _is_custom(obj: Any) -> bool:

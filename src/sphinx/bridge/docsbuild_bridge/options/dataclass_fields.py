@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 from sphinx.util.docstrings import prepare_docstring
 
-from . import fenced_code, plain_docs, written
+from . import expressions, fenced_code, plain_docs, written
+from .description import Description, make_room_for_type, type_of
+from .expressions import Expression
 from .model import Docstrings, Item, Option
 
 if TYPE_CHECKING:
@@ -23,7 +25,7 @@ _GOOGLE_ENTRY = re.compile(r"(\w+(?:, *\w+)*) *(?:\(.*?\))? *:(?: +(.*))?")
 _NUMPY_ENTRY = re.compile(r"(\w+(?:, *\w+)*)(?: *:.*)?()")
 
 
-class DataclassFields(Option[None]):
+class DataclassFields(Option[Expression]):
     def __init__(self, app: Sphinx) -> None:
         self._app = app
 
@@ -43,6 +45,23 @@ class DataclassFields(Option[None]):
             return docstrings
         item.has_copied_doc = True
         return [plain_docs.shielded(self._app, [*doc.splitlines(), ""])]
+
+    def observe(self, item: Item) -> Expression | None:
+        """The field's type, for when autodoc finds none."""
+        config = self._app.config
+        if item.kind != "attribute" or item.name not in _field_names(item.parent) or config.autodoc_typehints == "none":
+            return None
+        declared = written.variable(item.parent, item.name)
+        if declared is None or not declared.annotation:
+            return None
+        short = config.autodoc_typehints_format == "short"
+        return expressions.annotation(declared.annotation, written.resolver(item, declared), short)
+
+    def edit(self, seen: Expression, description: Description) -> None:
+        for signature in description.signatures:
+            make_room_for_type(signature)
+            if (span := type_of(signature)) and not span.nodes:
+                span.replace(expressions.render(seen, expressions.in_signature))
 
 
 def _field_names(owner: Any) -> list[str]:

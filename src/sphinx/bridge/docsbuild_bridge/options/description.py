@@ -210,6 +210,15 @@ def type_of(signature: Element) -> Span | None:
     return _after(signature, [":", " "])
 
 
+def make_room_for_type(signature: Element) -> None:
+    """Sphinx 9 shows no type for an inherited attribute if any annotation of the class cannot be evaluated."""
+    position = signature.first_child_matching_class(addnodes.desc_name)
+    value = value_of(signature)
+    if position is not None and signature.children[position + 1 :] == ([value.parent] if value else []):
+        colon = addnodes.desc_sig_punctuation("", ":"), addnodes.desc_sig_space()
+        signature.insert(position + 1, addnodes.desc_annotation("", "", *colon))
+
+
 def value_of(signature: Element) -> Span | None:
     """The value of a variable or a type alias."""
     return _after(signature, [" ", "=", " "])

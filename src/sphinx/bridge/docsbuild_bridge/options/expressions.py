@@ -14,8 +14,8 @@ from sphinx import addnodes
 from . import links
 from .signatures import STRING
 
-#: Gives the full names that a dotted name may be described under, best first.
-Resolver = Callable[[str], list[str]]
+#: Gives the full names that a dotted name may be described under, best first. It is told whether that names a type.
+Resolver = Callable[[str, bool], list[str]]
 #: Makes the node for a piece of text.
 Style = Callable[[str], nodes.Node]
 
@@ -75,7 +75,8 @@ def _pieces(text: str, resolve: Resolver, is_type: bool, short: bool) -> Express
         done = node.end_col_offset or done
         if name := dotted(node):
             keeps_owner = not (short and names_a_type) or name.endswith((".args", ".kwargs"))
-            pieces.append(Piece(name if keeps_owner else name.rpartition(".")[2], name, tuple(resolve(name))))
+            targets = tuple(resolve(name, names_a_type))
+            pieces.append(Piece(name if keeps_owner else name.rpartition(".")[2], name, targets))
         elif isinstance(node, ast.Constant) and node.value is None:
             pieces.append(Piece("None", "None", ("None",)))
         elif isinstance(node, ast.Constant):
@@ -93,7 +94,7 @@ def _names(node: ast.AST, is_type: bool, resolve: Resolver) -> Iterator[tuple[as
     elif is_type and isinstance(node, ast.Subscript):
         yield from _names(node.value, True, resolve)
         head = dotted(node.value) or ""
-        forms = {name.rpartition(".")[2] for name in (head, *(resolve(head) if head else ()))}
+        forms = {name.rpartition(".")[2] for name in (head, *(resolve(head, True) if head else ()))}
         for position, argument in enumerate(node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]):
             is_value = "Literal" in forms or ("Annotated" in forms and position > 0)
             yield from _names(argument, not is_value, resolve)

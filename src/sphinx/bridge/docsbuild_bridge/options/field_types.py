@@ -56,14 +56,15 @@ class ParamTypes(Option[dict[str, Expression]]):
             return {}
         # Annotations that cannot be evaluated arrive as they were written.
         scope = written.definition(item)
-        in_scope = written.resolver(item, scope) if scope else lambda name: []
+        in_scope = written.resolver(item, scope) if scope else lambda name, is_type: []
 
-        def resolve(name: str) -> list[str]:
-            return list(dict.fromkeys([*in_scope(name), name, f"{item.module}.{name}"]))
+        def resolve(name: str, is_type: bool) -> list[str]:
+            return list(dict.fromkeys([*in_scope(name, is_type), name, f"{item.module}.{name}"]))
 
         return {name: expressions.annotation(text, resolve, short) for name, text in texts.items()}
 
     def edit(self, seen: dict[str, Expression], description: Description) -> None:
+        _drop_bare_twins(description)
         entries = description.entries(*PARAMETER_FIELDS)
         typed = {name for entry in entries if _states_type(entry) for name in entry.names}
         for entry in entries:
@@ -71,13 +72,32 @@ class ParamTypes(Option[dict[str, Expression]]):
             if types and types[0] and all(other == types[0] for other in types):
                 marks = [in_field(", "), *entry.type.nodes] if entry.type else []
                 entry.set_type([*expressions.render(types[0], in_field), *marks])
+        if RETURN in seen:
+            _add_return_type(seen[RETURN], description)
 
-        returns = description.fields("Returns")
-        told = [entry for entry in description.entries("Returns") if _leads_with_type(entry)]
-        if RETURN in seen and returns and not told and not description.fields("Return type"):
-            body = nodes.field_body("", nodes.paragraph("", "", *expressions.render(seen[RETURN], in_text)))
-            fields = returns[-1].parent
-            fields.insert(fields.index(returns[-1]) + 1, nodes.field("", nodes.field_name("", _("Return type")), body))
+
+def _drop_bare_twins(description: Description) -> None:
+    """`autodoc_typehints = "description"` overlooks keyword fields, and lists their names again with only a type."""
+    described = {name: entry for entry in description.entries(*PARAMETER_FIELDS[1:]) for name in entry.names}
+    for name, keyword in described.items():
+        for twin in description.entries(PARAMETER_FIELDS[0]):
+            if twin.names == [name] and (span := twin.type) and twin.node.astext().endswith(f"({span.text})"):
+                if keyword.type is None and len(keyword.names) == 1:
+                    keyword.set_type([node.deepcopy() for node in span.nodes])
+                twin.remove()
+                break
+
+
+def _add_return_type(annotation: Expression, description: Description) -> None:
+    before = description.fields("Returns")
+    # A docstring that has fields for its parameters may well leave the result to its first line.
+    if not before and [piece.text for piece in annotation] != ["None"] and not description.fields("Yields"):
+        before = description.fields(*PARAMETER_FIELDS)
+    is_told = any(map(_leads_with_type, description.entries("Returns"))) or description.fields("Return type")
+    if before and not is_told:
+        body = nodes.field_body("", nodes.paragraph("", "", *expressions.render(annotation, in_text)))
+        fields = before[-1].parent
+        fields.insert(fields.index(before[-1]) + 1, nodes.field("", nodes.field_name("", _("Return type")), body))
 
 
 def _states_type(entry: Entry) -> bool:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 from docutils import nodes
 
+from . import written
 from .description import PARAMETER_FIELDS, Description
 from .model import CLASSES, ROUTINES, Item, Option
-from .patterns import Patterns, matches_any, names_of
+from .patterns import Patterns, full_names, matches_any, names_of
 from .signatures import Parameter, Signature
 
 if TYPE_CHECKING:
@@ -44,6 +45,8 @@ class HideParams(Option[Hiding]):
         names = names_of(item)
         # A class and its constructor show the same parameters.
         if item.kind in CLASSES:
+            inherited = [name for name in full_names(written.routine(item)) if name.endswith(_CONSTRUCTORS)]
+            names += [name.rpartition(".")[0] for name in inherited]
             names += [name + constructor for name in names for constructor in _CONSTRUCTORS]
         else:
             names += [name.rpartition(".")[0] for name in names if name.endswith(_CONSTRUCTORS)]
@@ -75,16 +78,17 @@ class HideParams(Option[Hiding]):
                 entry.name_nodes.replace([nodes.strong("", ", ".join(kept))])
 
     def _hides(self, seen: Hiding, declaration: str) -> bool:
-        matched = [pattern for pattern in seen.patterns if _matches(pattern.rpartition(":")[2], declaration)]
+        starred = {"*args", *(one for one in seen.declarations.values() if re.match(r"\*\w", one))}
+        matched = [pattern for pattern in seen.patterns if _matches(pattern.rpartition(":")[2], declaration, starred)]
         self._patterns.used(matched)
         return bool(matched)
 
 
-def _matches(pattern: str, declaration: str) -> bool:
+def _matches(pattern: str, declaration: str, starred: set[str]) -> bool:
     # As mere patterns, `*args` would also take `kwargs`, and `**kwargs` would take `plot_kwargs`.
     if pattern.startswith("**"):
         return declaration.startswith("**") and fnmatchcase(declaration[2:], pattern[2:] or "*")
-    if pattern == "*args":
+    if pattern in starred:
         return declaration == pattern
     return fnmatchcase(declaration.lstrip("*"), pattern)
 

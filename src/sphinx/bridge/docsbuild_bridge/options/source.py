@@ -12,6 +12,7 @@ from docutils import nodes
 from sphinx import addnodes
 from sphinx.util.inspect import signature_from_str
 
+from ..definitions import last_name
 from . import expressions, written
 from .description import (
     PARAMETER_FIELDS,
@@ -19,6 +20,7 @@ from .description import (
     Span,
     annotation_of,
     default_of,
+    make_room_for_type,
     parameters,
     returns_of,
     type_of,
@@ -88,7 +90,10 @@ class AsWritten(Option[Source]):
         if self._types and item.kind == "type" and text:
             source.value = expressions.annotation(text, resolve, short)
         elif self._types and typing.get_origin(item.obj) and isinstance(expressions.parse(text), _ALIASES):
-            source.aliased = expressions.annotation(text, resolve, short)
+            # autodoc shows some kinds of alias as a value, and says "alias of" for the others.
+            source.value = source.aliased = expressions.annotation(text, resolve, short)
+        elif self._types and text and last_name(declared.annotation or "") == "TypeAlias":
+            source.value = expressions.annotation(text, resolve, short)
         is_field = dataclasses.is_dataclass(item.parent) and item.name in item.parent.__dataclass_fields__
         if self._defaults and is_field and (default := written.field_default(assigned)):
             source.value = expressions.value(default, resolve)
@@ -114,6 +119,8 @@ class AsWritten(Option[Source]):
                 # Sphinx went by the length of a text that is not the one shown.
                 listed["multi_line_parameter_list"] = len(signature.astext()) > description.wrap_at > 0
         for signature in description.signatures:
+            if seen.type and description.kind == "attribute" and self._config.autodoc_typehints != "none":
+                make_room_for_type(signature)
             self._show(seen.type, type_of(signature), in_signature)
             self._show(seen.value, value_of(signature), in_signature)
         self._show(seen.aliased, description.generated_line("alias of %s"), in_prose)

@@ -93,9 +93,9 @@ def rests_on(obj: Any) -> None:
 
 
 def resolver(item: Item, scope: Definition) -> Resolver:
-    def resolve(name: str) -> list[str]:
+    def resolve(name: str, is_type: bool) -> list[str]:
         index = facts.current()
-        spellings = index.spellings(scope, name)
+        spellings = index.spellings(scope, name, is_type)
         if not spellings:
             return [name] if hasattr(builtins, name.partition(".")[0]) else []
         # What is inherited from a private base, or re-exported by a sibling, is described beside the item.
@@ -148,11 +148,12 @@ def parameters(function: Any) -> list[inspect.Parameter]:
 
 def _written(item: Item, scope: Definition, defined: DefinedSignature, short: bool) -> Written:
     resolve, result = resolver(item, scope), Written()
+    runs = defined is scope.signature and scope.path.endswith(".py") and not scope.decorated("overload")
     for parameter in defined.parameters:
         if parameter.annotation:
             result.annotations[parameter.name] = expressions.annotation(parameter.annotation, resolve, short)
         # A stub's or an overload's `...` only says that there is a default.
-        if parameter.default and parameter.default != "...":
+        if parameter.default and (parameter.default != "..." or runs):
             result.defaults[parameter.name] = expressions.value(parameter.default, resolve)
     if defined.returns:
         result.annotations[RETURN] = expressions.annotation(defined.returns, resolve, short)
