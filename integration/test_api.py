@@ -48,6 +48,9 @@ def problems(case, site):
             shown = region(site, name)
             wrong = [text for text in texts if shown == "nothing" or ("".join(text.split()) in shown) != wanted]
             yield from (f"{name} {key} {text!r} is untrue of {shown}" for text in wrong)
+    for key, wanted in (("markup", True), ("no_markup", False)):
+        for name, pieces in case.get(key, {}).items():
+            yield from (f"{name} fails {key} {one}" for one in pieces if (one.encode() in site.files[name]) != wanted)
     items = re.findall(r"<li><p>(.*?)</p></li>", site.files["links.html"].decode())
     for (role, ending), item in zip(case.get("links", {}).items(), items, strict=True):
         if f'{ending}"' not in item:
@@ -89,6 +92,17 @@ def test_warnings_point_at_the_text_they_came_from(project):
         return line[found["column"] - 1 : found["end_column"] - 1]
 
     assert list(map(marked, build.diagnostics)) == ["one", "two", "three", "Four", "five"]
+
+
+def test_a_module_that_fails_to_import_is_described_from_its_source(project):
+    files = {"src/shop/__init__.py": "", "src/shop/till.py": "import drawer\ndef ring(pence=2 * 50):\n    'Ding.'\n"}
+    build = project.create(small_project(files)).build()
+    assert region(build.site, "shop.till.ring") == "shop.till.ring(pence=2*50)Ding."
+    assert {(found["file"], found["line"]) for found in build.diagnostics} == {("src/shop/till.py", 1)}
+    assert not any("ring" in found["message"].partition(";")[0] for found in build.diagnostics)
+
+    build = project.write({"src/drawer.py": ""}).build("html", "--verify")
+    assert (region(build.site, "shop.till.ring"), build.diagnostics) == ("shop.till.ring(pence=100)Ding.", [])
 
 
 SHOP = {

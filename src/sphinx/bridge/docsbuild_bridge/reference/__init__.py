@@ -17,7 +17,8 @@ def setup(app: Sphinx, request: Request) -> None:
     facts.open(request.facts)
     directives.patch(app, everywhere=bool(request.autodoc.get("source-docs")))
     if request.api is not None:
-        from . import names
+        from . import names, targets
 
         pages.setup(app, request.api)
         names.setup(app)
+        app.add_transform(targets.Separate)

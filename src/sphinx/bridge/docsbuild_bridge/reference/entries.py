@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import inspect
 import re
+import sys
 import typing
 from contextlib import suppress
+from types import BuiltinFunctionType, FunctionType
 from typing import TYPE_CHECKING, Any
 
 from . import standins
@@ -46,7 +48,10 @@ def for_row(loan: Loan, env: BuildEnvironment, row: str) -> Lent | None:
     # The rows of an `[api]` page start at its module, even inside a class.
     prefixes = _prefixes(env)[-1:] + _prefixes(env)[:-1] if "." in written else _prefixes(env)
     names = [*(f"{prefix}.{written}" for prefix in prefixes), written]
-    return next(filter(None, (loan.named(name, modules_too=True) for name in names)), None)
+    lent = next(filter(None, (loan.named(name, modules_too=True) for name in names)), None)
+    if lent and lent.qualname and loan.generated:
+        _is_shown_as_written(loan, lent)
+    return lent
 
 
 def _prefixes(env: BuildEnvironment) -> list[str]:
@@ -71,12 +76,10 @@ def fitting_directive(loan: Loan, lent: Lent, objtype: str, options: dict[str, A
     value, definition = lent.value, lent.definition
     if objtype not in _CHOSEN_STATICALLY or "." in lent.qualname or value is MISSING:
         return objtype, options
-    is_variable = definition is not None and definition.kind in ("variable", "alias")
+    if _is_shown_as_written(loan, lent):
+        return "data", {}
     kind = type(value)
     if issubclass(kind, type) and isinstance(value, type):
-        if definition and is_variable and (value.__name__ != lent.qualname or not _is_ours(lent, value)):
-            loan.set(lent.module, lent.qualname, standins.Written(definition.value or value.__name__))
-            return "data", {}
         fitting = "exception" if issubclass(value, BaseException) else "class"
         if definition is None and not _is_ours(lent, value):
             return fitting, _NO_MEMBERS
@@ -88,6 +91,27 @@ def fitting_directive(loan: Loan, lent: Lent, objtype: str, options: dict[str, A
         if (is_def and callable(value)) or (inspect.isroutine(value) and callable(value)):
             return "function", options if objtype == "function" else {}
     return "data", options if objtype == "data" else {}
+
+
+def _is_shown_as_written(loan: Loan, lent: Lent) -> bool:
+    """Lends the text of `Id = int` or `read = input` for the value, whose docstring is about something else."""
+    value, definition = lent.value, lent.definition
+    if "." in lent.qualname or definition is None or definition.kind not in ("variable", "alias"):
+        return False
+    if issubclass(type(value), type) and isinstance(value, type):
+        is_borrowed = value.__name__ != lent.qualname or not _is_ours(lent, value)
+    else:
+        is_borrowed = not definition.doc and _is_pythons_own(value)
+    if is_borrowed:
+        loan.set(lent.module, lent.qualname, standins.Written(definition.value or getattr(value, "__name__", "")))
+    return is_borrowed
+
+
+def _is_pythons_own(value: object) -> bool:
+    if type(value) not in (FunctionType, BuiltinFunctionType):
+        return False
+    top = str(getattr(value, "__module__", None)).partition(".")[0]
+    return top in getattr(sys, "stdlib_module_names", sys.builtin_module_names)
 
 
 def _is_ours(lent: Lent, cls: type) -> bool:

@@ -6,6 +6,7 @@ Everything is taken back afterwards, so no page depends on which others were rea
 from __future__ import annotations
 
 import inspect
+import re
 import sys
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
@@ -13,7 +14,7 @@ from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import facts, tracking
-from ..definitions import Definition
+from ..definitions import Definition, Signature
 from ..private.reference.analyzers import Analyzers, import_module
 from . import standins
 
@@ -43,11 +44,14 @@ class Loan(ExitStack):
         self._extras: dict[str, dict[str, object]] = {}
         self._names: dict[tuple[str, str], Lent] = {}
 
-    def module(self, name: str) -> ModuleType | None:
-        """None for a module that is not the project's, or fails to import: autodoc will say why."""
+    def module(self, name: str, or_source: bool = False) -> ModuleType | None:
+        """None for a module that is not the project's, or fails to import: autodoc will say why.
+
+        With `or_source`, the latter gives a stand-in.
+        """
         if name not in self._modules:
             definition = self._facts.module(name)
-            self._modules[name] = self._import(definition) if definition else None
+            self._modules[name] = self._import(definition, or_source) if definition else None
         return self._modules[name]
 
     def named(self, dotted: str, modules_too: bool = False) -> Lent | None:
@@ -61,7 +65,8 @@ class Loan(ExitStack):
             is_listed = self.generated and not found and split == len(parts) - 1 and self._lists(module_name, name)
             if (found and found.kind == "module") or not (found or is_listed):
                 break
-            module = self.module(module_name)
+            # The page's `automodule` reports a failed import, which need not be repeated for each member.
+            module = self.module(module_name, or_source=self.generated)
             lent = self.member(module, name, asked_for=True) if module else None
             return lent._replace(qualname=".".join(parts[split:])) if lent else None
         if modules_too and (module := self.module(dotted)):
@@ -116,10 +121,10 @@ class Loan(ExitStack):
         module = self._facts.module(module_name)
         return module is not None and name in (*(self._facts.exports(module) or ()), *self._facts.bound_in(module))
 
-    def _import(self, definition: Definition) -> ModuleType | None:
+    def _import(self, definition: Definition, or_source: bool) -> ModuleType | None:
         name = definition.module
         module = import_module(name, self._config)
-        if module is None and definition.path.endswith(".pyi") and name not in sys.modules:
+        if module is None and (or_source or definition.path.endswith(".pyi")) and name not in sys.modules:
             module = sys.modules[name] = standins.module(definition)
             self.callback(sys.modules.pop, name, None)
         if not isinstance(module, ModuleType) or module.__name__ != name:
@@ -182,9 +187,9 @@ class Loan(ExitStack):
         self, module: ModuleType, name: str, value: object, definition: Definition | None, asked_for: bool
     ) -> None:
         is_own = definition and definition.module == module.__name__ and not isinstance(value, standins.Written)
-        if definition and definition.doc:
+        if doc := definition and self._doc_of_data(definition):
             for reader in _readers(module, value) if callable(value) else [module.__name__]:
-                self._analyzers.doc(reader, "", name, definition.doc)
+                self._analyzers.doc(reader, "", name, doc)
         elif asked_for and (self.generated or not is_own) and _has_only_its_types_doc(value):
             self._analyzers.doc(module.__name__, "", name, "")
         if definition:
@@ -192,6 +197,14 @@ class Loan(ExitStack):
             if not is_own:
                 self._annotate(module, name, definition)
             self._note_generic(f"{module.__name__}.{name}", definition)
+
+    def _doc_of_data(self, definition: Definition) -> str | None:
+        """`LIMIT = _core.LIMIT` is a re-export in all but syntax."""
+        is_copy = re.fullmatch(rf"[\w.]+\.{definition.name}", definition.value or "")
+        if definition.doc or not is_copy:
+            return definition.doc
+        origin = self._facts.find(self._facts.resolve(definition, is_copy[0]) or "")
+        return origin.doc if origin and origin.kind in ("variable", "alias") else None
 
     def _describe(self, module: ModuleType, qualname: str, value: object, definition: Definition) -> None:
         """A function or class, and all below it."""
@@ -202,11 +215,16 @@ class Loan(ExitStack):
         for reader in readers:
             if definition.doc and is_undocumented and (definition.stub or definition.kind != "function"):
                 self._analyzers.doc(reader, owner, name, definition.doc)
-            if overloads := definition.overloads:
+            if overloads := self._overloads(definition):
                 self._analyzers.overloads(reader, qualname, [standins.signature(definition, one) for one in overloads])
         if isinstance(value, type) and definition.kind == "class":
             for member in definition.members.values():
                 self._describe_member(module, qualname, value, member, readers)
+
+    def _overloads(self, definition: Definition) -> list[Signature]:
+        """A hand-written directive for something that runs keeps its signature, whatever the `.pyi` beside it says."""
+        is_own = any(twin.decorated("overload") for twin in definition.twins)
+        return definition.overloads if self.generated or is_own else []
 
     def _describe_member(
         self, module: ModuleType, owner: str, cls: type, member: Definition, readers: Iterable[str]
@@ -218,7 +236,7 @@ class Loan(ExitStack):
         value = inspect.getattr_static(cls, name, MISSING)
         is_unseen = member.guarded or member.path.endswith(".pyi")
         if member.kind in ("class", "function"):
-            if value is MISSING and is_unseen:
+            if value is MISSING and (is_unseen or self.generated):
                 value = standins.of(member, cls.__module__, f"{owner}.{name}")
                 self.set(cls, name, value)
             if name in vars(cls):
@@ -232,7 +250,9 @@ class Loan(ExitStack):
                     self._analyzers.doc(reader, namespace, name, member.doc or "")
         if is_bare and (is_unseen or member.instance or value is not MISSING) and (member.doc or self.generated):
             self._annotate(cls, name, member)
-        self._note_generic(f"{module.__name__}.{owner}.{name}", member)
+        copied = member.parent.members.get(member.value or "") if member.parent else None
+        is_method = copied is not None and copied.kind == "function"
+        self._note_generic(f"{module.__name__}.{owner}.{name}", copied if copied and is_method else member)
 
     def _is_documented_in_a_base(self, member: Definition) -> bool:
         classes = self._facts.lineage(member.parent) if member.parent else ()

@@ -6,6 +6,8 @@ So a description that someone wrote by hand wins without a warning, whichever wa
 
 from __future__ import annotations
 
+import builtins
+import re
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, cast
@@ -121,6 +123,30 @@ def _read_names(app: Sphinx, doctree: nodes.document) -> None:
         references = list(row.findall(addnodes.pending_xref))
         for reference in references[1:]:
             reference[_OWNER] = references[0]["reftarget"]
+        described = doctree.ids.get(references[0]["reftarget"]) if references else None
+        if isinstance(described, addnodes.desc_signature) and not row[-1].astext():
+            for paragraph in row.children[-1].children[:1]:
+                cast(nodes.Element, paragraph).extend(_first_sentence(described.parent.children[-1]))
+
+
+def _first_sentence(content: nodes.Node) -> Iterator[nodes.Node]:
+    """For the row of an attribute that has its text in the class's docstring, where autosummary does not look."""
+    opening = [first for first in content.children[:1] if isinstance(first, nodes.paragraph)]
+    if opening and opening[0].astext().startswith((_opening_of("Bases: %s"), _opening_of("alias of %s"))):
+        return
+    for node in (node for paragraph in opening for node in paragraph.children):
+        if isinstance(node, nodes.Text) and (sentence := re.match(r"(?s).*?\.(?=\s+[A-Z])", node)):
+            yield nodes.Text(sentence[0])
+            return
+        if not any(inner["ids"] for inner in node.findall(nodes.Element)):
+            copy = node.deepcopy()
+            for reference in copy.findall(addnodes.pending_xref):
+                reference[_QUIET] = True
+            yield copy
+
+
+def _opening_of(template: str) -> str:
+    return str(_(template)).partition("%")[0]
 
 
 def _mark_references(description: addnodes.desc) -> None:
@@ -133,9 +159,13 @@ def _mark_references(description: addnodes.desc) -> None:
             reference[_OWNER] = owner
         if type_params.intersection(reference["reftarget"].split(".")):
             reference[_QUIET] = True
+    # No page describes a private name, such as a stub's `_T`.
+    for reference in (found for one in signatures for found in one.findall(addnodes.pending_xref)):
+        if reference["reftarget"].rpartition(".")[2].startswith("_"):
+            reference[_QUIET] = True
     # The page asked for this line, so a base that is private or foreign is nothing for the user to fix.
     for first in description.children[-1].children[:1]:
-        if isinstance(first, nodes.paragraph) and first.astext().startswith(str(_("Bases: %s")).partition("%")[0]):
+        if isinstance(first, nodes.paragraph) and first.astext().startswith(_opening_of("Bases: %s")):
             for reference in first.findall(addnodes.pending_xref):
                 reference[_QUIET] = True
 
@@ -190,6 +220,8 @@ def _resolve(
         name = own.described_as(written)
         # On a page, any kind of object will do: before Sphinx 9, annotations link to classes only.
         if (entry := python.objects.get(name)) and (owner or name != written):
+            if node["reftype"] == "class" and hasattr(builtins, target) and entry.objtype in python_domain.MEMBERS:
+                continue
             return make_refnode(app.builder, page, entry.docname, entry.node_id, shown, name)
     if node["reftype"] == "any":
         # Held back until now, so that a page or label of that name comes first.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..definitions import Definition
@@ -60,23 +61,39 @@ def _make_type_alias(lines: list[str], header: range, definition: Definition) ->
             lines[at] = f"{option[1]}:canonical: {standins.annotation(definition, definition.value or '')!r}"
 
 
-def drop_repeats(content: StringList) -> None:
-    """Leaves out undocumented members that their class's docstring describes, as napoleon's `Attributes:` does."""
+def merge_repeats(content: StringList) -> None:
+    """Makes one of an undocumented member and its description in the class's docstring, such as `Attributes:` gives.
+
+    An attribute keeps the text and the place of that description, and the type and value that autodoc found.
+    """
     lines = content.data
-    described: set[str] = set()
-    repeats: list[range] = []
+    described: dict[str, _Entry] = {}
+    edits: list[tuple[int, int, StringList]] = []
     owner = ""
-    for match, start, body, module in _entries(lines):
+    for entry in _entries(lines):
+        match, start, body, module = entry
         if module is None:
-            described.add(f"{owner}.{match['name']}")
+            described[f"{owner}.{match['name']}"] = entry
         elif match["objtype"] in ("class", "exception"):
             owner = match["name"]
-        elif match["name"] in described:
-            following = next((line for line in lines[body:] if line.strip()), "")
-            if not following.startswith(match["indent"] + " "):
-                repeats.append(range(start, body))
-    for repeat in reversed(repeats):
-        del content[repeat.start : repeat.stop]
+        elif match["name"] in described and not _content_of(lines, entry):
+            mention = described.pop(match["name"])
+            edits.append((start, body, content[:0]))
+            is_bare = mention.body == mention.start + 1 and mention.match["indent"] == match["indent"]
+            if is_bare and mention.match["objtype"] == "attribute" and match["objtype"] in ("attribute", "property"):
+                stated = [at for at in _content_of(lines, mention) if lines[at].lstrip().startswith(":type:")]
+                is_typed = any(line.lstrip().startswith(":type:") for line in lines[start:body])
+                edits.append((mention.start, mention.body, content[start:body]))
+                edits += [(at, at + 1, content[:0]) for at in stated[-1:] if is_typed]
+    for start, stop, new in sorted(edits, key=lambda edit: -edit[0]):
+        del content[start:stop]
+        content.insert(start, new)
+
+
+def _content_of(lines: list[str], entry: _Entry) -> list[int]:
+    """The positions of the lines that are indented under a directive."""
+    filled = (at for at in range(entry.body, len(lines)) if lines[at].strip())
+    return list(takewhile(lambda at: lines[at].startswith(entry.match["indent"] + " "), filled))
 
 
 def drop_toctrees(content: StringList) -> None:

@@ -33,7 +33,7 @@ def annotation(scope: Definition, text: str) -> Written:
         if match["string"]:
             # Outside `Literal` and `Annotated`, quotes only postpone a name.
             return match[0] if re.search("Literal|Annotated", text) else repr(annotation(scope, match[0][1:-1]))
-        spellings = facts.current().spellings(scope, match[0])
+        spellings = facts.current().spellings(scope, match[0], is_type=True)
         public = [name for name in spellings[:-1] if _is_reexport(name, spellings[-1])] if spellings else []
         is_private = bool(spellings) and "._" in f".{spellings[-1]}"
         return f"~{public[-1] if is_private and public else spellings[-1]}" if spellings else match[0]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from docutils.statemachine import StringList
 
-from ...reference import entries, rewrite
+from ...reference import entries, rewrite, targets
 from ...reference.attributes import imported_attributes
 from ...reference.loan import Lent, Loan
 from ...reference.pages import is_generated
@@ -26,7 +26,8 @@ def patch(app: Sphinx, everywhere: bool) -> None:
     for name in _DIRECTIVE_MODULES:
         with suppress(ModuleNotFoundError):
             _patch_autodoc(app, importlib.import_module(name), everywhere)
-    _patch_autosummary(importlib.import_module("sphinx.ext.autosummary").Autosummary, everywhere)
+    _patch_autosummary(importlib.import_module("sphinx.ext.autosummary"), everywhere)
+    _patch_type_aliases()
     _patch_stub_generator(app, everywhere)
 
 
@@ -52,7 +53,8 @@ def _patch_autodoc(app: Sphinx, module: Any, everywhere: bool) -> None:
             loan.close()
             rewrite.show_generics(content, loan.generics)
             if loan.generated:
-                rewrite.drop_repeats(content)
+                targets.guard(state.document)
+                rewrite.merge_repeats(content)
                 rewrite.drop_toctrees(content)
         return plain_parse(state, content, *rest, **named)
 
@@ -86,29 +88,53 @@ def _custom_documenter(app: Sphinx, lent: Lent, objtype: str) -> Any:
         return None
     parent = object.__new__(documenters["module"])
     vars(parent).update(object=lent.module, modname=lent.module.__name__, objpath=[], env=app.env, config=app.config)
-    best = documenters[objtype]
+    best, shown = documenters[objtype], vars(lent.module).get(lent.qualname, lent.value)
     for documenter in documenters.values():
         if not documenter.__module__.startswith("sphinx.") and documenter.priority > best.priority:
             with suppress(Exception):  # It may want more of its parent than there is here.
-                if documenter.can_document_member(lent.value, lent.qualname, objtype == "data", parent):
+                if documenter.can_document_member(shown, lent.qualname, objtype == "data", parent):
                     best = documenter
     return None if best is documenters[objtype] else best
 
 
 def _patch_autosummary(autosummary: Any, everywhere: bool) -> None:
-    plain = autosummary.get_items
+    plain, mangle = autosummary.Autosummary.get_items, autosummary.mangle_signature
+
+    def mangle_first(signatures: str, *rest: Any, **named: Any) -> Any:
+        """autosummary takes a function's overloads for one signature, and makes `(-> int)` of that."""
+        return mangle(signatures.partition("\n")[0], *rest, **named)
 
     def get_items(self: Any, names: list[str]) -> Any:
         generated = is_generated(self.env)
         if not generated and not everywhere:
             return plain(self, names)
         with Loan(self.config, generated) as loan:
+            if generated:
+                targets.guard(self.state.document)
+                loan.set(autosummary, "mangle_signature", mangle_first)
             rows = [(name, entries.for_row(loan, self.env, name)) for name in names]
             return plain(
                 self, [name for name, lent in rows if not (generated and lent and entries.is_skipped(self.env, lent))]
             )
 
-    autosummary.get_items = get_items
+    autosummary.Autosummary.get_items = get_items
+
+
+def _patch_type_aliases() -> None:
+    """Before Sphinx 9, an alias's value is entered as a name for it: `type Pence = int` would take links to `int`."""
+    directive = importlib.import_module("sphinx.domains.python").PyTypeAlias
+    own = vars(directive).get("add_target_and_index")
+
+    def add_target_and_index(self: Any, *args: Any) -> None:
+        given = self.options
+        if _running and _running[-1]:
+            self.options = {key: value for key, value in given.items() if key != "canonical"}
+        try:
+            own(self, *args) if own else super(directive, self).add_target_and_index(*args)
+        finally:
+            self.options = given
+
+    directive.add_target_and_index = add_target_and_index
 
 
 def _patch_stub_generator(app: Sphinx, everywhere: bool) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import builtins
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     from sphinx.environment import BuildEnvironment
 
     from ...reference.names import ReferenceDomain
+
+MEMBERS = ("attribute", "property", "method")
 
 
 def patch(own: Callable[[BuildEnvironment], ReferenceDomain]) -> None:
@@ -48,6 +51,14 @@ def patch(own: Callable[[BuildEnvironment], ReferenceDomain]) -> None:
                 return make_refnode(builder, page, module.docname, module.node_id, rest[-1], target)
             if role != "obj" and entry.objtype == "module":
                 target = own(env).described_as(target)
+        if role == "class" and hasattr(builtins, target):
+            # Sphinx 9 would settle for an attribute, and among all that the pages describe one is sure to be `type`.
+            node = rest[0]
+            place = node.get("py:module"), node.get("py:class")
+            kinds = ("class", "data", "attr")
+            found = [match[1] for kind in kinds for match in self.find_obj(env, *place, target, kind, 1)]
+            if found and all(own(env).owns(one.docname) and one.objtype in MEMBERS for one in found):
+                return None
         return plain_resolve(self, env, page, builder, role, target, *rest)
 
     def find_obj(
