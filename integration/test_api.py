@@ -80,6 +80,7 @@ def test_warnings_point_at_the_text_they_came_from(project):
             "import typing\n#: See :func:`one`.\nLIMIT = 1\n"
             "if typing.TYPE_CHECKING:\n    Sku = str\n    'See :func:`two`.'\n"
         ),
+        "src/shop/tax.py": "import typing\nRates = typing.List['Six']\n",
         "src/shop/scan.pyi": (
             "'''See :func:`three`.'''\nclass Scanner:\n    def read(self, port: Four):\n"
             "        '''Read.\n\n        See :func:`five`.\n        '''\n"
@@ -91,7 +92,7 @@ def test_warnings_point_at_the_text_they_came_from(project):
         line = files[found["file"]].splitlines()[found["line"] - 1]
         return line[found["column"] - 1 : found["end_column"] - 1]
 
-    assert list(map(marked, build.diagnostics)) == ["one", "two", "three", "Four", "five"]
+    assert list(map(marked, build.diagnostics)) == ["one", "two", "three", "Four", "five", "Six"]
 
 
 def test_a_module_that_fails_to_import_is_described_from_its_source(project):

@@ -121,8 +121,12 @@ def _read_names(app: Sphinx, doctree: nodes.document) -> None:
         _mark_references(description)
     for row in (row for table in doctree.findall(autosummary_table) for row in table.findall(nodes.row)):
         references = list(row.findall(addnodes.pending_xref))
+        # This sentence is autodoc's, and the description has it too, where a warning can point at the source.
+        is_generated = row[-1].astext().startswith(_opening_of("alias of %s"))
         for reference in references[1:]:
             reference[_OWNER] = references[0]["reftarget"]
+            if is_generated:
+                reference[_QUIET] = True
         described = doctree.ids.get(references[0]["reftarget"]) if references else None
         if isinstance(described, addnodes.desc_signature) and not row[-1].astext():
             for paragraph in row.children[-1].children[:1]:
@@ -206,7 +210,7 @@ def _resolve(
     page = node.get("refdoc", env.docname)
     if node.get("reftype") == "doc" and node.get(_OWNER):
         # Whoever wrote the docstring could not know how deep its page would lie.
-        from_top = node.copy()
+        from_top = node.deepcopy()
         from_top["reftarget"] = path = f"/{node['reftarget']}"
         return env.get_domain("std").resolve_xref(env, page, app.builder, "doc", path, from_top, shown)
     if node.get("refdomain") != "py" and node.get("reftype") != "any":
