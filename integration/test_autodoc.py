@@ -116,6 +116,21 @@ def test_edits_give_the_pages_and_notes_of_a_fresh_build(project):
     assert build.site.differences(project.build().site) == []
 
 
+def test_a_name_links_to_its_description_in_a_module_that_reexports_it(project):
+    files = {
+        "docs/index.rst": ".. autofunction:: shop.fill\n.. py:data:: shop.limits.MOST\n",
+        "src/shop/__init__.py": "from ._core import MOST as _MOST\ndef fill(count=_MOST): ...\n",
+        "src/shop/_core.py": "MOST = 12\n",
+        "src/shop/limits.py": "from ._core import MOST\n",
+    }
+    build = lay_out(project, {"config": "autodoc.source-defaults = true", "files": files}).build()
+    assert described(build)["shop.fill"] == "fill(count=<_MOST→shop.limits.MOST>)"
+    build = project.write({"src/shop/limits.py": "MOST = 12\n"}).build()
+    assert described(build)["shop.fill"] == "fill(count=_MOST)"
+    build = project.write({"src/shop/limits.py": "from ._core import *\n"}).build()
+    assert described(build)["shop.fill"] == "fill(count=<_MOST→shop.limits.MOST>)"
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [

@@ -11,6 +11,8 @@ from sphinx.addnodes import pending_xref
 from sphinx.errors import NoUri
 from sphinx.transforms.post_transforms import SphinxPostTransform
 
+from .. import facts
+
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
     from sphinx.domains.python import PythonDomain
@@ -80,7 +82,21 @@ def _references(app: Sphinx, domain: PythonDomain, node: pending_xref) -> Iterat
         for name in filter(domain.objects.__contains__, names):
             if reference := domain.resolve_xref(app.env, document, app.builder, "obj", name, probe(name), shown):
                 yield reference
+    for name in _reexports(domain, node[TARGETS][0]):
+        if reference := domain.resolve_xref(app.env, document, app.builder, "obj", name, probe(name), shown):
+            yield reference
     for target in node[TARGETS]:
         found = app.emit_firstresult("missing-reference", app.env, probe(target), shown, allowed_exceptions=(NoUri,))
         if isinstance(found, nodes.reference):
             yield found
+
+
+def _reexports(domain: PythonDomain, origin: str) -> Iterator[str]:
+    """Where else the project's object is described. Only classes leave an alias behind at their origin."""
+    index, top = facts.current(), origin.partition(".")[0]
+    if "." not in origin or index.root_of(top) is None:
+        return
+    ending = f".{origin.rpartition('.')[2]}"
+    for name in sorted(name for name in domain.objects if name.endswith(ending)):
+        if (found := index.find(name)) and found.fullname == origin:
+            yield name
