@@ -8,6 +8,7 @@ import pytest
 from harness import ENVIRONMENTS, REPOSITORY, SPHINXES, Project, Site, find_python, make_environment
 
 EVERYWHERE = {
+    "absent_nodes",
     "autosummary",
     "collector",
     "debug_log",
@@ -45,6 +46,14 @@ def setup(app):
         if app.builder.format == "html":
             app.builder.templates.environment.filters["edition"] = lambda text: text + os.environ.get("EDITION", "")
     app.connect("builder-inited", add_filter)
+
+    def add_a_node_that_was_never_constructed(app, doctree, name):
+        from docutils import nodes
+        doctree += nodes.paragraph(text="Unseen")
+        doctree[-1].__class__ = nodes.attention
+        for found in list(doctree.findall(nodes.attention)):
+            found.replace_self(nodes.paragraph(text="Found"))
+    app.connect("doctree-resolved", add_a_node_that_was_never_constructed)
 """
 SHOP = '''"""A "shop" -- with goods..."""
 from typing import overload
@@ -130,6 +139,10 @@ It's "Shop" & <co>
 
 .. autoattribute:: shop.Cart.ownerz
 
+.. autoclass:: old.Note
+
+   .. automethod:: findall
+
 .. literalinclude:: ../src/shop.py
    :pyobject: Cart.add
    :linenos:
@@ -187,7 +200,8 @@ FILES = {
     "docs/notes.md": '# Notes\n\nRunning "runs" -- ran.\n\n```c\nint main(void) { return 0; }\n```\n',
     "docs/_templates/layout.html": LAYOUT,
     "src/shop.py": SHOP,
-    "src/old.py": 'def total(prices):\n    # type: (list) -> float\n    """Sum up."""\n',
+    "src/old.py": 'def total(prices):\n    # type: (list) -> float\n    """Sum up."""\n'
+    "import docutils.nodes\nclass Note(docutils.nodes.Element): ...\n",
     "src/long.py": SHOP * 60,
 }
 
@@ -296,7 +310,7 @@ def test_each_tuning_steps_aside_for_a_function_that_it_does_not_know(project):
     files = {**FILES, "docs/conf.py": CONF + PATCHING.format(places=list(PATCHED.values()))}
     site, timings = build(project.create(files), "html")
     # Python 3.11 suggests no names, so there is nothing to patch.
-    assert set(timings["tunings"]["applied"]) - {"name_suggestions"} == {"collector", "regexes"}
+    assert set(timings["tunings"]["applied"]) - {"name_suggestions"} == {"absent_nodes", "collector", "regexes"}
     assert all("unknown fingerprint" in reason for reason in timings["tunings"]["stepped_aside"].values())
     assert differences(site, project.clean_build(files)) == []
 

@@ -78,6 +78,7 @@ def _start(request: Request, code: CodeCache) -> None:
             handlers[event](*details)
 
     sys.addaudithook(audit)
+    tunings.watch_nodes(request, handlers)
 
 
 def _await_order(request: Request) -> str:

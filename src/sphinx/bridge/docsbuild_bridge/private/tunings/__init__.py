@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import importlib
 import sys
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from . import store
@@ -54,6 +55,11 @@ def start(request: Request) -> None:
         _apply("regexes")
 
 
+def watch_nodes(request: Request, on: dict[str, Callable[..., None]]) -> None:
+    if request.tunings:
+        _apply("absent_nodes", on)
+
+
 def setup(app: Sphinx, request: Request) -> None:
     # Waiting for the builder lets each check see what conf.py, the extensions and the theme have patched.
     if request.tunings:
@@ -76,7 +82,7 @@ def _apply_the_rest(app: Sphinx) -> None:
             _apply(name, app)
 
 
-def _apply(name: str, *args: Sphinx) -> None:
+def _apply(name: str, *args: object) -> None:
     if name in applied or name in stepped_aside:
         return
     try:

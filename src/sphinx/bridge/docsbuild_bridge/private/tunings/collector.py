@@ -16,8 +16,10 @@ _BETWEEN_DOCUMENTS = 60_000
 _AT_ANY_TIME = 250_000
 # Collections of one generation for each of the next.
 _PER_OLDER = 5
+# A rebuild of this many pages, huge ones too, may end before the first collection.
+_FEW_PAGES = 5
+_FOR_FEW_PAGES = 800_000
 
-# A rebuild of a few pages ends before the first collection.
 _allowance = 3 * _BETWEEN_DOCUMENTS
 
 
@@ -28,8 +30,16 @@ def apply() -> None:
 def follow(app: Sphinx) -> None:
     # Nearly all that exists by now is modules and the environment, which last as long as the build.
     gc.freeze()
+    app.connect("env-before-read-docs", _wait_longer_for_few, priority=1_000)
     app.connect("source-read", _collect_and_freeze_if_due, priority=0)
     app.connect("doctree-resolved", _collect_if_due, priority=0)
+
+
+def _wait_longer_for_few(_app: Sphinx, _env: object, documents: list[str]) -> None:
+    global _allowance
+    if len(documents) <= _FEW_PAGES and gc.get_threshold()[0] == _AT_ANY_TIME:
+        _allowance = _FOR_FEW_PAGES
+        gc.set_threshold(_FOR_FEW_PAGES)
 
 
 def _collect_and_freeze_if_due(*_: object) -> None:

@@ -30,8 +30,8 @@ def rely_on(function: Any, known: str) -> None:
 
 
 def replace(owner: object, name: str, replacement: Any) -> None:
-    replacement.__wrapped__ = getattr(owner, name)
-    setattr(owner, name, replacement)
+    """The replacement passes for the original, since a project may document a subclass with its inherited members."""
+    setattr(owner, name, functools.update_wrapper(replacement, getattr(owner, name)))
 
 
 def fingerprint(function: Any) -> str:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from docutils import nodes
 from sphinx.util.nodes import NodeMatcher
 
+from .absent_nodes import may_exist
 from .guard import expect, replace
 
 if TYPE_CHECKING:
@@ -50,6 +51,8 @@ def apply(_app: Sphinx) -> None:
 
 
 def _instances(root: Any, kind: type) -> Iterator[Any]:
+    if not may_exist(kind):
+        return
     if isinstance(root, kind):
         yield root
     above = []
