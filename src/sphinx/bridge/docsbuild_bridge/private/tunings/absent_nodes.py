@@ -37,13 +37,15 @@ def apply(on: dict[str, Callable[..., None]]) -> None:
 
 
 def may_exist(kind: Any) -> bool:
+    if kind in _met:
+        return True
+    constructor = kind.__init__
     return (
-        kind in _met
-        or nodes.Element.__init__ not in _constructors
+        nodes.Element.__init__ not in _constructors
         or type(kind) is not type
         or not issubclass(kind, nodes.Element)
         or kind.__name__ in _unpickled
         # Someone else's constructor need not call `Element`'s.
-        or not str(getattr(kind.__init__, "__module__", "")).startswith(("docutils.", "sphinx."))
+        or not str(getattr(constructor, "__module__", "")).startswith(("docutils.", "sphinx."))
         or any(map(may_exist, kind.__subclasses__()))
     )
