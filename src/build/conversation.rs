@@ -35,12 +35,14 @@ impl Build<'_> {
     pub(super) fn run_sphinx(
         &mut self,
         mut demands: Demands,
-        standby: Option<&mut Standby>,
+        mut standby: Option<&mut Standby>,
     ) -> Result<Outcome> {
         self.summary.sphinx_started = true;
         let is_prepared = standby.as_ref().is_some_and(|it| it.has_process());
         let started = (!is_prepared).then(|| self.start_python()).transpose()?;
-        let records = self.load_records();
+        let shared = standby.as_mut().and_then(|it| self.records_of(it));
+        let has_shared_records = shared.is_some();
+        let records = shared.unwrap_or_else(|| self.load_records());
         if records.site_moved {
             demands
                 .entry(Demand::WriteAll)
@@ -60,10 +62,8 @@ impl Build<'_> {
         let outputs_before = records.site.outputs().filter_map(before).collect();
         let on_page = standby.as_ref().and_then(|standby| standby.on_page.clone());
         let prepared = standby.and_then(|standby| standby.take(self.project, self.job, &plan));
-        let mut knows_steps = prepared
-            .as_ref()
-            .is_some_and(|it| it.records == records.version());
-        let mut waiting = prepared.map(|it| it.child).or(started);
+        let mut knows_steps = has_shared_records && prepared.is_some();
+        let mut waiting = prepared.or(started);
         loop {
             let mut child = waiting.take().map_or_else(|| self.start_python(), Ok)?;
             let with_steps = !std::mem::take(&mut knows_steps);

@@ -128,7 +128,11 @@ impl<'a> Build<'a> {
         self.restore_stubs()?;
         self.scan();
         demands.extend(self.demands());
-        let fresh = if demands.is_empty() {
+        let is_edited = standby
+            .as_mut()
+            .is_some_and(|it| std::mem::take(&mut it.is_edited));
+        // Under `-v` the seal also says what has changed.
+        let fresh = if demands.is_empty() && (!is_edited || self.shell.is_verbose()) {
             self.fresh_seal()
         } else {
             None

@@ -4,7 +4,7 @@ use super::layout::Layout;
 use crate::cache::Cache;
 use crate::config::Mode;
 use crate::error::Result;
-use crate::inputs::{Anchor, Anchors, Input, Moment};
+use crate::inputs::{Anchor, Anchors, Input};
 use crate::plan::{Phase, Record, Step, StepId};
 
 pub struct Records {
@@ -62,11 +62,6 @@ impl Records {
         }
         cache.store(&layout.environment, &self.environment)?;
         cache.store(&layout.site, &self.site)
-    }
-
-    /// Every build that stores a record gives it the moment at which that build started.
-    pub fn version(&self) -> [Moment; 2] {
-        self.both().map(|record| record.made)
     }
 
     pub fn both(&self) -> [&Record; 2] {

@@ -4,10 +4,12 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use super::Build;
+use super::records::Records;
 use crate::cache::Cache;
 use crate::config::{Job, Project};
+use crate::digest::Digest;
 use crate::error::Result;
-use crate::inputs::{Change, Input, Moment};
+use crate::inputs::{Change, Input};
 use crate::plan::{Phase, Plan};
 use crate::shell::Shell;
 use crate::sphinx::Child;
@@ -19,12 +21,14 @@ pub struct Standby {
     waiting: Option<Prepared>,
     /// Called with each page of a small build as soon as it is written.
     pub on_page: Option<OnPage>,
+    /// Spares the next build from finding that out again.
+    pub is_edited: bool,
 }
 
-pub(super) struct Prepared {
-    pub child: Child,
-    /// The version of those that it has loaded.
-    pub records: [Moment; 2],
+struct Prepared {
+    child: Child,
+    /// Those that it has loaded, with their checksums in the cache.
+    records: Option<(Records, [Option<Digest>; 2])>,
     settings: String,
 }
 
@@ -56,7 +60,7 @@ impl Standby {
     }
 
     /// The waiting process, unless something that it has loaded may have changed or been shadowed.
-    pub(super) fn take(&mut self, project: &Project, job: &Job, plan: &Plan) -> Option<Prepared> {
+    pub(super) fn take(&mut self, project: &Project, job: &Job, plan: &Plan) -> Option<Child> {
         let mut prepared = self.waiting.take()?;
         let is_current = prepared.settings == settings(project, job)
             && plan.reason(Phase::Installed).is_none()
@@ -67,11 +71,24 @@ impl Standby {
                 .changes
                 .iter()
                 .any(|change| matches!(change.input, Input::Modules(_)));
-        (is_current && prepared.child.is_ready()).then_some(prepared)
+        (is_current && prepared.child.is_ready()).then_some(prepared.child)
     }
 }
 
 impl Build<'_> {
+    fn checksums_of_records(&self) -> [Option<Digest>; 2] {
+        [&self.layout.environment, &self.layout.site].map(|name| self.cache.checksum(name))
+    }
+
+    /// The records that the waiting process has, unless another command has built since.
+    pub(super) fn records_of(&self, standby: &mut Standby) -> Option<Records> {
+        let prepared = standby.waiting.as_mut()?;
+        let (records, checksums) = prepared.records.take()?;
+        let are_current = checksums == self.checksums_of_records()
+            && prepared.settings == settings(self.project, self.job);
+        are_current.then_some(records)
+    }
+
     pub(super) fn keep_ready(&self, standby: &mut Standby) -> Result<()> {
         if standby.waiting.is_none() {
             let (mut child, records) = (self.start_python()?, self.load_records());
@@ -82,7 +99,7 @@ impl Build<'_> {
             )))?;
             standby.waiting = Some(Prepared {
                 child,
-                records: records.version(),
+                records: Some((records, self.checksums_of_records())),
                 settings: settings(self.project, self.job),
             });
         }

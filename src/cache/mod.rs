@@ -158,6 +158,13 @@ impl Cache {
         decoded.ok()?
     }
 
+    /// Tells whether a value is still the one that was loaded, without loading it again.
+    pub fn checksum(&self, name: &str) -> Option<Digest> {
+        let query = "SELECT checksum FROM records WHERE name = ?";
+        let found = self.connection.query_row(query, [name], |row| row.get(0));
+        found.ok().map(Digest)
+    }
+
     pub fn store(&self, name: &str, value: &impl Serialize) -> Result<()> {
         let data = postcard::to_stdvec(value)
             .map_err(|cause| Error::new(format!("could not encode {name}: {cause}")))?;

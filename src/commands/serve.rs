@@ -93,12 +93,13 @@ impl Serving<'_> {
         }
     }
 
-    fn is_outdated_by(&self, burst: &Burst) -> bool {
-        self.failed
-            || burst.settings
-            || build::is_edited(self.session.project(), &self.job, &burst.paths)
-            // Another command may have built the change already.
-            || self.publish().is_err()
+    fn is_outdated_by(&mut self, burst: &Burst) -> bool {
+        if self.failed || burst.settings {
+            return true;
+        }
+        self.standby.is_edited = build::is_edited(self.session.project(), &self.job, &burst.paths);
+        // Another command may have built the change already.
+        self.standby.is_edited || self.publish().is_err()
     }
 
     fn rebuild(&mut self, burst: &Burst) -> Result<()> {
