@@ -9,15 +9,19 @@ from harness import ENVIRONMENTS, REPOSITORY, SPHINXES, Project, Site, find_pyth
 
 EVERYWHERE = {
     "absent_nodes",
+    "absent_objects",
     "autosummary",
     "collector",
     "debug_log",
+    "directive_options",
     "fragments",
     "highlighting",
     "html_text",
     "lexing",
     "name_suggestions",
+    "numpydoc_templates",
     "parser_states",
+    "preserved_defaults",
     "regexes",
     "search_pruning",
     "smart_quotes",
@@ -40,6 +44,7 @@ extensions = ["sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.viewco
 numpydoc_show_class_members = False
 templates_path = ["_templates"]
 nitpicky = True
+autodoc_preserve_defaults = True
 
 def setup(app):
     def add_filter(app):
@@ -56,6 +61,7 @@ def setup(app):
     app.connect("doctree-resolved", add_a_node_that_was_never_constructed)
 """
 SHOP = '''"""A "shop" -- with goods..."""
+import functools
 from typing import overload
 
 LIMIT = 3  #: The most that fits.
@@ -75,7 +81,12 @@ class Cart:
     def __init__(self, owner):
         self.owners = [owner]  #: Everyone who pays.
 
-    def owner(self): "The first of them."
+    def owner(self): "The first of them, see :obj:`.weigh()`, :obj:`.Cart.weigh` and :obj:`.Missing.weigh`."
+
+    def weigh(self, grams=0x10 * 2): "In grams."
+
+    @functools.wraps(weigh)
+    def weigh_again(*args): ...
 
     @overload
     def add(self, item: int = 1) -> int: ...
@@ -264,15 +275,29 @@ def test_highlighting_follows_a_lexer_that_conf_py_alters(project):
     assert b'"k">shop' in build(project, "html", "-E")[0].files["index.html"]
 
 
+def test_numpydocs_template_is_followed_from_every_page(project):
+    page = "Page\n====\n\n.. autofunction:: old.total\n   :no-index:\n"
+    files = {**FILES, "docs/index.rst": page, "docs/leaf.rst": page}
+    build(project.create(files), "html")
+    for text in ("{{summary}}\n\nFirst.", "{{summary}}\n\nSecond."):
+        files["docs/_templates/numpydoc_docstring.rst"] = text
+        site, _ = build(project.write({"docs/_templates/numpydoc_docstring.rst": text}), "html")
+        assert all(text.split()[1].encode() in site.files[name] for name in ("index.html", "leaf.html"))
+
+
 PATCHED = {
+    "absent_objects": "sphinx.domains.python:PythonDomain.find_obj",
     "autosummary": "sphinx.ext.autosummary:FakeDirective.__init__",
     "debug_log": "sphinx.events:EventManager.emit",
+    "directive_options": "docutils.utils:extract_options",
     "fragments": "docutils.utils:find_file_in_dirs",
     "highlighting": "pygments.formatters.html:HtmlFormatter._create_stylesheet",
     "html_text": "docutils.writers._html_base:HTMLTranslator.encode",
     "lexing": "pygments.lexer:RegexLexer.get_tokens_unprocessed",
     "name_suggestions": "traceback:_levenshtein_distance",
+    "numpydoc_templates": "numpydoc.numpydoc:get_doc_object",
     "parser_states": "docutils.statemachine:StateMachine.add_state",
+    "preserved_defaults": "sphinx.ext.autodoc.preserve_defaults:_get_arguments",
     "search_pruning": "sphinx.search:IndexBuilder.prune",
     "smart_quotes": "docutils.utils.smartquotes:educateQuotes",
     "source_analysis": "sphinx.pycode.parser:DefinitionFinder.finalize_block",
@@ -296,12 +321,20 @@ def disguised(function):
         return function(*args, **kwargs)
     return patched
 
-for place in {places}:
+def patch(*_):
+    for place in {places}:
+        disguise(place)
+
+def disguise(place):
     module, _, path = place.partition(":")
     owner, _, name = path.rpartition(".")
     owner = pkgutil.resolve_name(module + ":" + owner)
     if hasattr(owner, name):
         setattr(owner, name, disguised(getattr(owner, name)))
+
+def setup(app, earlier=setup):
+    earlier(app)
+    app.connect("config-inited", patch)
 """
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from functools import cache
 from typing import Any
 
 import sphinx.project
@@ -48,11 +49,16 @@ def restore(project: Any, saved: Any) -> None:
     vars(project)[_LISTING] = vars(saved).get(_LISTING)
 
 
+@cache
+def _is_readable(path: str) -> bool:
+    return os.access(path, os.R_OK)
+
+
 def _listing(project: Any, excluded: list[str], included: list[str]) -> str | None:
     """None if Sphinx has something to warn of: two files for one document, or one that it cannot read."""
     folder, suffixes = os.path.join(project.srcdir, ""), project.source_suffix
     matching = get_matching_files(folder, included, [*excluded, *sphinx.project.EXCLUDE_PATHS])
     sources = [name for name in matching if name.endswith(suffixes)]
     documents = {next(name.removesuffix(it) for it in suffixes if name.endswith(it)) for name in sources}
-    is_sound = len(documents) == len(sources) and all(os.access(folder + name, os.R_OK) for name in sources)
+    is_sound = len(documents) == len(sources) and all(_is_readable(folder + name) for name in sources)
     return digests.of((sources, suffixes)) if is_sound else None

@@ -1,4 +1,4 @@
-"""Makes a nested parser's states on first use. docutils makes all fifteen for every list, field and directive."""
+"""Makes a parser's states on first use. docutils makes all fifteen for every list, field, directive and summary."""
 
 from __future__ import annotations
 
@@ -34,14 +34,17 @@ def apply(_app: Sphinx) -> None:
     expect(nested.runtime_init, "357ca44d")
     expect(nested.unlink, "d284d4cd")
     expect(nested.run, "74fc6361 9094a3a3")
+    expect(states.RSTStateMachine.run, "ccfa7981 e51d19f3")
+    expect(states.RSTStateMachine.add_states, "1b5e1163")
     expect(states.RSTState.runtime_init, "04abce5d cb08b66f")
-    add_all, standard = nested.add_states, states.state_classes
+    add_all, standard, machines = nested.add_states, states.state_classes, (nested, states.RSTStateMachine)
     by_name = {kind.__name__: kind for kind in standard}
 
     def add_states(self: Any, state_classes: Any) -> None:
-        if state_classes is standard and type(self) is nested and type(self.states) is dict and not self.states:
+        if state_classes is standard and type(self) in machines and type(self.states) is dict and not self.states:
             self.states = _States(self, by_name)
         else:
             add_all(self, state_classes)
 
-    replace(nested, "add_states", add_states)
+    for machine in machines:
+        replace(machine, "add_states", add_states)
