@@ -65,6 +65,8 @@ pub enum Demand {
     ReadSerially,
     /// Some page depends on the others being written in the same process, in this build and later ones.
     WriteTogether,
+    /// Every stub is checked before any document is read, in this build and later ones.
+    StubsFirst,
 }
 
 #[derive(Serialize)]

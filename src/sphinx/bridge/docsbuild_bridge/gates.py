@@ -49,8 +49,7 @@ def of(names: list[list[str]], members: bool) -> Gate:
     """Each item holds the spellings that one name may stand for. `members` looks inside modules too."""
     if _modules_loaded[0] != len(sys.modules):  # an import may have changed anything
         _modules_loaded[0] = len(sys.modules)
-        _pictures.clear()
-        _named.clear()
+        forget()
     if unmet := [name for spellings in names for name in spellings if (name, members) not in _named]:
         _meet(unmet, members)
     gates = []
@@ -60,6 +59,11 @@ def of(names: list[list[str]], members: bool) -> Gate:
             return _UNKNOWN
         gates += found
     return _joined(gates)
+
+
+def forget() -> None:
+    _pictures.clear()
+    _named.clear()
 
 
 def _joined(gates: list[Gate], *more: object) -> Gate:

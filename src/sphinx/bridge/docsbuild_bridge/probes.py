@@ -6,8 +6,9 @@ outdated. A probe's gate says cheaply that it is not; failing that, asking again
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, field
+from enum import Enum
 
 from . import channel, gates, places, plan, pool, steps
 from .observe import imports, routing
@@ -55,56 +56,76 @@ def imports_of(state: Json) -> list[Json]:
 
 
 def has_moved(probe: Json, gate: gates.Gate) -> bool:
-    return gate.digest is None or gate.digest != probe["gate"] or not plan.changed.isdisjoint(probe["files"])
+    return gate.digest != probe["gate"] or is_suspect(probe)
+
+
+def is_suspect(probe: Json) -> bool:
+    """Whether it counts as moved whatever its gate is now."""
+    return probe["gate"] is None or not plan.changed.isdisjoint(probe["files"])
+
+
+class Scope(Enum):
+    ALL = "every probe"
+    SUSPECTS = "those that an edit has asked again whatever their gates say"
+    BYSTANDERS = "all but the suspects"
+    GATES = "every probe, where the records are of this very code and only the order of imports is in doubt"
 
 
 @dataclass
 class Comparison:
     outdated: dict[str, str] = field(default_factory=dict)  # each document, and why
-    renewed: dict[str, list[Json]] = field(default_factory=dict)  # probes whose gate moved and whose answer did not
+    # Probes whose gate moved and whose answer did not, by document and position.
+    renewed: dict[tuple[str, int], Json] = field(default_factory=dict)
+
+    def renew(self, except_for: Container[str] = ()) -> None:
+        for (name, position), probe in self.renewed.items():
+            if name not in except_for:
+                steps.extend(steps.READ, name).state["probes"][position] = probe
 
 
-def compare(
-    session: Session, documents: Iterable[str], settled: Iterable[str], since_edit: bool = True
-) -> dict[str, str]:
-    """Which of the documents, less the `settled` ones, show an object that has changed.
-
-    Without `since_edit` the probes are of this very code, and only the order of imports is in doubt.
-    """
-    states = [(name, steps.state(steps.READ, name)) for name in sorted(documents)]
-    skipped = set(settled)
-    if not any(state.get("probes") for name, state in states if name not in skipped):
+def compare(session: Session, documents: Iterable[str], settled: Iterable[str], scope: Scope) -> dict[str, str]:
+    """Which of the documents, less the `settled` ones, show an object that has changed."""
+    names, skipped = sorted(documents), set(settled)
+    if not any(steps.state(steps.READ, name).get("probes") for name in names if name not in skipped):
         return {}
-    imports.catch_up()
     comparison = None
     # Reading must not find the modules that only later documents import.
-    if pool.available and any(imports.is_pending(imports_of(state)) for _, state in states):
-        worker = pool.Worker(lambda: _compare(states, skipped, since_edit), session.request.cache)
+    if imports_more(names) and pool.available:
+        worker = pool.Worker(lambda: examine(names, skipped, scope), session.request.cache)
         try:
             comparison = worker.result()
         except pool.WorkerFailed:
             channel.explain("Comparing", "objects", "a worker failed, so this process does it")
-    comparison = comparison or _compare(states, skipped, since_edit)
-    for name, probes in comparison.renewed.items():
-        steps.extend(steps.READ, name).state["probes"] = probes
+    comparison = comparison or examine(names, skipped, scope)
+    comparison.renew()
     return comparison.outdated
 
 
-def _compare(states: list[tuple[str, Json]], skipped: set[str], since_edit: bool) -> Comparison:
+def imports_more(documents: Iterable[str]) -> bool:
+    """Whether reading them loads any of the project's modules that the work before it has not."""
+    imports.catch_up()
+    return any(imports.is_pending(imports_of(steps.state(steps.READ, name))) for name in documents)
+
+
+def examine(documents: list[str], skipped: Container[str], scope: Scope) -> Comparison:
+    """The documents come in the order of reading."""
     comparison = Comparison()
-    for name, state in states:
-        for probe in state.get("probes", ()):
+    for name in documents:
+        state = steps.state(steps.READ, name)
+        for position, probe in enumerate(state.get("probes", ())):
             imports.repeat(probe.get("imports", ()))
             if name in skipped or name in comparison.outdated:
                 continue
-            kind, gate = kinds.get(probe["kind"]), gate_of(probe)
-            is_open = since_edit and (kind is None or kind.is_open(probe) or has_moved(probe, gate))
-            if not is_open and gate.digest == probe["gate"]:
+            kind = kinds.get(probe["kind"])
+            must_ask = scope is not Scope.GATES and (kind is None or kind.is_open(probe) or is_suspect(probe))
+            if scope is (Scope.BYSTANDERS if must_ask else Scope.SUSPECTS):
                 continue
-            if changed := _what_changed(name, probe, kind, gate) if kind else probe["subject"]:
+            if not must_ask and gate_of(probe).digest == probe["gate"]:
+                continue
+            if changed := _what_changed(name, probe, kind, gate_of(probe)) if kind else probe["subject"]:
                 comparison.outdated[name] = f"{changed} changed"
             else:
-                comparison.renewed[name] = state["probes"]
+                comparison.renewed[name, position] = probe
         imports.repeat(state.get("imports", ()))
     return comparison
 

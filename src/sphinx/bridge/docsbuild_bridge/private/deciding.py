@@ -5,16 +5,19 @@ from __future__ import annotations
 import os
 from typing import Any
 
-from .. import plan, probes, steps
+from .. import plan, steps
 from ..session import Session
 from . import claims
+from .bystanders import Bystanders
 from .markup_use import INVENTORIES, MarkupUse
 
 # The key of the shared step for what no directive or role accounts for.
 EVERYONE = "*"
 
 
-def outdated(session: Session, markup: MarkupUse, added: set[str], removed: set[str]) -> dict[str, str]:
+def outdated(
+    session: Session, markup: MarkupUse, bystanders: Bystanders, added: set[str], removed: set[str]
+) -> dict[str, str]:
     env: Any = session.app.env
     states = steps.states(steps.READ)
     known = env.found_docs - added
@@ -38,7 +41,7 @@ def outdated(session: Session, markup: MarkupUse, added: set[str], removed: set[
     if session.code_changed:
         running = (name for name, state in states.items() if state.get("runs_code") or state.get("ran_command"))
         add(running, f"it runs the project's code, and {session.code_changed}")
-        reasons.update(probes.compare(session, known, settled=reasons))
+        reasons.update(bystanders.compare(known, settled=reasons))
     for name, rival in claims.with_rivals([*reasons, *removed], claims.groups()).items():
         add([name], f"it clashes with {rival}")
     return reasons

@@ -10,12 +10,13 @@ from sphinx.builders import Builder
 from sphinx.builders.html import StandaloneHTMLBuilder
 from sphinx.environment import BuildEnvironment
 
-from .. import steps
+from .. import gates, steps
 from ..session import Session
 from . import copying, listeners, side_inputs
+from .bystanders import Bystanders
 from .directives import Directives
 from .environment import Environment
-from .hooks import Hooks
+from .hooks import SETTING_UP, Hooks
 from .reading import Reading
 from .source_links import SourceLinks
 from .stubs import Stubs
@@ -49,17 +50,21 @@ class Incremental:
     def _init_builder(self, init: Any) -> None:
         session = self.session
         side_inputs.install(session)
-        stubs = Stubs(session)
+        self.bystanders = Bystanders(session)
+        stubs = Stubs(session, self.bystanders)
         init()
         stubs.finish()
         session.hooks = Hooks(session.app)
+        if session.hooks.of_project(SETTING_UP):  # they may have changed objects since the stubs were made
+            gates.forget()
         if session.request.mode == "stubs":
             vars(session.app)["build"] = lambda *_, **__: None
             return
         Directives(session)
         links = SourceLinks(session)
-        Reading(session, self.environment)
+        Reading(session, self.environment, self.bystanders)
         Writing(session, links)
 
     def finish(self) -> None:
+        self.bystanders.late()  # for a builder that reads nothing
         self.environment.finish_saving()

@@ -12,6 +12,7 @@ from .. import channel, digests, fingerprint, places, plan, pool, probes, steps
 from ..observe import files, imports, routing
 from ..session import Session
 from . import claims, deciding, foreign_state, hooks, listeners, offers
+from .bystanders import Bystanders
 from .environment import Environment, declared_inputs
 from .markup_use import MarkupUse, forget_roles
 
@@ -20,8 +21,8 @@ _READING_HOOKS = (hooks.READING, hooks.MARKUP, hooks.GENERATING)
 
 
 class Reading:
-    def __init__(self, session: Session, environment: Environment) -> None:
-        self.session, self.environment = session, environment
+    def __init__(self, session: Session, environment: Environment, bystanders: Bystanders) -> None:
+        self.session, self.environment, self.bystanders = session, environment, bystanders
         self.app: Any = session.app
         self.env: Any = session.app.env
         self.markup = MarkupUse(session)
@@ -44,7 +45,7 @@ class Reading:
         imports.take()
         if not self.session.clean_because:
             self.foreign_before = foreign_state.digests(env)
-            self.reasons = deciding.outdated(self.session, self.markup, added, self.removed)
+            self.reasons = deciding.outdated(self.session, self.markup, self.bystanders, added, self.removed)
         changed = set(self.reasons)
         self.reasons.update(dict.fromkeys(added, "it is new"))
         return added, changed, set(self.removed)
@@ -69,11 +70,10 @@ class Reading:
         elif names:
             env.clear_doc(names[0])  # there is nothing to clear, but some domains make their tables here
         workers = 1 if in_own_order else self._workers(len(names))
-        if workers > 1:
-            self._read_in_workers(names, workers, holdings)
-        else:
-            self._read_in_turn(names, len(names))
-        self._settle(set(names), in_parallel=workers > 1)
+        self._read_batch(names, workers, holdings)
+        if late := self._take_back(self.bystanders.late()):
+            self._read_batch(late, self._workers(len(late)), holdings)
+        self._settle({*names, *late}, out_of_order=workers > 1 or bool(late))
         if not in_own_order and session.environment_changed and (workers > 1 or not session.clean_because):
             claims.restore_order(env)
         _forget_section_numbers(env)
@@ -127,6 +127,12 @@ class Reading:
                 demand = "read_serially" if self.session.clean_because else "read_all"
                 channel.start_again(demand, f"an extension does not take a document's part out of `{name}`")
 
+    def _read_batch(self, names: list[str], workers: int, holdings: str) -> None:
+        if workers > 1:
+            self._read_in_workers(names, workers, holdings)
+        else:
+            self._read_in_turn(names, len(names))
+
     def _read_in_turn(self, names: Iterable[str], total: int) -> None:
         self.imported_up_to = ""
         with_imports = sorted(
@@ -171,6 +177,7 @@ class Reading:
 
     def _read_in_workers(self, names: list[str], count: int, holdings: str) -> None:
         def work(mine: Iterator[str]) -> tuple[list[str], bytes | None]:
+            self.session.read.clear()
             self._read_in_turn(mine, 0)
             if self.session.hooks.holdings() != holdings:
                 return [], None
@@ -192,26 +199,33 @@ class Reading:
             self.session.read.update(read)
             _merge_the_rest(self.env, other, read)
 
-    def _settle(self, read: set[str], in_parallel: bool) -> None:
+    def _settle(self, read: set[str], out_of_order: bool) -> None:
         """Reads again whatever turned out to depend on a document that was not read before it in this process."""
         again: dict[str, str] = {}
         imported = {name: probes.imports_of(steps.state(steps.READ, name)) for name in read | self.removed}
-        if in_parallel and any(imported.values()):
-            again = probes.compare(self.session, self.env.found_docs, settled=(), since_edit=False)
+        if out_of_order and any(imported.values()):
+            again = probes.compare(self.session, self.env.found_docs, (), probes.Scope.GATES)
         elif not self.session.clean_because:
             moved = [name for name, now in imported.items() if now != probes.imports_of(self.earlier.get(name, {}))]
             later = {name for name in self.env.found_docs - read if moved and name > min(moved)}
-            again = probes.compare(self.session, later, settled=(), since_edit=False)
-        contests = claims.groups()
-        unsettled = [group for group in contests if group & read and (in_parallel or group - read)]
+            again = probes.compare(self.session, later, (), probes.Scope.GATES)
+        unsettled = [group for group in claims.groups() if group & read and (out_of_order or group - read)]
         for name in {name for group in unsettled for name in group}:
             again.setdefault(name, "it clashes with another page")
-        again.update((name, f"it clashes with {rival}") for name, rival in claims.with_rivals(again, contests).items())
-        if again:
-            for name, why in sorted(again.items()):
-                channel.explain("Reading", name, why)
-            self._purge(again)
-            self._read_in_turn(sorted(again), len(again))
+        if names := self._take_back(again):
+            self._read_in_turn(names, len(names))
+
+    def _take_back(self, reasons: dict[str, str]) -> list[str]:
+        """Purges these documents and their rivals, and gives them in the order of reading."""
+        if not reasons:
+            return []
+        rivals = claims.with_rivals(reasons, claims.groups())
+        reasons = reasons | {name: f"it clashes with {rival}" for name, rival in rivals.items()}
+        names = sorted(reasons)
+        for name in names:
+            channel.explain("Reading", name, reasons[name])
+        self._purge(names)
+        return names
 
     def _check_foreign_state(self) -> None:
         if self.session.clean_because or not self.session.environment_changed:

@@ -13,6 +13,7 @@ from ..observe import imports, routing
 from ..request import Json
 from ..session import Session
 from . import hooks, listeners
+from .bystanders import Bystanders
 
 _GENERATOR = "sphinx.ext.autosummary.generate"
 # Name, folder below the source folder, template, and whether it recurses.
@@ -20,8 +21,8 @@ Entry = tuple[str, str, Any, bool]
 
 
 class Stubs:
-    def __init__(self, session: Session) -> None:
-        self.session, self.source = session, session.request.source
+    def __init__(self, session: Session, bystanders: Bystanders) -> None:
+        self.session, self.source, self.bystanders = session, session.request.source, bystanders
         self.scratch = os.path.join(session.request.cache, "stub")
         self.wanted: dict[str, str | None] = {}
         self.kept: set[str] = set()
@@ -133,8 +134,9 @@ class Stubs:
         if self.session.code_changed or reason:
             imports.catch_up()
             imports.repeat(state.get("imports", ()))
-            gate = gates.of([[entry[0]]], members=True)
-            if not reason and (self.has_hooks or probes.has_moved(state, gate)):
+            if reason or self.has_hooks or not self.bystanders.takes_stub(entry[0], state):
+                gate = gates.of([[entry[0]]], members=True)
+            if gate and not reason and (self.has_hooks or probes.has_moved(state, gate)):
                 reason = f"{entry[0]} may have changed"
         if reason and gate:
             if not self.session.clean_because:

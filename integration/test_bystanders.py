@@ -1,0 +1,77 @@
+"""In a project large enough for a worker to check the objects of unedited files, an edit that reaches them shows."""
+
+from serving import Served
+
+CONF = """
+import os, sys
+sys.path.insert(0, os.path.abspath("../src"))
+extensions = ["sphinx.ext.autodoc", "sphinx.ext.autosummary"]
+html_sidebars = {"**": []}
+"""
+INDEX = """
+.. toctree::
+   :glob:
+
+   *
+
+.. autosummary::
+   :toctree: generated
+
+   shop.cart.Cart
+"""
+WORDS = '''
+from . import cart
+
+def explain():
+    """First words."""
+
+cart.pay.__doc__ = "Pays cash."
+'''
+FILES = {
+    "docs/conf.py": CONF,
+    "docs/index.rst": INDEX,
+    "docs/pay.rst": "Pay\n===\n\n.. autofunction:: shop.cart.pay\n",
+    "docs/words.rst": "Words\n=====\n\n.. autofunction:: shop.words.explain\n\nSee :ref:`till <till>`.\n",
+    **{f"docs/filler{number}.rst": f"Filler\n======\n\n{number}\n" for number in range(100)},
+    "src/shop/__init__.py": "from . import cart, words\n",
+    "src/shop/cart.py": 'class Cart:\n    """Holds goods."""\n\ndef pay(): ...\n',
+    "src/shop/words.py": WORDS,
+}
+
+
+def test_an_edit_that_reaches_into_other_files_gives_a_clean_builds_site(project):
+    def after(words):
+        return project.write({"src/shop/words.py": words}).build("html", "-j", "2", "-v")
+
+    project.create(FILES).build()
+    assert after(WORDS.replace("First", "Second")).summary["read"] == 1
+
+    words = WORDS.replace("Pays cash.", ".. _till:\\n\\nPays by card.")
+    labelled = after(words)
+    assert (labelled.summary["read"], labelled.site.warnings) == (2, [])
+    assert b"Pays by card" in labelled.site.files["pay.html"]
+
+    words += "cart.Cart.empty = lambda self: None\n"
+    restarted = after(words)
+    assert "Restarting" in restarted.stderr
+    assert b"empty" in restarted.site.files["generated/shop.cart.Cart.html"]
+
+    words += "cart.Cart.fill = lambda self: None\n"
+    last = after(words)
+    assert "Restarting" not in last.stderr
+    assert last.site.differences(project.clean_build({**FILES, "src/shop/words.py": words})) == []
+
+
+def test_a_docstring_that_a_hook_sets_after_the_stubs_were_made_is_followed(project):
+    hook = """
+def setup(app):
+    import shop
+    app.connect("builder-inited", lambda _: setattr(shop.cart.Cart, "__doc__", shop.words.explain.__doc__))
+"""
+    files = {name: text for name, text in FILES.items() if "filler" not in name}
+    # Only a warm process imports nothing between the stubs and the pages, which would have it look afresh anyway.
+    with Served(project.create({**files, "docs/conf.py": CONF + hook})) as served:
+        for old, new in (("First", "Second"), ("Second", "Third")):
+            project.replace("src/shop/words.py", old, new)
+            served.rebuilt()
+            assert f"{new} words" in served.text("/generated/shop.cart.Cart.html")

@@ -1,0 +1,88 @@
+"""Has a worker check the objects whose files no edit touched, while this process reads what the edit outdated.
+
+Any module can change any other's objects, so all are checked, and no page is written before that is done.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from .. import channel, gates, pool, probes, steps
+from ..request import Json
+from ..session import Session
+
+_STUBS_FIRST = "stubs_first"
+_DOCUMENTS_WORTH_A_WORKER = 100
+# More may be read in workers, which have the cores to themselves.
+_MOST_READ_MEANWHILE = 20
+
+
+class _Verdict(NamedTuple):
+    moved_stub: str | None
+    comparison: probes.Comparison
+
+
+class Bystanders:
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        documents = len(session.app.env.all_docs)
+        self.is_worthwhile = (
+            documents >= _DOCUMENTS_WORTH_A_WORKER
+            and session.request.mode != "stubs"
+            and pool.size(session.request, tasks=2, worth_a_worker=1) > 1
+        )
+        self.stub_gates: dict[str, str] = {}
+        self.worker: pool.Worker[_Verdict] | None = None
+
+    def takes_stub(self, name: str, state: Json) -> bool:
+        """If so the stub counts as current, and the build starts again should its gate turn out to have moved."""
+        if not self.is_worthwhile or probes.is_suspect(state) or self._must_check_stubs_first():
+            return False
+        return bool(self.stub_gates.setdefault(name, state["gate"]) == state["gate"])
+
+    def _must_check_stubs_first(self) -> bool:
+        """A project whose edits reach across its files would otherwise start again for each of them."""
+        if _STUBS_FIRST in self.session.request.demands:
+            steps.extend(steps.TEMPLATES).state[_STUBS_FIRST] = True
+        return _STUBS_FIRST in steps.state(steps.TEMPLATES)
+
+    def compare(self, documents: Collection[str], settled: Collection[str]) -> dict[str, str]:
+        """As `probes.compare`, but `late` may name more."""
+        session = self.session
+        if not self.is_worthwhile or probes.imports_more(documents):
+            _require_current(self._moved_stub())
+            return probes.compare(session, documents, settled, probes.Scope.ALL)
+
+        def check() -> _Verdict:
+            return _Verdict(self._moved_stub(), probes.examine(sorted(documents), settled, probes.Scope.BYSTANDERS))
+
+        self.worker = pool.Worker(check, session.request.cache)
+        self.stub_gates.clear()
+        outdated = probes.compare(session, documents, settled, probes.Scope.SUSPECTS)
+        is_little_to_read = 0 < len(outdated) + len(settled) <= _MOST_READ_MEANWHILE
+        return outdated if is_little_to_read else self.late() | outdated
+
+    def late(self) -> dict[str, str]:
+        """Waits for the worker. Gives the documents that it found outdated and that have not been read anyway."""
+        _require_current(self._moved_stub())
+        worker, self.worker = self.worker, None
+        if worker is None:
+            return {}
+        try:
+            moved_stub, comparison = worker.result()
+        except pool.WorkerFailed:
+            channel.start_again("read_all", "comparing the objects failed in a worker")
+        _require_current(moved_stub)
+        read = self.session.read
+        comparison.renew(except_for=read)
+        return {name: why for name, why in comparison.outdated.items() if name not in read}
+
+    def _moved_stub(self) -> str | None:
+        recorded, self.stub_gates = self.stub_gates, {}
+        return next((name for name, gate in recorded.items() if gates.of([[name]], members=True).digest != gate), None)
+
+
+def _require_current(moved_stub: str | None) -> None:
+    if moved_stub:
+        channel.start_again(_STUBS_FIRST, f"{moved_stub} may have changed, though its files have not")
