@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, field
-from enum import Enum
 
 from . import channel, gates, places, plan, pool, steps
 from .observe import imports, routing
@@ -64,39 +63,36 @@ def is_suspect(probe: Json) -> bool:
     return probe["gate"] is None or not plan.changed.isdisjoint(probe["files"])
 
 
-class Scope(Enum):
-    ALL = "every probe"
-    SUSPECTS = "those that an edit has asked again whatever their gates say"
-    BYSTANDERS = "all but the suspects"
-    GATES = "every probe, where the records are of this very code and only the order of imports is in doubt"
-
-
 @dataclass
 class Comparison:
     outdated: dict[str, str] = field(default_factory=dict)  # each document, and why
-    # Probes whose gate moved and whose answer did not, by document and position.
-    renewed: dict[tuple[str, int], Json] = field(default_factory=dict)
+    renewed: dict[str, list[Json]] = field(default_factory=dict)  # probes whose gate moved and whose answer did not
 
     def renew(self, except_for: Container[str] = ()) -> None:
-        for (name, position), probe in self.renewed.items():
+        for name, probes in self.renewed.items():
             if name not in except_for:
-                steps.extend(steps.READ, name).state["probes"][position] = probe
+                steps.extend(steps.READ, name).state["probes"] = probes
 
 
-def compare(session: Session, documents: Iterable[str], settled: Iterable[str], scope: Scope) -> dict[str, str]:
-    """Which of the documents, less the `settled` ones, show an object that has changed."""
+def compare(
+    session: Session, documents: Iterable[str], settled: Iterable[str], since_edit: bool = True
+) -> dict[str, str]:
+    """Which of the documents, less the `settled` ones, show an object that has changed.
+
+    Without `since_edit` the probes are of this very code, and only the order of imports is in doubt.
+    """
     names, skipped = sorted(documents), set(settled)
     if not any(steps.state(steps.READ, name).get("probes") for name in names if name not in skipped):
         return {}
     comparison = None
     # Reading must not find the modules that only later documents import.
     if imports_more(names) and pool.available:
-        worker = pool.Worker(lambda: examine(names, skipped, scope), session.request.cache)
+        worker = pool.Worker(lambda: examine(names, skipped, since_edit), session.request.cache)
         try:
             comparison = worker.result()
         except pool.WorkerFailed:
             channel.explain("Comparing", "objects", "a worker failed, so this process does it")
-    comparison = comparison or examine(names, skipped, scope)
+    comparison = comparison or examine(names, skipped, since_edit)
     comparison.renew()
     return comparison.outdated
 
@@ -107,25 +103,23 @@ def imports_more(documents: Iterable[str]) -> bool:
     return any(imports.is_pending(imports_of(steps.state(steps.READ, name))) for name in documents)
 
 
-def examine(documents: list[str], skipped: Container[str], scope: Scope) -> Comparison:
+def examine(documents: list[str], skipped: Container[str], since_edit: bool) -> Comparison:
     """The documents come in the order of reading."""
     comparison = Comparison()
     for name in documents:
         state = steps.state(steps.READ, name)
-        for position, probe in enumerate(state.get("probes", ())):
+        for probe in state.get("probes", ()):
             imports.repeat(probe.get("imports", ()))
             if name in skipped or name in comparison.outdated:
                 continue
-            kind = kinds.get(probe["kind"])
-            must_ask = scope is not Scope.GATES and (kind is None or kind.is_open(probe) or is_suspect(probe))
-            if scope is (Scope.BYSTANDERS if must_ask else Scope.SUSPECTS):
+            kind, gate = kinds.get(probe["kind"]), gate_of(probe)
+            is_open = since_edit and (kind is None or kind.is_open(probe) or has_moved(probe, gate))
+            if not is_open and gate.digest == probe["gate"]:
                 continue
-            if not must_ask and gate_of(probe).digest == probe["gate"]:
-                continue
-            if changed := _what_changed(name, probe, kind, gate_of(probe)) if kind else probe["subject"]:
+            if changed := _what_changed(name, probe, kind, gate) if kind else probe["subject"]:
                 comparison.outdated[name] = f"{changed} changed"
             else:
-                comparison.renewed[name, position] = probe
+                comparison.renewed[name] = state["probes"]
         imports.repeat(state.get("imports", ()))
     return comparison
 

@@ -1,4 +1,4 @@
-"""Has a worker check the objects whose files no edit touched, while this process reads what the edit outdated.
+"""Has a worker check the objects that an edit seems to have left alone, while this process reads what it outdated.
 
 Any module can change any other's objects, so all are checked, and no page is written before that is done.
 """
@@ -52,14 +52,15 @@ class Bystanders:
         session = self.session
         if not self.is_worthwhile or probes.imports_more(documents):
             _require_current(self._moved_stub())
-            return probes.compare(session, documents, settled, probes.Scope.ALL)
+            return probes.compare(session, documents, settled)
+        likely = {name for name in documents if _is_likely_outdated(name)}
 
         def check() -> _Verdict:
-            return _Verdict(self._moved_stub(), probes.examine(sorted(documents), settled, probes.Scope.BYSTANDERS))
+            return _Verdict(self._moved_stub(), probes.examine(sorted(documents), {*settled, *likely}, since_edit=True))
 
         self.worker = pool.Worker(check, session.request.cache)
         self.stub_gates.clear()
-        outdated = probes.compare(session, documents, settled, probes.Scope.SUSPECTS)
+        outdated = probes.compare(session, likely, settled)
         is_little_to_read = 0 < len(outdated) + len(settled) <= _MOST_READ_MEANWHILE
         return outdated if is_little_to_read else self.late() | outdated
 
@@ -81,6 +82,11 @@ class Bystanders:
     def _moved_stub(self) -> str | None:
         recorded, self.stub_gates = self.stub_gates, {}
         return next((name for name, gate in recorded.items() if gates.of([[name]], members=True).digest != gate), None)
+
+
+def _is_likely_outdated(document: str) -> bool:
+    suspects = filter(probes.is_suspect, steps.state(steps.READ, document).get("probes", ()))
+    return any(probes.gate_of(probe).digest != probe["gate"] for probe in suspects)
 
 
 def _require_current(moved_stub: str | None) -> None:

@@ -204,11 +204,11 @@ class Reading:
         again: dict[str, str] = {}
         imported = {name: probes.imports_of(steps.state(steps.READ, name)) for name in read | self.removed}
         if out_of_order and any(imported.values()):
-            again = probes.compare(self.session, self.env.found_docs, (), probes.Scope.GATES)
+            again = probes.compare(self.session, self.env.found_docs, settled=(), since_edit=False)
         elif not self.session.clean_because:
             moved = [name for name, now in imported.items() if now != probes.imports_of(self.earlier.get(name, {}))]
             later = {name for name in self.env.found_docs - read if moved and name > min(moved)}
-            again = probes.compare(self.session, later, (), probes.Scope.GATES)
+            again = probes.compare(self.session, later, settled=(), since_edit=False)
         unsettled = [group for group in claims.groups() if group & read and (out_of_order or group - read)]
         for name in {name for group in unsettled for name in group}:
             again.setdefault(name, "it clashes with another page")

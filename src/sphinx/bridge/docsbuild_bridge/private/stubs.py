@@ -94,18 +94,13 @@ class Stubs:
             name, os.path.normpath(os.path.join(self.source, folder)), template, recursive
         )
 
-    def _relative(self, path: str) -> str:
-        return (
-            path[len(self.source) + 1 :] if places.is_below(path, self.source) else os.path.relpath(path, self.source)
-        )
-
     def _scan(self, depth: int, path: str, text: str | None) -> list[Entry]:
         if text is None:
             with routing.paused(), open(path, encoding="utf-8", errors="ignore") as file:
                 text = file.read()
         if not _may_ask_for_stubs(text):
             return []
-        key, digest = f"{depth:03} a {self._relative(path)}", digests.of_text(text)
+        key, digest = f"{depth:03} a {_relative(path, self.source)}", digests.of_text(text)
         self.kept.add(key)
         state = steps.state(steps.STUB, key)
         # A module's docstring can ask for stubs too.
@@ -118,7 +113,7 @@ class Stubs:
                     imports.catch_up()
                 found = self.generator.find_autosummary_in_lines(text.splitlines(), filename=path)
             entries = [
-                [it.name, os.path.relpath(it.path, self.source), it.template, it.recursive] for it in found if it.path
+                [it.name, _relative(it.path, self.source), it.template, it.recursive] for it in found if it.path
             ]
             state = step.state = {"text": digest, "entries": entries, "imports": imports.take() or earlier}
         return [tuple(entry) for entry in state["entries"]]
@@ -187,6 +182,12 @@ class Stubs:
                 content = file.read()
             os.remove(made[0])
         return os.path.relpath(made[0], self.scratch), content
+
+
+@functools.cache
+def _relative(path: str, folder: str) -> str:
+    path = os.path.abspath(path)
+    return path[len(folder) + 1 :] or os.curdir if places.is_below(path, folder) else os.path.relpath(path, folder)
 
 
 def _may_ask_for_stubs(text: str) -> bool:
