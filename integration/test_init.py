@@ -99,3 +99,9 @@ def test_an_empty_folder_is_left_empty(project):
     done = project.run("init")
     assert (done.returncode, list(project.root.iterdir())) == (2, [])
     assert "neither docs nor a Python package" in done.stderr
+
+
+def test_what_the_projects_own_makefile_does_for_the_docs_is_listed(project):
+    outer = "docs:\n\tsphinx-apidoc -o manual/pages src\n\t$(MAKE) -C manual html\n"
+    done = project.create(FILES | {"Makefile": outer}).run("init")
+    assert "only manual/Makefile was read\n --> Makefile:2:2" in done.stderr

@@ -96,6 +96,15 @@ impl Call {
         }
         let Some(program) = rest.next() else { return };
         let name = words::program(program);
+        let options = rest
+            .take_while(|word| !word.starts_with("-m"))
+            .map(String::as_str);
+        let options = Vec::from_iter(options).join(" ").replace(UNKNOWN, "...");
+        if name.starts_with("python") && !options.is_empty() {
+            let advice =
+                "set the variable that does the same, such as PYTHONWARNINGS, in `[sphinx] env`";
+            self.omit(format!("Python is given `{options}`"), advice);
+        }
         if !name.starts_with("python") && !name.starts_with("sphinx-build") {
             let name = name.replace(UNKNOWN, "a computed program");
             let advice =

@@ -4,6 +4,7 @@
 //! follows a goal to the commands that it runs, and `translate` makes the smallest settings that do the same.
 
 mod call;
+mod functions;
 mod goal;
 mod recipe;
 mod syntax;

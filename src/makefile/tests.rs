@@ -282,3 +282,44 @@ fn a_garbled_makefile_gives_only_settings_that_the_config_would_take() {
     }
     assert!(translated > 300);
 }
+
+#[test]
+fn functions_that_only_rearrange_text_are_worked_out() {
+    for (expression, value) in [
+        ("$(dir $(abspath $(lastword $(MAKEFILE_LIST))))x", "./x"),
+        ("$(notdir a/b.c) $(basename a.b/c d.e)", "b.c a.b/c d"),
+        ("$(foreach n,a b,$(n)$(n))", "aa bb"),
+        ("$(SOURCEDIR:ce=) $(SOURCEDIR:s%=%s)", "sour ources"),
+        (
+            "$(patsubst %.py,%.rst,a.py b) $(subst a,o,bar)",
+            "a.rst b bor",
+        ),
+        ("$(filter a% c,ab b c) $(filter-out a%,ab b)", "ab c b"),
+        ("$(addprefix -,$(addsuffix !,$(firstword a b)))", "-a!"),
+        ("$(findstring a,bar)$(findstring z,bar)", "a"),
+    ] {
+        let found = with(&format!("O = -D 'x={expression}'\n"));
+        assert_eq!(found.args[3], format!("x={value}"), "{expression}");
+    }
+}
+
+#[test]
+fn one_value_that_cannot_be_known_costs_only_itself() {
+    let found = with(
+        "\
+BUILDDIR = $(shell git rev-parse --show-toplevel)/out
+O = -D author=Ren\u{fffd} -n
+SPHINXBUILD = python -W error -m sphinx
+",
+    );
+    assert_eq!(found.source, "docs/source");
+    assert_eq!(found.args, ["-W", "--keep-going", "-n"]);
+    let omitted = omitted(&found);
+    for said in [
+        "`BUILDDIR`",
+        "12: the words that are not valid UTF-8",
+        "`-W error`",
+    ] {
+        assert!(omitted.contains(said), "{omitted}");
+    }
+}

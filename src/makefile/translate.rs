@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::call::{Call, Flag};
 use super::goal::{Goal, catch_all, goal};
 use super::syntax::{self, Makefile};
-use super::variables::{Locals, UNKNOWN};
+use super::variables::{Assignment, Locals, UNKNOWN};
 use super::{Omission, is_within, join};
 use crate::config::file::Target;
 use crate::config::targets;
@@ -29,8 +29,11 @@ pub struct Translation {
 
 /// `folder` is the Makefile's, from the project root. None if the Makefile does not run Sphinx.
 pub fn translate(text: &str, folder: &str) -> Option<Translation> {
-    let mut makefile = syntax::parse(text);
+    let mut makefile =
+        syntax::parse(&text.replace(char::REPLACEMENT_CHARACTER, &UNKNOWN.to_string()));
     let mut omissions = std::mem::take(&mut makefile.omissions);
+    omissions.extend(undecodable(text));
+    omissions.extend(stand_in_for_build_folder(&mut makefile, text));
     let mut names: Vec<&str> = makefile.rules.keys().map(String::as_str).collect();
     let phony: BTreeSet<&str> = makefile
         .rules
@@ -86,6 +89,46 @@ pub fn translate(text: &str, folder: &str) -> Option<Translation> {
     }
     translation.report_the_rest(&makefile, folder);
     Some(translation)
+}
+
+/// A wrong guess at the encoding would change a title or a path unnoticed. In a comment it does no harm.
+fn undecodable(text: &str) -> Option<Omission> {
+    let is_damaged = |line: &str| {
+        line.split('#')
+            .take(1)
+            .any(|code| code.contains(char::REPLACEMENT_CHARACTER))
+    };
+    Some(Omission::new(
+        text.lines().position(is_damaged)? + 1,
+        "the words that are not valid UTF-8 were left out",
+        "save the Makefile as UTF-8, delete docsbuild.toml, and run `docsbuild init` again",
+    ))
+}
+
+/// Every call of Sphinx names the build folder, so without one nothing else could be translated.
+fn stand_in_for_build_folder(makefile: &mut Makefile, text: &str) -> Option<Omission> {
+    if !makefile
+        .variables
+        .value("BUILDDIR", &Locals::new())
+        .contains(UNKNOWN)
+        || makefile.variables.is_exhausted()
+    {
+        return None;
+    }
+    makefile.variables.assign(&Assignment {
+        name: "BUILDDIR".to_owned(),
+        operator: "=",
+        value: "_build".to_owned(),
+        exported: false,
+    });
+    Some(Omission::new(
+        text.lines()
+            .position(|line| line.contains("BUILDDIR"))
+            .unwrap_or(0)
+            + 1,
+        "only running make would give `BUILDDIR`, so `_build` stands in for it",
+        "name the folder in `[docs] build`",
+    ))
 }
 
 fn build_folder(call: &Call, makefile: &Makefile, folder: &str) -> Option<String> {

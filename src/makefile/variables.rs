@@ -3,6 +3,8 @@
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::functions;
+
 /// Stands in the expanded text for a value that only running make would give.
 pub const UNKNOWN: char = '\0';
 const DEPTH_LIMIT: usize = 64;
@@ -38,6 +40,7 @@ impl Default for Variables {
             ("RM", "rm -f"),
             ("CURDIR", "."),
             ("PWD", "."),
+            ("MAKEFILE_LIST", "Makefile"),
             ("HOME", &unknown),
         ];
         Self {
@@ -146,10 +149,10 @@ impl Variables {
         let expand = |text: &str| self.expand_at(text, locals, depth + 1);
         let Some(space) = find_outside_references(inside, char::is_whitespace) else {
             let name = expand(inside);
-            return if name.contains([UNKNOWN, ':']) {
-                UNKNOWN.to_string()
-            } else {
-                self.lookup(&name, locals, depth)
+            return match name.split_once(':') {
+                _ if name.contains(UNKNOWN) => UNKNOWN.to_string(),
+                Some((name, change)) => self.substituted(&self.lookup(name, locals, depth), change),
+                None => self.lookup(&name, locals, depth),
             };
         };
         let (function, argument) = (&inside[..space], inside[space..].trim_start());
@@ -169,22 +172,47 @@ impl Variables {
                 value if value.contains(UNKNOWN) => UNKNOWN.to_string(),
                 _ => expand(then),
             },
-            ("addprefix", [prefix, list]) => {
-                let (prefix, list) = (expand(prefix), expand(list));
-                let word = |word| {
-                    if self.spend(prefix.len()) {
-                        format!("{prefix}{word}")
-                    } else {
-                        UNKNOWN.to_string()
-                    }
-                };
-                list.split_whitespace()
-                    .map(word)
-                    .collect::<Vec<_>>()
-                    .join(" ")
+            ("foreach", [name, list, text]) => {
+                let (name, list) = (expand(name), expand(list));
+                let mut locals = locals.clone();
+                let copied = locals
+                    .iter()
+                    .map(|(name, value)| name.len() + value.len() + COST_OF_A_STEP);
+                if list.contains(UNKNOWN) || !self.spend(copied.sum()) {
+                    return UNKNOWN.to_string();
+                }
+                let each = list.split_whitespace().map(|word| {
+                    locals.insert(name.trim().to_owned(), word.replace('$', "$$"));
+                    self.expand_at(text, &locals, depth + 1)
+                });
+                each.collect::<Vec<_>>().join(" ")
             }
-            _ => UNKNOWN.to_string(),
+            _ => {
+                let values = Vec::from_iter(arguments.iter().map(|argument| expand(argument)));
+                self.apply(function, &Vec::from_iter(values.iter().map(String::as_str)))
+            }
         }
+    }
+
+    /// `$(NAME:old=new)`.
+    fn substituted(&self, list: &str, change: &str) -> String {
+        match change.split_once('=') {
+            Some((old, new)) if old.contains('%') => self.apply("patsubst", &[old, new, list]),
+            Some((old, new)) => {
+                self.apply("patsubst", &[&format!("%{old}"), &format!("%{new}"), list])
+            }
+            None => UNKNOWN.to_string(),
+        }
+    }
+
+    fn apply(&self, function: &str, arguments: &[&str]) -> String {
+        // At worst, each letter of the last argument meets all of the others.
+        let (last, others) = arguments.split_last().unwrap_or((&"", &[]));
+        let cost = last.len().saturating_mul(1 + others.concat().len());
+        let is_known = !arguments.iter().any(|text| text.contains(UNKNOWN));
+        let value = (is_known && self.spend(cost.min(WORK_LIMIT)))
+            .then(|| functions::apply(function, arguments));
+        value.flatten().unwrap_or_else(|| UNKNOWN.to_string())
     }
 }
 

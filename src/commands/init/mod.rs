@@ -188,25 +188,17 @@ fn read_makefile(
     let mut seen = std::collections::BTreeSet::new();
     folders.retain(|folder| seen.insert(folder.clone()));
     for folder in folders {
-        let mut names = ["GNUmakefile", "Makefile", "makefile"]
-            .into_iter()
-            .map(|name| folder.join(name));
-        let Some(file) = names.find(|file| file.is_file()) else {
+        let Some(file) = makefile_in(&folder) else {
             continue;
         };
         let (name, text) = (paths::shown(root, &file), paths::read_text(&file)?.content);
         match makefile::translate(&text, &paths::relative(root, &folder)) {
             Some(translation) if root.join(&translation.source).is_dir() => {
                 shell.status("Reading", &name);
-                let starts: Vec<usize> = [0]
-                    .into_iter()
-                    .chain(text.match_indices('\n').map(|(at, _)| at + 1))
-                    .collect();
-                let notes = translation
-                    .omissions
-                    .iter()
-                    .map(|omission| note(omission, &name, &text, &starts))
-                    .collect();
+                let mut notes = notes(&translation.omissions, &name, &text);
+                if folder != root {
+                    notes.extend(notes_on_outer_makefile(root, &name));
+                }
                 return Ok(Some((translation, notes)));
             }
             Some(translation) => shell.status(
@@ -223,6 +215,53 @@ fn read_makefile(
         }
     }
     Ok(None)
+}
+
+fn makefile_in(folder: &Path) -> Option<PathBuf> {
+    let names = ["GNUmakefile", "Makefile", "makefile"];
+    names
+        .iter()
+        .map(|name| folder.join(name))
+        .find(|file| file.is_file())
+}
+
+/// A project's own Makefile often runs sphinx-apidoc before it calls the one for the docs.
+fn notes_on_outer_makefile(root: &Path, inner: &str) -> Vec<Diagnostic> {
+    let read = |file: PathBuf| {
+        Some((
+            paths::shown(root, &file),
+            paths::read_text(&file).ok()?.content,
+        ))
+    };
+    let Some((name, text)) = makefile_in(root).and_then(read) else {
+        return Vec::new();
+    };
+    let bears_on_docs = |line: &str| {
+        let code = line.split('#').next().unwrap_or_default();
+        ["sphinx-", "-m sphinx", "SPHINXOPTS"]
+            .iter()
+            .any(|word| code.contains(word))
+    };
+    let lines = text
+        .lines()
+        .enumerate()
+        .filter(|(_, line)| bears_on_docs(line));
+    let omissions = lines.map(|(index, _)| Omission {
+        line: index + 1,
+        what: format!("this works on the docs too, and only {inner} was read"),
+        advice: "put a command in `before` under [target.html], and flags in `[sphinx] args`"
+            .to_owned(),
+    });
+    notes(&omissions.collect::<Vec<_>>(), &name, &text)
+}
+
+fn notes(omissions: &[Omission], name: &str, text: &str) -> Vec<Diagnostic> {
+    let after_breaks = text.match_indices('\n').map(|(at, _)| at + 1);
+    let starts: Vec<usize> = [0].into_iter().chain(after_breaks).collect();
+    omissions
+        .iter()
+        .map(|omission| note(omission, name, text, &starts))
+        .collect()
 }
 
 fn note(omission: &Omission, name: &str, text: &str, line_starts: &[usize]) -> Diagnostic {
