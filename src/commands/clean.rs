@@ -177,8 +177,19 @@ impl Sweep {
         // A link called `_build` may lead to a folder that has other uses.
         let is_usual = *build == layout::usual_build(&project.source)
             && (build.ends_with("_build") || build.ends_with("build"));
+        if let Some(package) = Some(build.join("__init__.py")).filter(|file| file.is_file()) {
+            return Err(holds(&package));
+        }
         let is_a_site = build.join(".buildinfo").is_file() && !is_written_by_hand(build);
         let is_all_output = is_usual || is_a_site;
+        // Folders of data have builders' names too: `json`, `text`, `xml`.
+        let is_built_into = config
+            .settings
+            .docs
+            .build
+            .as_ref()
+            .is_some_and(|named| config.locate(named) == *build)
+            || BY_PRODUCTS.iter().any(|name| build.join(name).is_dir());
         let mut sweep = Self::default();
         let mut elsewhere: Vec<PathBuf> = config
             .settings
@@ -193,7 +204,7 @@ impl Sweep {
                 || config.settings.target.contains_key(&*name)
                 || project.cache.join("doctrees").join(&*name).is_dir();
             let is_output = is_marked(&entry)
-                || ((is_named || elsewhere.contains(&entry))
+                || (((is_named && is_built_into) || elsewhere.contains(&entry))
                     && entry.is_dir()
                     && !is_written_by_hand(&entry));
             if VERSION_CONTROL.contains(&&*name) {

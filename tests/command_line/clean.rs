@@ -49,6 +49,7 @@ fn clean_refuses_a_folder_that_holds_sources() {
 #[test]
 fn in_an_unusual_folder_clean_keeps_what_no_build_made() {
     let project = Project::new()
+        .with("out/doctrees/index.doctree", "")
         .with("out/html/index.html", "")
         .with("out/photos/cat.png", "");
     assert!(
@@ -108,4 +109,16 @@ fn clean_takes_only_recorded_outputs_from_a_folder_elsewhere() {
             "pages/CNAME"
         ]
     );
+}
+
+#[test]
+fn a_builders_name_alone_does_not_make_a_folder_output() {
+    let project = Project::new()
+        .with("data/json/prices.json", "")
+        .with("source/conf.py", "")
+        .with("build/__init__.py", "");
+    let before = project.files();
+    assert_eq!(project.run("clean --build-dir data").status, Some(0));
+    assert_eq!(project.run("clean --source-dir source").status, Some(2));
+    assert_eq!(project.files(), before);
 }
