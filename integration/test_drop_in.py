@@ -127,6 +127,7 @@ def test_exit_statuses_are_sphinx_builds(project, sphinx):
         "-b text nowhere OUT",
         "-b text docs OUT -w docs/conf.py/log",
         "--version",
+        "--bug-report",
     ]
     if sphinx == "9":
         lines += ["-b nothing docs OUT", "-b text --exception-on-warning docs OUT"]

@@ -2,6 +2,7 @@
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser};
@@ -13,8 +14,10 @@ use crate::config::flags::Extra;
 use crate::config::layout::{Hints, Layout};
 use crate::config::resolve::{Form, Request};
 use crate::config::{Mode, paths, targets};
-use crate::error::{Error, Result};
+use crate::environment;
+use crate::error::{Error, IoContext, Result};
 use crate::shell::Shell;
+use crate::sphinx::run_to_end;
 
 const OWN_WITH_VALUE: [&str; 3] = ["--python", "--config", "--message-format"];
 const OWN_SWITCHES: [&str; 4] = ["--timings", "--no-tunings", "--open", "--verify"];
@@ -41,12 +44,25 @@ pub fn run(args: Vec<OsString>, shell: &mut Shell) -> Result<Outcome> {
     let cwd = paths::current_dir()?;
     match words.as_slice() {
         [first, rest @ ..] if first == "-M" => make_mode(own, &words, rest, cwd, shell),
-        [first, ..] if first == "--bug-report" => {
-            Err(Error::new("`--bug-report` describes Sphinx's installation")
-                .help("run `sphinx-build --bug-report`"))
-        }
+        [first, ..] if first == "--bug-report" => bug_report(&own, &cwd),
         _ => builder_mode(own, &words, cwd, shell),
     }
+}
+
+/// Only Sphinx can describe its installation.
+fn bug_report(own: &Own, cwd: &Path) -> Result<Outcome> {
+    let python = match session::given_python(&own.running) {
+        Some(given) => environment::named(&given, cwd)?,
+        None => environment::nearby(cwd, cwd)?,
+    };
+    let mut command = Command::new(&python);
+    let output =
+        run_to_end(command.args(["-m", "sphinx", "--bug-report"])).doing("run", &python)?;
+    Ok(Outcome::Status(if output.status.success() {
+        0
+    } else {
+        super::COULD_NOT
+    }))
 }
 
 fn take_own(args: Vec<OsString>) -> (Vec<OsString>, Vec<OsString>) {

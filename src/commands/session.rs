@@ -58,6 +58,13 @@ pub fn hints(global: &Global, folders: &Folders, cwd: &Path) -> Hints {
     }
 }
 
+pub fn given_python(running: &Running) -> Option<PathBuf> {
+    running
+        .python
+        .clone()
+        .or_else(|| path_in("DOCSBUILD_PYTHON"))
+}
+
 fn path_in(variable: &str) -> Option<PathBuf> {
     std::env::var_os(variable)
         .filter(|value| !value.is_empty())
@@ -117,7 +124,7 @@ impl Session {
         Ok(Self {
             resolved,
             started,
-            python: running.python.or_else(|| path_in("DOCSBUILD_PYTHON")),
+            python: given_python(&running),
             hints,
             request,
         })

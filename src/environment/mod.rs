@@ -12,7 +12,7 @@ use crate::config::load::Config;
 use crate::error::Result;
 use crate::shell::Shell;
 
-pub use discover::{has_sphinx_nearby, script_folders, sphinx_version};
+pub use discover::{has_sphinx_nearby, named, nearby, script_folders, sphinx_version};
 pub use managed::Managed;
 
 pub enum Choice {
