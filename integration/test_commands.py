@@ -207,3 +207,10 @@ def test_open_hands_the_front_page_to_the_desktop(project):
     project.build("html", "--open", env={"PATH": str(project.root / "bin")})
     opened = subprocess.check_output(["cat", project.root / "bin/xdg-open.pipe"], text=True, timeout=30)
     assert opened == f"{project.root}/docs/_build/html/index.html\n"
+
+
+def test_an_exception_in_conf_py_is_shown_as_it_was_raised(project):
+    conf = "# coding: latin-1\r\ntry: {}[0]\r\nexcept KeyError as e: 'é'; raise ValueError('set TOKEN') from e\r\n"
+    project.create({"docs/conf.py": conf.encode("latin-1"), "docs/index.rst": PAGE})
+    error = json.loads(project.run("html", "--python", project.python, "--message-format=json").stdout)
+    assert (error["message"], error["line"], error["column"]) == ("conf.py stopped with ValueError: set TOKEN", 3, 28)

@@ -207,3 +207,44 @@ def test_nothing_is_written_into_a_source_folder_that_needs_no_stubs(project):
     assert {path.relative_to(project.root).as_posix() for path in project.root.rglob("*") if path.is_file()} == set(
         files
     )
+
+
+def test_a_file_that_sphinx_could_not_write_is_written_by_the_next_build(project):
+    clean = project.clean_build(BASE)
+    out = project.create(BASE).build().out
+    for name in ("faq.html", "genindex.html", "_static/pygments.css"):
+        (out / name).unlink()
+        (out / name).mkdir()
+        project.run("html", "--python", project.python)
+        (out / name).rmdir()
+        assert project.build().site.differences(clean) == []
+    assert not project.build().summary["sphinx_started"]
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_disk_that_is_full_for_one_page_is_an_error(project):
+    page = project.create(BASE).root / "docs/_build/text/faq.txt"
+    page.parent.mkdir(parents=True)
+    page.symlink_to("/dev/full")
+    done = project.run("text", "--python", project.python)
+    assert (done.returncode, "free some disk space" in done.stderr) == (2, True), done.stderr
+    page.unlink()
+    assert b"Nobody has asked" in project.build("text").site.files["faq.txt"]
+
+
+def test_nohup_keeps_the_build_and_ctrl_c_lets_a_step_tidy_up(project):
+    step = "trap 'sleep 0.2; rm busy; exit 1' INT; touch busy; while true; do sleep 0.05; done"
+    project.create(BASE | {"docsbuild.toml": f'target.html.before = [["sh", "-c", "{step}"]]'})
+
+    def as_nohup_on_a_terminal():
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    build = start(project, preexec_fn=as_nohup_on_a_terminal)
+    wait_until((project.root / "busy").exists)
+    os.killpg(build.pid, signal.SIGHUP)
+    with pytest.raises(subprocess.TimeoutExpired):
+        build.wait(1.5)
+    os.killpg(build.pid, signal.SIGINT)
+    build.communicate(timeout=120)
+    assert (build.returncode, (project.root / "busy").exists()) == (130, False)

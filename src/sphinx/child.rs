@@ -1,6 +1,7 @@
 //! Starts Python on the bridge, and carries the lines between the two.
 
 use std::io::{BufRead, BufReader, Read, Write};
+use std::path::Path;
 use std::process::{self, ChildStdin, ChildStdout, Command, Stdio};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::time::Duration;
@@ -162,7 +163,15 @@ impl Child {
             .process
             .wait()
             .map_or_else(|cause| cause.to_string(), |status| status.to_string());
-        Error::new(format!("{} ended before Sphinx had finished ({status})", self.python)).help(
+        let error = Error::new(format!(
+            "{} ended before Sphinx had finished ({status})",
+            self.python
+        ));
+        let name = Path::new(&self.python).file_name().unwrap_or_default();
+        if !name.to_string_lossy().to_lowercase().contains("py") {
+            return error.help("check that this is a Python interpreter; `--python` names another");
+        }
+        error.help(
             "see what it printed above; with nothing there, look for `os._exit` or a crashing compiled module in \
              conf.py and the code that Sphinx imports",
         )

@@ -7,6 +7,7 @@ use super::protocol::{Failure, FailurePlace};
 use crate::config::{Job, Project};
 use crate::diagnostics::{Diagnostic, Level, Place, Precision};
 use crate::error::Error;
+use crate::python::source;
 use crate::shell::Shell;
 
 impl Failure {
@@ -34,8 +35,9 @@ impl Failure {
 impl FailurePlace {
     fn locate(&self, project: &Project) -> Option<(Place, Precision)> {
         let bytes = fs::read(&self.file).ok()?;
-        let text = String::from_utf8_lossy(&bytes);
-        let text = text.trim_start_matches('\u{feff}');
+        // Python's columns count in the text as it has decoded it.
+        let text = &source::decode(&bytes)
+            .unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into_owned());
         let skipped = self.line.checked_sub(1)?;
         let offset: usize = text.split_inclusive('\n').take(skipped).map(str::len).sum();
         let line = text[offset..].lines().next()?;

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import errno
 import os
 import sys
 import traceback
@@ -10,9 +11,12 @@ from contextlib import suppress
 from typing import NoReturn
 
 from . import channel, places, steps
+from .observe import files
 from .request import Json
 
 OLDEST_SPHINX = (7, 4)
+_NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
+_PASSING = {errno.EIO, errno.EMFILE, errno.ENFILE, errno.ENOMEM, errno.ESTALE}
 
 
 def stop(message: str, help: str, **details: Json) -> NoReturn:
@@ -60,19 +64,30 @@ def debug(error: BaseException) -> None:
         debugger.interaction(None, error.__traceback__)
 
 
+def distrust_failed_io() -> None:
+    """Called for each warning. Sphinx only warns of a file that it could not write, and no input shows the remedy."""
+    error = sys.exc_info()[1]
+    for cause in _causes(error) if error else ():
+        if not isinstance(cause, OSError):
+            continue
+        if cause.errno in _NO_ROOM:
+            crashed(cause)
+        paths = (name for name in (cause.filename, cause.filename2) if isinstance(name, (str, os.PathLike)))
+        is_on_output = cause.errno != errno.ENOENT and any(files.in_output(os.path.abspath(path)) for path in paths)
+        if is_on_output or cause.errno in _PASSING:
+            steps.current().inputs.add(("unknowable", "the last build could not read or write a file"))
+
+
 def crashed(error: BaseException) -> NoReturn:
     # They often name the cause.
     for warning in (warning for step in steps.done.values() for warning in step.warnings):
         sys.stderr.write(f"{warning['text']}\n")
     causes = _causes(error)
-    root, summary = causes[-1], str(error).strip()
+    # Sphinx's own errors only wrap the one that the project raised, whose message may be meant for the user.
+    root = next((cause for cause in causes if not type(cause).__module__.startswith("sphinx")), causes[-1])
+    summary = str(error).strip()
     described = f"{type(root).__name__}: {root.msg if isinstance(root, SyntaxError) else root}".rstrip(": ")
-    place = next(filter(None, map(_place, reversed(causes))), None)
-    hint = "run again with `-T` for the traceback"
-    if isinstance(root, ModuleNotFoundError):
-        hint = install_hint(f"the package that provides `{root.name}`")
-    elif isinstance(root, OSError) and root.errno == 28:
-        hint = "free some disk space, then run the command again"
+    place = next(filter(None, map(_place, [root, *reversed(causes)])), None)
     if "Traceback (most recent call last)" in summary or isinstance(root, (SyntaxError, SystemExit)):
         message = f"{os.path.basename(place['file']) if place else 'Sphinx'} stopped with {described}"
     elif type(error).__module__.startswith("sphinx"):
@@ -80,7 +95,19 @@ def crashed(error: BaseException) -> NoReturn:
     else:
         message = f"Sphinx stopped with {described}"
     text = "".join(traceback.format_exception(type(error), error, error.__traceback__))
-    stop(message, hint, place=place, traceback=text)
+    stop(message, _next_step(causes[-1]), place=place, traceback=text)
+
+
+def _next_step(cause: BaseException) -> str:
+    if isinstance(cause, ModuleNotFoundError):
+        return install_hint(f"the package that provides `{cause.name}`")
+    if isinstance(cause, OSError) and cause.errno in _NO_ROOM:
+        return "free some disk space, then run the command again"
+    if type(cause).__name__ == "ThemeError" and "no theme named" in str(cause):
+        return f"correct `html_theme`, or {install_hint('the theme')}"
+    if type(cause).__name__ == "VersionRequirementError":
+        return install_hint("a newer release")
+    return "run again with `-T` for the traceback"
 
 
 def _causes(error: BaseException) -> list[BaseException]:

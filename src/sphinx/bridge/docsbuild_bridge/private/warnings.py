@@ -10,7 +10,7 @@ from typing import Any
 
 from sphinx.util import logging as sphinx_logging
 
-from .. import digests, steps, tracking
+from .. import digests, failure, steps, tracking
 from ..request import Json, Request
 
 Describe = Callable[[str, Any, Any], Json]
@@ -99,6 +99,7 @@ def _mark_records() -> None:
     def log_with_origin(self: Any, level: int | str, msg: Any, *args: Any, **kwargs: Any) -> None:
         number = level if isinstance(level, int) else sphinx_logging.LEVEL_NAMES[level]
         if number >= logging.WARNING:
+            failure.distrust_failed_io()
             kwargs["extra"] = {**(kwargs.get("extra") or {}), **_marks(_formatted(msg, args), kwargs)}
         log(self, level, msg, *args, **kwargs)
 
