@@ -85,9 +85,10 @@ impl Config {
     fn parse(&self) -> Result<Settings> {
         let document = DeTable::parse(&self.text).map_err(|cause| {
             let error = Error::new(format!("the config is not valid TOML: {}", cause.message()));
+            let span = cause.span().unwrap_or(0..0);
             self.at_span(
-                error.help("correct the syntax here"),
-                cause.span().unwrap_or(0..0),
+                error.help(mistakes::syntax_advice(&self.text, span.start)),
+                span,
             )
         })?;
         let whole = DeValue::Table(document.into_inner());

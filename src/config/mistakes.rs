@@ -44,6 +44,26 @@ pub fn reworded(message: &str) -> Error {
     }
 }
 
+/// Names what the eye misses on a line that was pasted from a web page or from Windows.
+pub fn syntax_advice(text: &str, at: usize) -> &'static str {
+    let before = &text[..text.floor_char_boundary(at)];
+    let start = before.rfind('\n').map_or(0, |end| end + 1);
+    let line = text[start..].lines().next().unwrap_or_default();
+    let unquoted: String = line.split(['"', '\'']).step_by(2).collect();
+    let code = unquoted.split('#').next().unwrap_or_default();
+    if code.contains(|letter: char| {
+        !letter.is_ascii() && (letter.is_whitespace() || letter == '\u{200b}')
+    }) {
+        "this line has a no-break or invisible space: type a plain one"
+    } else if code.contains(['“', '”', '‘', '’']) {
+        "this line has curly quotes: type straight ones"
+    } else if line.contains('\\') {
+        "a backslash in double quotes starts an escape: write paths with `/`"
+    } else {
+        "correct the syntax here"
+    }
+}
+
 struct Walk<'a> {
     root: &'a Schema,
 }

@@ -275,3 +275,16 @@ fn the_example_loads_and_has_every_key_of_the_schema() {
         assert!(is_shown, "docsbuild.toml.example lacks {key}");
     }
 }
+
+#[test]
+fn a_syntax_error_that_is_hard_to_see_is_named() {
+    for (line, cause) in [
+        ("source\u{a0}= \"docs\"", "no-break"),
+        ("source = “docs”", "curly quotes"),
+        ("source = \"docs\\source\"", "backslash"),
+    ] {
+        let project = Project::new().with("docsbuild.toml", format!("[docs]\n{line}\n"));
+        let said = project.run("html").stderr;
+        assert!(said.contains(cause), "{said}");
+    }
+}
