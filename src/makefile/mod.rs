@@ -29,7 +29,7 @@ impl Omission {
     fn new(line: usize, what: impl Into<String>, advice: impl Into<String>) -> Self {
         Self {
             line,
-            what: what.into(),
+            what: what.into().replace(variables::UNKNOWN, "..."),
             advice: advice.into(),
         }
     }

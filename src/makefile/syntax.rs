@@ -300,7 +300,7 @@ impl Reader {
         let prerequisites = prerequisites.rsplit(':').next().unwrap_or_default();
         let description = written
             .split_once("## ")
-            .map(|(_, text)| text.trim().to_owned());
+            .map(|(_, text)| text.trim().replace(UNKNOWN, "?"));
         for target in &targets {
             if !self
                 .makefile

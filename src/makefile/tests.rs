@@ -323,3 +323,13 @@ SPHINXBUILD = python -W error -m sphinx
         assert!(omitted.contains(said), "{omitted}");
     }
 }
+
+/// Both were found by fuzzing.
+#[test]
+fn the_sign_for_an_unknown_value_reaches_no_description_or_note() {
+    for more in ["x: html ## a\0b\n", "export A\0B = $(shell y)\n"] {
+        let found = with(more);
+        assert!(!found.targets.is_empty() || !found.omissions.is_empty());
+        assert!(!format!("{found:?}").contains("\\0"), "{found:?}");
+    }
+}
