@@ -91,6 +91,8 @@ def _call(owner: Any, name: str) -> Call | None:
     if not isinstance(owner, type) or name in getattr(owner, "__dataclass_fields__", ()):
         return None
     held = inspect.getattr_static(owner, name, None)
+    if type(held) is functools.partial:
+        return _partial_call(held)
     binds = hasattr(type(held), "__get__")
     # A descriptor may hand out a callable object, or itself.
     obj = safe_getattr(owner, name, held) if binds else held
@@ -123,6 +125,13 @@ def _call(owner: Any, name: str) -> Call | None:
         return None
     stated = re.match(rf"\s*(?:{re.escape(name)}|__call__)(\(.*\)(?: -> .*)?)\n(?=\s*\S)", doc)
     return Call(function, is_bound, doc[stated.end() - 1 :] if stated else doc, stated[1] if stated else None)
+
+
+def _partial_call(partial: functools.partial[Any]) -> Call | None:
+    """autodoc drops the first parameter, though a partial is given the instance only from Python 3.14."""
+    written.rests_on(partial.func)
+    doc = vars(partial).get("__doc__") or safe_getattr(partial.func, "__doc__", None)
+    return Call(partial, sys.version_info >= (3, 14), doc, None) if isinstance(doc, str) and doc.strip() else None
 
 
 def _wrapped(attributes: Mapping[str, Any]) -> Any:

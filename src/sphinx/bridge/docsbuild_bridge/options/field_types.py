@@ -86,6 +86,12 @@ def _drop_bare_twins(description: Description) -> None:
                     keyword.set_type([node.deepcopy() for node in span.nodes])
                 twin.remove()
                 break
+    # It repeats `*args` and `**kwargs` too, if the parameter before them has no field.
+    names = (name for entry in description.entries(*PARAMETER_FIELDS) for name in entry.declarations)
+    for starred in sorted({name for name in names if name.startswith("*")}):
+        same = [entry for entry in description.entries(*PARAMETER_FIELDS) if entry.declarations == [starred]]
+        if len(same) > 1 and same[-1].node.astext().strip(" -") == starred:
+            same[-1].remove()
 
 
 def _add_return_type(annotation: Expression, description: Description) -> None:

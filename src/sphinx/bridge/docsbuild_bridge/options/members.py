@@ -50,7 +50,8 @@ def _is_the_projects(function: Any, module: str) -> bool:
     if inspect.isfunction(function):
         if function.__code__.co_filename.startswith("<"):
             return False
-        home = function.__globals__.get("__name__")
+        # A stand-in for a method in a `.pyi` has no code of the project's.
+        home = function.__module__ if "__signature__" in vars(function) else function.__globals__.get("__name__")
     else:
         home = safe_getattr(function, "__module__", None)
     return isinstance(home, str) and (home.partition(".")[0] == module.partition(".")[0] or written.is_indexed(home))

@@ -104,7 +104,8 @@ def _tokens(node: nodes.Node, foreign: list[str]) -> _Tokens:
     is_link = isinstance(node, (addnodes.pending_xref, nodes.reference))
     if isinstance(node, nodes.Text) or (not is_link and all(isinstance(n, nodes.Text) for n in node.children)):
         return [_Token(text, node) for text in _TOKEN.findall(node.astext())]
-    if isinstance(node, nodes.Element) and not is_link:
+    # A role around a whole type, as in :obj:`List[int]`, leads nowhere whatever it shows.
+    if isinstance(node, nodes.Element) and (not is_link or "[" in node.astext()):
         _modernise(Span.within(node), foreign)
     return [_Token(node.astext(), node, is_whole=True)]
 
