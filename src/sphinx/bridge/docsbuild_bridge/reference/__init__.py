@@ -22,3 +22,4 @@ def setup(app: Sphinx, request: Request) -> None:
         pages.setup(app, request.api)
         names.setup(app)
         app.add_transform(targets.Separate)
+        app.add_transform(targets.RestoreNames)

@@ -89,6 +89,7 @@ def setup(app: Sphinx) -> None:
     app.connect("env-updated", _publish, priority=0)
     # Before intersphinx, which may know an older release of the same project.
     app.connect("missing-reference", _resolve, priority=400)
+    app.connect("missing-reference", _resolve_in_packages, priority=900)
     app.connect("warn-missing-reference", lambda _app, _domain, node: node.get(_QUIET), priority=400)
 
 
@@ -119,6 +120,9 @@ def _read_names(app: Sphinx, doctree: nodes.document) -> None:
                 _domain(app.env).add("names", relation, other, name)
     for description in doctree.findall(addnodes.desc):
         _mark_references(description)
+    for table in (table for summary in doctree.findall(autosummary_table) for table in summary.findall(nodes.table)):
+        # Themes centre tables, so a run of them would each start at another place.
+        table["width"] = "100%"
     for row in (row for table in doctree.findall(autosummary_table) for row in table.findall(nodes.row)):
         references = list(row.findall(addnodes.pending_xref))
         # This sentence is autodoc's, and the description has it too, where a warning can point at the source.
@@ -231,4 +235,22 @@ def _resolve(
         # Held back until now, so that a page or label of that name comes first.
         for name, entry in python.find_obj(env, "", "", target, "obj", 1)[:1]:
             return make_refnode(app.builder, page, entry.docname, entry.node_id, shown, name)
+    return None
+
+
+def _resolve_in_packages(
+    app: Sphinx, env: BuildEnvironment, node: addnodes.pending_xref, shown: nodes.Element
+) -> nodes.reference | None:
+    """The last resort for a role: docstrings are often written for a page whose current module is the package."""
+    owner, target = node.get(_OWNER), node["reftarget"].removesuffix("()")
+    first = target.partition(".")[0]
+    is_role = isinstance(shown, nodes.literal) and node.get("refdomain") == "py"
+    if not owner or not is_role or hasattr(builtins, first):
+        return None
+    own, python = _domain(env), cast(PythonDomain, env.get_domain("py"))
+    for package in filter(python.modules.__contains__, _starts(own.described_as(owner))):
+        name = own.described_as(f"{package}.{target}")
+        # `json.dumps` is far more likely the library's than that of a submodule of the same name.
+        if (entry := python.objects.get(name)) and f"{package}.{first}" not in python.modules:
+            return make_refnode(app.builder, node.get("refdoc", env.docname), entry.docname, entry.node_id, shown, name)
     return None

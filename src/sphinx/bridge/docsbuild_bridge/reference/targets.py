@@ -10,11 +10,13 @@ from itertools import count
 from typing import Any
 
 from docutils import nodes
+from docutils.transforms.references import Footnotes
 from sphinx import addnodes
 from sphinx.ext.autosummary import autosummary_table
 from sphinx.transforms import SphinxTransform
 
 _GUARD = "docsbuild_targets"
+_WRITTEN = "docsbuild_written_name"
 _NOTE_REFERENCES = (nodes.footnote_reference, nodes.citation_reference)
 _BUILT_IN_SUBSTITUTIONS = ("version", "release", "today", "translation progress")
 
@@ -66,6 +68,8 @@ class Separate(SphinxTransform):
             for reference in list(table.findall(_refers_by_name)):
                 self._detach(reference)
         for definition, old, new in names.renamed:
+            if isinstance(definition, nodes.footnote):
+                definition[_WRITTEN] = old
             if scope := _docstring_of(definition):
                 self._redirect(scope, definition, old, new)
 
@@ -115,6 +119,18 @@ class Separate(SphinxTransform):
             lists += [document.autofootnote_refs, document.symbol_footnote_refs]
         for listed in lists:
             listed[:] = [other for other in listed if other is not reference]
+
+
+class RestoreNames(SphinxTransform):
+    """A warning about a footnote is to call it what its docstring does."""
+
+    # Once references have found their footnotes, and before Sphinx looks for those that none has.
+    default_priority = Footnotes.default_priority + 1
+
+    def apply(self, **kwargs: Any) -> None:
+        for footnote in self.document.footnotes:
+            if (written := footnote.attributes.pop(_WRITTEN, None)) and not footnote["backrefs"]:
+                footnote["names"] = [written]
 
 
 def _refers_by_name(node: nodes.Node) -> bool:
