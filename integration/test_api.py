@@ -159,6 +159,29 @@ def test_stubs_needs_no_python_and_keeps_what_people_wrote(project):
     assert (project.root / "docs/api/shop.till.rst").read_text() == "By hand\n"
 
 
+def test_borrowed_docs_warn_as_written_and_stay_fresh(project):
+    files = {
+        "src/shop/__init__.py": (
+            "from ._core import Base as _Base\n"
+            "try:\n    from ._compiled import LEVEL\nexcept ImportError:\n    from ._slow import LEVEL\n"
+            "class Till(_Base):\n    def __init__(self):\n        self.town = 1\n"
+            "def a():\n    '''Ay [1]_.\n\n    .. [1] One.\n    '''\n"
+            "def b():\n    '''Bee.\n\n    .. [1] Two.\n    '''\n"
+        ),
+        "src/shop/_slow.py": "#: See :ref:`one`.\nLEVEL = 1\n",
+        "src/shop/_core.py": "class Base:\n  def __init__(self):\n    #: See :ref:`two`.\n    self.town = 0\n",
+    }
+    build = project.create(small_project(files)).build()
+    footnote, *others = sorted((found["file"], found["line"], found["message"]) for found in build.diagnostics)
+    assert footnote[-1] == "Footnote [1] is not referenced."
+    assert others == [
+        ("src/shop/_core.py", 3, "undefined label: 'two'"),
+        ("src/shop/_slow.py", 1, "undefined label: 'one'"),
+    ]
+    assert "Mind" in region(project.replace("src/shop/_slow.py", "See", "Mind").build().site, "shop.LEVEL")
+    assert "Mind" in region(project.replace("src/shop/_core.py", "See", "Mind").build().site, "shop.Till.town")
+
+
 def test_source_docs_follow_edits_at_the_origin(project):
     [case] = (case for case in CASES["case"] if case["name"] == "source-docs")
     project.create({**case["files"], "docsbuild.toml": case["config"]}).build()

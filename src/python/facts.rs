@@ -63,6 +63,9 @@ pub struct Binding {
     /// Bound only under `TYPE_CHECKING`.
     #[serde(skip_serializing_if = "is_default")]
     pub guarded: bool,
+    /// Stands under `TYPE_CHECKING`, while running code assigns something else to the name.
+    #[serde(skip_serializing_if = "is_default")]
+    pub masked: bool,
     /// How many of the module's `import *` come first. Any later one may replace this binding.
     #[serde(skip_serializing_if = "is_default")]
     pub stars_before: usize,
@@ -101,6 +104,7 @@ pub struct Binding {
     #[serde(skip_serializing_if = "is_default")]
     pub members: Vec<Binding>,
     /// The other `def` and `class` statements for this name: overloads, setters, the other branch of an `if`.
+    /// For an import, those in the later branches of its `if` or `try`.
     #[serde(skip_serializing_if = "is_default")]
     pub twins: Vec<Binding>,
 }

@@ -23,6 +23,11 @@ impl Scope {
         }
         let slot = &mut self.bindings[position];
         *slot = Some(match slot.take() {
+            Some(mut old) if is_other_import(&old, &new, fallback_for) => {
+                old.guarded &= new.guarded;
+                old.twins.push(new);
+                old
+            }
             Some(old) if keeps(&old, &new, fallback_for) => merge(old, new),
             Some(old) => merge(new, old),
             None => new,
@@ -44,12 +49,21 @@ impl Scope {
     }
 }
 
+/// Which of two branches imports the name is known only at run time.
+fn is_other_import(old: &Binding, new: &Binding, fallback_for: Option<usize>) -> bool {
+    (old.kind, new.kind) == (Kind::Import, Kind::Import)
+        && fallback_for.is_some_and(|line| old.line >= line)
+}
+
 /// Whether the earlier statement says more about the name than the later one.
 fn keeps(old: &Binding, new: &Binding, fallback_for: Option<usize>) -> bool {
     if new.instance || old.instance {
         return new.instance;
     }
-    let is_placeholder = |binding: &Binding| binding.value.as_deref() == Some("None");
+    let declares = new.guarded && (new.kind != Kind::Variable || new.value.is_some());
+    let is_placeholder = |binding: &Binding| {
+        binding.value.as_deref() == Some("None") || (declares && is_plain_assignment(binding))
+    };
     if fallback_for.is_some_and(|line| old.line >= line) && !old.decorated(&["overload"]) {
         // A pure-Python twin of a compiled function has the facts that the import lacks.
         let defines = matches!(new.kind, Kind::Class | Kind::Function);
@@ -69,7 +83,12 @@ fn keeps(old: &Binding, new: &Binding, fallback_for: Option<usize>) -> bool {
     }
 }
 
+fn is_plain_assignment(binding: &Binding) -> bool {
+    binding.kind == Kind::Variable && !binding.guarded && binding.value.is_some()
+}
+
 fn merge(mut winner: Binding, mut other: Binding) -> Binding {
+    winner.masked |= winner.guarded && is_plain_assignment(&other);
     winner.guarded &= other.guarded;
     winner.twins.append(&mut other.twins);
     let same_thing =

@@ -299,8 +299,15 @@ fn sort_of<'a>(found: &Definition<'a>, names: &Names<'a>) -> Sort {
         Kind::Class => Sort::Class,
         Kind::Function => Sort::Function,
         _ if found.binding.value.as_deref().is_some_and(is_factory) => Sort::Class,
+        _ if found.binding.value.as_deref().is_some_and(makes_function) => Sort::Function,
         _ => Sort::Data,
     }
+}
+
+fn makes_function(value: &str) -> bool {
+    ["partial(", "functools.partial(", "lambda ", "lambda:"]
+        .iter()
+        .any(|start| value.starts_with(start))
 }
 
 fn is_exception_name(name: &str) -> bool {

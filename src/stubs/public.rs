@@ -155,11 +155,12 @@ fn is_public_unlisted(
 /// Whether autodoc takes this for a public member.
 pub fn is_shown(binding: &Binding) -> bool {
     let says = |meta: &str| {
-        binding
-            .doc
-            .iter()
-            .flat_map(|doc| doc.lines())
-            .any(|line| line.trim().starts_with(meta))
+        // An indented line, or one that goes on from other text, is no field.
+        let mut in_text = false;
+        binding.doc.iter().flat_map(|doc| doc.lines()).any(|line| {
+            in_text = !line.trim().is_empty() && (in_text || !line.starts_with([':', ' ']));
+            !in_text && line.starts_with(meta)
+        })
     };
     let is_special = binding.name.starts_with("__") && binding.name.ends_with("__");
     binding.kind != Kind::Import

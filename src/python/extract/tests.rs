@@ -104,6 +104,19 @@ fn the_statement_that_says_most_describes_a_name() {
 }
 
 #[test]
+fn a_placeholder_masks_what_type_checkers_see() {
+    for source in [
+        "if TYPE_CHECKING:\n    class x: ...\nelse:\n    x = dict",
+        "if not TYPE_CHECKING:\n    x = dict\nelse:\n    class x: ...",
+        "x = dict\nif TYPE_CHECKING:\n    class x: ...",
+    ] {
+        let found = member(source, "x");
+        assert!(found.masked && found.kind == Kind::Class, "{source}");
+    }
+    assert!(!member("if a:\n    class x: ...\nelse:\n    x = dict", "x").masked);
+}
+
+#[test]
 fn only_names_that_never_exist_at_run_time_are_guarded() {
     assert!(member("if t.TYPE_CHECKING:\n    x = 1", "x").guarded);
     assert!(member("if not TYPE_CHECKING:\n    pass\nelse:\n    x = 1", "x").guarded);

@@ -49,6 +49,8 @@ class Definition:
         self.value: str | None = raw.get("value")
         #: Bound only under `TYPE_CHECKING`.
         self.guarded: bool = raw.get("guarded", False)
+        #: Stands under `TYPE_CHECKING`, while running code assigns something else to the name.
+        self.masked: bool = raw.get("masked", False)
         #: Assigned to `self` in the constructor, and not in the class's body.
         self.instance: bool = raw.get("instance", False)
         self.is_async: bool = raw.get("is_async", False)

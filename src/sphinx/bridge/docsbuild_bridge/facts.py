@@ -110,6 +110,25 @@ class Facts:
         start = self.module(module)
         return self._follow(start, qualname).end if start and qualname else start
 
+    def branches(self, module: str, name: str) -> list[Definition]:
+        """What a module's name may stand for, where the branches of an `if` or `try` import it from several places."""
+        found, places = [], [(module, name)]
+        for module, name in places:
+            owner = self.module(module)
+            step = self._step(owner, name, set()) if owner else None
+            if owner is None or step is None or len(places) > _MAX_STEPS:
+                continue
+            if step.kind == "module":
+                further = [(step.module, name)]
+            elif step.kind == "import":
+                imports = (twin.raw for twin in step.twins if twin.raw.get("original"))
+                further = [(_absolute(owner, raw["source"]), raw["original"]) for raw in imports]
+            else:
+                further = []
+                found.append(step)
+            places += [place for place in further if place not in places]
+        return found
+
     def of(self, obj: object) -> Definition | None:
         """The very statement that made a function, property or class."""
         try:

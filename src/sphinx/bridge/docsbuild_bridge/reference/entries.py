@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import re
 import sys
@@ -11,9 +12,11 @@ from types import BuiltinFunctionType, FunctionType
 from typing import TYPE_CHECKING, Any
 
 from . import standins
-from .loan import MISSING, Lent, Loan
+from .inspection import MISSING
+from .loan import Lent, Loan
 
 if TYPE_CHECKING:
+    from docutils import nodes
     from sphinx.environment import BuildEnvironment
 
 _MEMBER_OPTIONS = ("members", "private-members", "special-members", "inherited-members")
@@ -71,6 +74,13 @@ def is_skipped(env: BuildEnvironment, lent: Lent) -> bool:
     return False
 
 
+def is_in_module_docstring(document: nodes.document, lent: Lent) -> bool:
+    """Whether this is undocumented data that the page has described already, as `Attributes:` does."""
+    definition = lent.definition
+    is_bare = definition is not None and definition.kind == "variable" and not definition.doc
+    return is_bare and f"{lent.module.__name__}.{lent.qualname}" in document.ids
+
+
 def fitting_directive(loan: Loan, lent: Lent, objtype: str, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     """The source only suggests what a name is; decorators, factories and compiled code have the last word."""
     value, definition = lent.value, lent.definition
@@ -88,7 +98,8 @@ def fitting_directive(loan: Loan, lent: Lent, objtype: str, options: dict[str, A
         return "class", _NO_MEMBERS
     is_def = definition is not None and definition.kind == "function"
     with suppress(Exception):  # A proxy may raise on any question.
-        if (is_def and callable(value)) or (inspect.isroutine(value) and callable(value)):
+        inner = value.func if isinstance(value, functools.partial) else value
+        if callable(value) and (is_def or inspect.isroutine(inner)):
             return "function", options if objtype == "function" else {}
     return "data", options if objtype == "data" else {}
 

@@ -10,18 +10,26 @@ import re
 import sys
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
-from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import facts, tracking
-from ..definitions import Definition, Signature
+from ..definitions import Definition, Parameter, Signature
 from ..private.reference.analyzers import Analyzers, import_module
 from . import standins
+from .inspection import (
+    MISSING,
+    attribute_of,
+    contradicts,
+    has_only_its_types_doc,
+    is_mocked_stub,
+    own_annotations,
+    readers_of,
+    refuses_inspection,
+)
 
 if TYPE_CHECKING:
     from sphinx.config import Config
-
-MISSING: Any = object()
 
 
 class Lent(NamedTuple):
@@ -61,7 +69,7 @@ class Loan(ExitStack):
             module_name, name = ".".join(parts[:split]), parts[split]
             if self._facts.module(module_name) is None:
                 continue
-            found = self._facts.lookup(module_name, name)
+            found = self._lookup(module_name, name)
             is_listed = self.generated and not found and split == len(parts) - 1 and self._lists(module_name, name)
             if (found and found.kind == "module") or not (found or is_listed):
                 break
@@ -88,10 +96,10 @@ class Loan(ExitStack):
         if "imported-members" in options:
             names += self._facts.bound_in(definition)
         for name in asked_for:
-            if self._facts.lookup(module.__name__, name):
+            if self._lookup(module.__name__, name):
                 self.member(module, name, asked_for=True)
         for name in dict.fromkeys(names):
-            found = self._facts.lookup(module.__name__, name)
+            found = self._lookup(module.__name__, name)
             bound = definition.members.get(name)
             is_unseen = bound is not None and (bound.guarded or bound.path.endswith(".pyi"))
             if found and found.kind != "module" and (is_unseen or name in exports or name in vars(module)):
@@ -116,6 +124,24 @@ class Loan(ExitStack):
             else:
                 self.callback(kind.__setattr__, owner, name, before)
 
+    def _lookup(self, module_name: str, name: str, value: object = MISSING) -> Definition | None:
+        """Where branches import a name from several places, the first that exists and can have given this value."""
+        found = self._facts.lookup(module_name, name)
+        if found and not contradicts(found, value):
+            return found
+        return next((one for one in self._facts.branches(module_name, name) if not contradicts(one, value)), found)
+
+    def _is_placeholder(self, module: ModuleType, name: str, value: object, definition: Definition) -> bool:
+        """Such as the `Options = dict` that spares running code a class under `TYPE_CHECKING`."""
+        importer = self._facts.module(module.__name__)
+        bound = importer.members.get(name) if importer else None
+        is_masked = definition.masked or (bound and bound.masked)
+        if value is MISSING or not is_masked or not (self.generated or definition.doc):
+            return False
+        is_own = str(attribute_of(value, "__module__")).partition(".")[0] == module.__name__.partition(".")[0]
+        says_more = definition.kind in ("class", "function") or definition.value not in (None, "...")
+        return says_more and not is_own
+
     def _lists(self, module_name: str, name: str) -> bool:
         """Whether the module offers a name whose definition the index does not have."""
         module = self._facts.module(module_name)
@@ -135,15 +161,17 @@ class Loan(ExitStack):
         return module
 
     def _lend(self, module: ModuleType, name: str, asked_for: bool) -> Lent:
-        definition = self._facts.lookup(module.__name__, name)
-        value = _attribute(module, name)
+        value = attribute_of(module, name)
+        definition = self._lookup(module.__name__, name, value)
         is_shadowed = issubclass(type(value), ModuleType) and value.__name__ == f"{module.__name__}.{name}"
         if definition and definition.kind == "module":
             return Lent(module, name, value, definition)
-        if self.generated and value is not MISSING and _refuses_inspection(value):
+        if self.generated and value is not MISSING and refuses_inspection(value):
             value = standins.Written("")
             self.set(module, name, value)
-        elif definition and definition.path.endswith(".pyi") and hasattr(type(value), "__sphinx_mock__"):
+        elif definition and (
+            is_mocked_stub(definition, value) or self._is_placeholder(module, name, value, definition)
+        ):
             value = standins.of(definition, module.__name__, name)
             self.set(module, name, value)
         elif definition and is_shadowed:
@@ -164,6 +192,8 @@ class Loan(ExitStack):
                 # Or autodoc would say "alias of" a class that has no page, and list no members.
                 self.set(value, "__name__", name)
             self._describe(module, name, value, definition)
+        if self.generated and issubclass(type(value), type) and isinstance(value, type):
+            self._blank_field_numbers(module, name, value)
         return Lent(module, name, value, definition)
 
     def _add(self, module: ModuleType, name: str, value: object) -> None:
@@ -188,15 +218,23 @@ class Loan(ExitStack):
     ) -> None:
         is_own = definition and definition.module == module.__name__ and not isinstance(value, standins.Written)
         if doc := definition and self._doc_of_data(definition):
-            for reader in _readers(module, value) if callable(value) else [module.__name__]:
+            for reader in readers_of(module, value) if callable(value) else [module.__name__]:
                 self._analyzers.doc(reader, "", name, doc)
-        elif asked_for and (self.generated or not is_own) and _has_only_its_types_doc(value):
+        elif asked_for and (self.generated or not is_own) and has_only_its_types_doc(value):
             self._analyzers.doc(module.__name__, "", name, "")
         if definition:
             # An earlier directive may have copied the annotations from the source, so "missing" is no test.
             if not is_own:
                 self._annotate(module, name, definition)
             self._note_generic(f"{module.__name__}.{name}", definition)
+
+    def _blank_field_numbers(self, module: ModuleType, name: str, cls: type) -> None:
+        """A named tuple's "Alias for field number 0" says nothing, and keeps out the text that its class has."""
+        for field in vars(cls).get("_fields", ()) if issubclass(cls, tuple) else ():
+            if str(attribute_of(vars(cls).get(field), "__doc__")).startswith("Alias for field number"):
+                for reader in readers_of(module, cls):
+                    for namespace in {name, cls.__qualname__}:
+                        self._analyzers.doc(reader, namespace, field, "")
 
     def _doc_of_data(self, definition: Definition) -> str | None:
         """`LIMIT = _core.LIMIT` is a re-export in all but syntax."""
@@ -209,9 +247,9 @@ class Loan(ExitStack):
     def _describe(self, module: ModuleType, qualname: str, value: object, definition: Definition) -> None:
         """A function or class, and all below it."""
         self._note_generic(f"{module.__name__}.{qualname}", definition)
-        readers = _readers(module, value)
+        readers = readers_of(module, value)
         owner, _, name = qualname.rpartition(".")
-        is_undocumented = not _attribute(value, "__doc__") or _has_only_its_types_doc(value)
+        is_undocumented = not attribute_of(value, "__doc__") or has_only_its_types_doc(value)
         for reader in readers:
             if definition.doc and is_undocumented and (definition.stub or definition.kind != "function"):
                 self._analyzers.doc(reader, owner, name, definition.doc)
@@ -224,7 +262,16 @@ class Loan(ExitStack):
     def _overloads(self, definition: Definition) -> list[Signature]:
         """A hand-written directive for something that runs keeps its signature, whatever the `.pyi` beside it says."""
         is_own = any(twin.decorated("overload") for twin in definition.twins)
-        return definition.overloads if self.generated or is_own else []
+        overloads = definition.overloads if self.generated or is_own else []
+        if definition.decorated("overload") or not is_own:
+            return overloads
+        # As autodoc does for those that it finds itself, `...` gives way to the implementation's default.
+        defaults = {one.name: one.default for one in definition.signature.parameters if one.default}
+
+        def filled(one: Parameter) -> Parameter:
+            return one._replace(default=defaults.get(one.name, "...")) if one.default == "..." else one
+
+        return [overload._replace(parameters=list(map(filled, overload.parameters))) for overload in overloads]
 
     def _describe_member(
         self, module: ModuleType, owner: str, cls: type, member: Definition, readers: Iterable[str]
@@ -243,25 +290,26 @@ class Loan(ExitStack):
                 self._describe(module, f"{owner}.{name}", getattr(value, "__func__", value), member)
             return
         is_bare = value is MISSING or isinstance(value, standins.Written)
-        needs_entry = self.generated and is_bare and not self._is_documented_in_a_base(member)
-        if not is_dunder and (member.doc or needs_entry):
+        if not is_dunder and (member.doc or (self.generated and is_bare)):
             for reader in readers:
                 for namespace in {owner, cls.__qualname__}:
-                    self._analyzers.doc(reader, namespace, name, member.doc or "")
+                    self._analyzers.doc(reader, namespace, name, self._doc_of_attribute(member))
         if is_bare and (is_unseen or member.instance or value is not MISSING) and (member.doc or self.generated):
             self._annotate(cls, name, member)
         copied = member.parent.members.get(member.value or "") if member.parent else None
         is_method = copied is not None and copied.kind == "function"
         self._note_generic(f"{module.__name__}.{owner}.{name}", copied if copied and is_method else member)
 
-    def _is_documented_in_a_base(self, member: Definition) -> bool:
+    def _doc_of_attribute(self, member: Definition) -> str:
+        """Its own, or else that of the nearest base that has one."""
         classes = self._facts.lineage(member.parent) if member.parent else ()
-        return any(cls.members[member.name].doc for cls in classes if member.name in cls.members)
+        docs = (cls.members[member.name].doc for cls in classes if member.name in cls.members)
+        return member.doc or next(filter(None, docs), "")
 
     def _annotate(self, owner: Any, name: str, definition: Definition) -> None:
         if definition.annotation:
             written = standins.annotation(definition, definition.annotation)
-            self.set(owner, "__annotations__", {**_own_annotations(owner), name: written})
+            self.set(owner, "__annotations__", {**own_annotations(owner), name: written})
 
     def _note_generic(self, fullname: str, definition: Definition) -> None:
         type_params = [definition.type_params, *(overload.type_params for overload in definition.overloads)]
@@ -269,43 +317,3 @@ class Loan(ExitStack):
             self.generics[fullname] = definition
             value = definition.value and repr(standins.annotation(definition, definition.value))
             tracking.depends_on([fullname, type_params, value])
-
-
-def _attribute(owner: object, name: str) -> Any:
-    try:
-        return getattr(owner, name)
-    except Exception:  # Lazy modules and proxies raise what they like.
-        return MISSING
-
-
-def _refuses_inspection(value: object) -> bool:
-    """Such as a proxy for the current request, which autodoc would drop with a warning."""
-    try:
-        isinstance(value, type)
-        getattr(value, "__signature__", None)
-    except Exception:
-        return True
-    return False
-
-
-def _readers(module: ModuleType, value: object) -> list[str]:
-    """autodoc reads the source of whichever module a function or class claims, which packages like to rewrite."""
-    claimed = _attribute(value, "__module__")
-    return sorted(
-        {module.__name__, claimed if isinstance(claimed, str) and claimed in sys.modules else module.__name__}
-    )
-
-
-def _own_annotations(owner: Any) -> dict[str, object]:
-    # From Python 3.14 they are made on demand; before, reading the attribute may give a base class's.
-    found = _attribute(owner, "__annotations__") if sys.version_info >= (3, 14) else vars(owner).get("__annotations__")
-    return found if isinstance(found, dict) else {}
-
-
-def _has_only_its_types_doc(value: object) -> bool:
-    # By `type`, since proxies and, on Python 3.9, `list[int]` give `isinstance` another answer.
-    if issubclass(type(value), (type, FunctionType, BuiltinFunctionType, MethodType)):
-        return False
-    doc = _attribute(value, "__doc__")
-    # `dict[str, int]` passes `__doc__` on to `dict`.
-    return not isinstance(doc, str) or doc == type(value).__doc__ or _attribute(value, "__origin__") is not MISSING

@@ -70,7 +70,7 @@ def _prepare(app: Sphinx, directive: Any, loan: Loan) -> bool:
     lent = entries.for_object(loan, directive.env, argument)
     if lent is None or not loan.generated:
         return True
-    if entries.is_skipped(directive.env, lent):
+    if entries.is_skipped(directive.env, lent) or entries.is_in_module_docstring(directive.state.document, lent):
         return False
     fitting, options = entries.fitting_directive(loan, lent, objtype, directive.options)
     if objtype in ("class", "exception") and fitting not in ("class", "exception"):
