@@ -159,6 +159,20 @@ def test_stubs_needs_no_python_and_keeps_what_people_wrote(project):
     assert (project.root / "docs/api/shop.till.rst").read_text() == "By hand\n"
 
 
+@pytest.mark.sphinx("8")
+def test_tables_follow_the_parameters_and_leave_long_aliases_out(project):
+    files = {
+        "docs/conf.py": "autodoc_typehints = 'description'",
+        "src/shop/__init__.py": (
+            f"import typing\nShort = typing.List[int]\nWide = typing.Tuple[{'bytearray, ' * 12}]\n"
+            "class Till:\n    'Rings.'\n    def __init__(self, cash: int): ...\n    def ring(self): ...\n"
+        ),
+    }
+    page = region(project.create(small_project(files, "[api.summary]")).build().site, "api/shop")
+    assert "ShortaliasofList[int]Wideclass" in page
+    assert "Rings.Parameters:cash(int)Methods" in page
+
+
 def test_borrowed_docs_warn_as_written_and_stay_fresh(project):
     files = {
         "src/shop/__init__.py": (

@@ -17,9 +17,10 @@ def setup(app: Sphinx, request: Request) -> None:
     facts.open(request.facts)
     directives.patch(app, everywhere=bool(request.autodoc.get("source-docs")))
     if request.api is not None:
-        from . import names, targets
+        from . import names, tables, targets
 
         pages.setup(app, request.api)
         names.setup(app)
+        tables.setup(app)
         app.add_transform(targets.Separate)
         app.add_transform(targets.RestoreNames)

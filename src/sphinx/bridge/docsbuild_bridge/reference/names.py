@@ -120,9 +120,6 @@ def _read_names(app: Sphinx, doctree: nodes.document) -> None:
                 _domain(app.env).add("names", relation, other, name)
     for description in doctree.findall(addnodes.desc):
         _mark_references(description)
-    for table in (table for summary in doctree.findall(autosummary_table) for table in summary.findall(nodes.table)):
-        # Themes centre tables, so a run of them would each start at another place.
-        table["width"] = "100%"
     for row in (row for table in doctree.findall(autosummary_table) for row in table.findall(nodes.row)):
         references = list(row.findall(addnodes.pending_xref))
         # This sentence is autodoc's, and the description has it too, where a warning can point at the source.
