@@ -104,7 +104,12 @@ fn steady(message: &str, root: &Path) -> String {
     for (pattern, with) in VOLATILE.iter() {
         text = pattern.replace_all(&text, *with).into_owned();
     }
-    text.replace('\\', "/")
+    without_hints(&text).replace('\\', "/")
+}
+
+/// autosummary lists the causes of a failed import in an order that changes from run to run.
+fn without_hints(message: &str) -> &str {
+    message.split(" Possible hints:").next().unwrap_or(message)
 }
 
 impl Baseline {
@@ -144,7 +149,7 @@ impl Baseline {
             let key = Key {
                 file: entry.file,
                 object: entry.object,
-                message: entry.message,
+                message: without_hints(&entry.message).to_owned(),
             };
             baseline.accept(key, entry.code, entry.count.unwrap_or(1) as usize);
         }
@@ -270,6 +275,10 @@ mod tests {
                 "failed:",
             ),
             ("in /v/lib/site-packages/x.py:3 <X at 0x7f>", "in x.py <X>"),
+            (
+                "Failed to import a.\nPossible hints:\n* KeyError: 'a'",
+                "Failed to import a.",
+            ),
             ("not found: rfc:2616", "not found: rfc:2616"),
         ] {
             assert_eq!(steady(message, Path::new("/w/p")), wanted);

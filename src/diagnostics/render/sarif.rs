@@ -63,7 +63,7 @@ fn result(diagnostic: &Diagnostic, rules: &[&str], checkout: &Checkout) -> Value
         "ruleId": rule(diagnostic),
         "ruleIndex": rules.partition_point(|id| *id < rule(diagnostic)),
         "level": diagnostic.level.name(),
-        "message": {"text": unlinked(&full_text(diagnostic, checkout))},
+        "message": {"text": plain(&full_text(diagnostic, checkout))},
         "locations": locations.collect::<Vec<_>>(),
         "properties": {"precision": diagnostic.precision},
     });
@@ -75,7 +75,7 @@ fn result(diagnostic: &Diagnostic, rules: &[&str], checkout: &Checkout) -> Value
             let mut related = location(place, checkout);
             related["id"] = json!(id);
             related["message"] =
-                json!({"text": unlinked(place.label.as_deref().unwrap_or("see also"))});
+                json!({"text": plain(place.label.as_deref().unwrap_or("see also"))});
             related
         };
         result["relatedLocations"] = diagnostic
@@ -88,12 +88,13 @@ fn result(diagnostic: &Diagnostic, rules: &[&str], checkout: &Checkout) -> Value
     result
 }
 
-/// In a SARIF message, `[text](target)` is a link.
-fn unlinked(text: &str) -> String {
+/// In a SARIF message, `{0}` is a placeholder and `[text](target)` is a link.
+fn plain(text: &str) -> String {
+    let text = text.replace('{', "{{").replace('}', "}}");
     if text.contains("](") {
         text.replace('[', "\\[").replace(']', "\\]")
     } else {
-        text.to_owned()
+        text
     }
 }
 

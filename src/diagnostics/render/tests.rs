@@ -96,6 +96,14 @@ fn sarif_puts_a_warning_with_no_place_on_conf_py() {
 }
 
 #[test]
+fn sarif_keeps_braces_and_brackets_as_text() {
+    let found = Diagnostic::new(Level::Warning, "{0} [a](b)");
+    let log: Value = serde_json::from_str(&sarif(&[found], &nested())).unwrap();
+    let message = &log["runs"][0]["results"][0]["message"];
+    assert_eq!(message["text"], r"{{0}} \[a\](b)");
+}
+
+#[test]
 fn sarif_numbers_its_rules_and_encodes_paths() {
     let log: Value =
         serde_json::from_str(&sarif(&[awkward(), missing_class()], &nested())).unwrap();
