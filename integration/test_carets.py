@@ -85,6 +85,22 @@ def test_carets_follow_their_text_when_code_moves(project):
     assert place(about(project.build(), "Baskit"))[:3] == ("src/shop/b.py", 2, 24)
 
 
+def test_carets_in_a_toctree_move_for_every_page_whose_sidebar_warns(project):
+    index = "Top\n===\n\nTakes *args, :doc:`gone`.\n\n.. toctree::\n\n   untitled\n"
+    project.create({"docs/conf.py": "", "docs/index.rst": index, "docs/untitled.rst": "Text.\n"})
+    assert about(project.build("html", "-j1"), "have a title")["line"] == 8
+    project.write({"docs/index.rst": f"\n\n{index}"})
+    assert about(project.build("html", "-j1"), "have a title")["line"] == 10
+
+
+def test_placing_a_warning_about_the_whole_project_has_no_other_page_read(project):
+    page = ":orphan:\n\n.. [Knuth] A book.\n"
+    project.create({"docs/conf.py": "", "docs/index.rst": "Text.\n", "docs/books.rst": page})
+    assert about(project.build(), "Knuth")["line"] == 3
+    built = project.write({"docs/books.rst": f"\n{page}"}).build()
+    assert (about(built, "Knuth")["line"], built.summary["read"]) == (4, 1)
+
+
 def test_what_a_diagnostic_says_besides_its_place(project):
     pages = {f"docs/{page}.rst": ":orphan:\n\n.. autofunction:: shop.add\n   :no-index:\n" for page in "abcd"}
     project.create(

@@ -81,8 +81,13 @@ fn in_homes(files: &Files, origin: &Origin, lead: &InAnnotation) -> Option<Found
 fn in_docstring_signature(home: &Home, lead: &InAnnotation) -> Option<Range<usize>> {
     let (file, name) = (&home.file, last_name(&home.qualname));
     let docstring = &file.outline().prose[*file.prose_of(&home.qualname).first()?];
-    let opening: Vec<_> = name.chars().chain(['(']).collect();
-    docstring.ink.chars.strip_prefix(&opening[..])?;
+    // The name may be qualified, as in `D.get(k)`.
+    let in_name = |c: &&char| c.is_alphanumeric() || "_.".contains(**c);
+    let called: String = docstring.ink.chars.iter().take_while(in_name).collect();
+    let next = docstring.ink.chars.get(called.chars().count());
+    if next != Some(&'(') || last_name(&called) != name {
+        return None;
+    }
     let start = docstring.ink.source_of(0..1)?.start;
     let signature = file.text[start..docstring.span.end]
         .lines()
@@ -95,6 +100,11 @@ fn in_docstring_signature(home: &Home, lead: &InAnnotation) -> Option<Range<usiz
         _ => return None,
     };
     let start = signature.as_ptr() as usize - file.text.as_ptr() as usize;
+    // What does not parse as an annotation is taken whole for the name of a type.
+    if lead.target.contains(char::is_whitespace) {
+        let start = start + skipped + signature[skipped..].find(&lead.target)?;
+        return Some(start..start + lead.target.len());
+    }
     nth_named(
         &file.text,
         &(start + skipped..start + signature.len()),
@@ -104,7 +114,22 @@ fn in_docstring_signature(home: &Home, lead: &InAnnotation) -> Option<Range<usiz
 }
 
 /// The spans that declare the part, and those that might merely hold the name.
-fn parts(home: &Home, lead: &InAnnotation) -> (Vec<Range<usize>>, Vec<Range<usize>>) {
+type Parts = (Vec<Range<usize>>, Vec<Range<usize>>);
+
+fn parts(home: &Home, lead: &InAnnotation) -> Parts {
+    if lead.part == Part::Attribute {
+        return attribute_parts(home, lead);
+    }
+    // A dataclass's `__init__` is written nowhere.
+    if let Some(class) = home.qualname.strip_suffix(".__init__")
+        && home.definitions().is_empty()
+    {
+        let class = Home {
+            qualname: class.to_owned(),
+            ..home.clone()
+        };
+        return field_parts(&class, lead);
+    }
     let (mut declaring, mut others) = (Vec::new(), Vec::new());
     for definition in chosen(home, lead.overload) {
         others.extend(definition.type_comment.clone());
@@ -131,7 +156,7 @@ fn parts(home: &Home, lead: &InAnnotation) -> (Vec<Range<usize>>, Vec<Range<usiz
                 declaring.extend(named.map(|(_, span)| span.clone()));
             }
             (_, Part::Return) => declaring.extend(definition.annotation.clone()),
-            (_, Part::Bases) => {}
+            (_, Part::Bases | Part::Attribute) => {}
             (_, Part::Any) => {
                 declaring.extend(definition.annotation.clone());
                 others.extend(definition.type_parameters.clone());
@@ -143,8 +168,28 @@ fn parts(home: &Home, lead: &InAnnotation) -> (Vec<Range<usize>>, Vec<Range<usiz
 }
 
 /// A class's signature is that of a method, or is made from its fields.
-fn constructor_parts(class: &Home, lead: &InAnnotation) -> (Vec<Range<usize>>, Vec<Range<usize>>) {
-    let methods = ["__init__", "__new__"].map(|name| parts(&class.member(name), lead));
+fn constructor_parts(class: &Home, lead: &InAnnotation) -> Parts {
+    let methods = ["__new__", "__init__"].map(|name| class.member(name));
+    let written = methods.iter().filter(|it| !it.definitions().is_empty());
+    first_with_spans(written.map(|method| parts(method, lead)))
+        .unwrap_or_else(|| field_parts(class, lead))
+}
+
+/// An extension may take the type of an attribute from the constructor's parameter.
+fn attribute_parts(owner: &Home, lead: &InAnnotation) -> Parts {
+    let as_parameter = InAnnotation {
+        part: Part::Parameter,
+        ..lead.clone()
+    };
+    let own = field_parts(owner, lead);
+    if own.0.is_empty() {
+        parts(owner, &as_parameter)
+    } else {
+        own
+    }
+}
+
+fn field_parts(class: &Home, lead: &InAnnotation) -> Parts {
     let as_field = InAnnotation {
         part: Part::Any,
         target: String::new(),
@@ -156,18 +201,15 @@ fn constructor_parts(class: &Home, lead: &InAnnotation) -> (Vec<Range<usize>>, V
         .parameter
         .iter()
         .flat_map(|name| [name.clone(), format!("_{name}")]);
-    let fields = names.map(|name| class.member(&name));
-    let fields = fields.filter(|field| {
-        field
-            .definitions()
-            .iter()
-            .all(|it| it.kind == Kind::Variable)
+    let fields = names.map(|name| class.member(&name)).filter(|field| {
+        let definitions = field.definitions();
+        !definitions.is_empty() && definitions.iter().all(|it| it.kind == Kind::Variable)
     });
-    let mut all = methods
-        .into_iter()
-        .chain(fields.map(|field| parts(&field, &as_field)));
+    first_with_spans(fields.map(|field| parts(&field, &as_field))).unwrap_or_default()
+}
+
+fn first_with_spans(mut all: impl Iterator<Item = Parts>) -> Option<Parts> {
     all.find(|(declaring, others)| !declaring.is_empty() || !others.is_empty())
-        .unwrap_or_default()
 }
 
 /// Autodoc shows the overloads if there are any; a lone signature is otherwise the implementation's.

@@ -113,8 +113,8 @@ type Identity = (usize, u32, Option<(String, String)>);
 
 #[derive(Default)]
 pub struct Docstrings {
-    /// The literal that each docstring is the end of, if one is at home.
-    equal: HashMap<Identity, Option<Literal>>,
+    /// The literals at home that each docstring is the end of, when they are put end to end.
+    equal: HashMap<Identity, Vec<Literal>>,
     /// How far the last span in each literal was from its offset in the docstring.
     drift: HashMap<(*const File, usize), isize>,
 }
@@ -127,9 +127,13 @@ impl Docstrings {
             .equal
             .entry(identity)
             .or_insert_with(|| equal_at_home(files, origin, lead));
-        if let Some(literal) = equal {
-            let start = literal.ink().chars.len() - lead.size + lead.start;
-            return literal.found(start, wanted.text.len(), lead.exact);
+        let mut from_end = lead.size.saturating_sub(lead.start);
+        for literal in equal.iter().rev() {
+            let size = literal.ink().chars.len();
+            if let Some(start) = size.checked_sub(from_end) {
+                return literal.found(start, wanted.text.len().min(from_end), lead.exact);
+            }
+            from_end -= size;
         }
 
         let written_or_assigned = |home: Home| {
@@ -371,15 +375,25 @@ fn lent_by_decorators(files: &Files, home: &Home) -> Vec<Literal> {
 }
 
 /// The docstring may be only the end of its literal, since autodoc cuts a signature off the front.
-fn equal_at_home(files: &Files, origin: &Origin, lead: &InDocstring) -> Option<Literal> {
-    let ends_with_it = |literal: &Literal| {
-        let ink = &literal.ink().chars;
+/// It may also be all of a definition's literals, as after `__doc__ += "..."`.
+fn equal_at_home(files: &Files, origin: &Origin, lead: &InDocstring) -> Vec<Literal> {
+    let ends_with_it = |ink: &[char]| {
         ink.len()
             .checked_sub(lead.size)
             .is_some_and(|start| checksum(&ink[start..]) == lead.checksum)
     };
-    files
-        .homes(origin)
-        .flat_map(|home| own_literals(&home))
-        .find(ends_with_it)
+    let mut own = files.homes(origin).flat_map(|home| own_literals(&home));
+    if let Some(literal) = own.find(|it| ends_with_it(&it.ink().chars)) {
+        return vec![literal];
+    }
+    let mut sums = files.homes(origin).flat_map(|home| {
+        let appended = literals(&home.file, home.file.prose_of(&home.qualname));
+        let prepended = appended.iter().rev().cloned().collect();
+        [appended, prepended]
+    });
+    sums.find(|parts: &Vec<Literal>| {
+        let ink = parts.iter().flat_map(|it| &it.ink().chars).copied();
+        parts.len() > 1 && ends_with_it(&ink.collect::<Vec<_>>())
+    })
+    .unwrap_or_default()
 }

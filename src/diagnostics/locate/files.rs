@@ -70,9 +70,10 @@ impl Home {
     }
 
     pub fn member(&self, name: &str) -> Self {
+        let qualname = format!("{}.{name}", self.qualname);
         Self {
             from: self.from,
-            ..Self::new(&self.file, &format!("{}.{name}", self.qualname))
+            ..Self::new(&self.file, qualname.trim_start_matches('.'))
         }
     }
 }

@@ -149,7 +149,9 @@ impl Locator<'_> {
             .filter(|found| self.files.sources.generated.contains(&found.file.path))
         {
             let place = page.file.place(page.span.clone());
-            origin.object = self.subject_of(&page.file, place.first_line);
+            origin.object = self
+                .summarised(&origin, page)
+                .or_else(|| self.subject_of(&page.file, place.first_line));
             if let Some(definition) = self.definition(&origin) {
                 parsed = Some(place.labelled("in this generated page"));
                 found = Some(definition);
@@ -296,6 +298,15 @@ impl Locator<'_> {
             )
         });
         directive.or_else(|| Some(Place::whole_file(&file.name)))
+    }
+
+    /// The object of a summary's entry, whose link leads nowhere.
+    fn summarised(&self, origin: &Origin, entry: &Found) -> Option<String> {
+        let target = &origin.missing.as_ref()?.target;
+        let written = &entry.file.text[entry.span.clone()];
+        let is_entry = target.ends_with(written.trim_start_matches('~'));
+        let is_known = !self.files.sources.index.definition(target).is_empty();
+        (is_entry && is_known).then(|| target.clone())
     }
 
     /// The object that a line of a generated page is about. Such a page is named after its module or object.

@@ -74,6 +74,8 @@ pub struct InAnnotation {
 pub enum Part {
     Parameter,
     Return,
+    /// The annotation of the attribute that `parameter` names.
+    Attribute,
     Bases,
     Any,
 }

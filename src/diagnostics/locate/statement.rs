@@ -48,7 +48,10 @@ fn culprit(text: &str, line: &Range<usize>, wanted: &str) -> Option<Range<usize>
         }
         end
     } else {
-        line.end
+        let continued = rest.take_while(|it| it.ends_with("\\\n"));
+        let last = line.start + continued.map(str::len).sum::<usize>();
+        let length = text[last..].split('\n').next().map_or(0, str::len);
+        last + length
     };
     let last = wanted.rsplit('.').next()?;
     let tests: [&dyn Fn(&str) -> bool; 3] = [

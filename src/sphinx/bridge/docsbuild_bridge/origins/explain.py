@@ -10,14 +10,14 @@ from docutils import nodes
 from sphinx import addnodes
 
 from ..private.origins import marks, rows, stack
-from . import docstrings, homes, imports, mistakes, passages, references
+from . import docstrings, homes, imports, markdown, mistakes, passages, references
 from .origin import Origin, annotation
 from .text import Text, ink, quote
 
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
 
-_BLOCKS = (nodes.paragraph, nodes.title, nodes.rubric)
+_BLOCKS = (nodes.paragraph, nodes.title, nodes.rubric, nodes.term)
 _NEAR = 8  # lines between a node's text and the line that it is given
 _UNDEFINED_NAME = re.compile(r"name '([\w.]+)' is not defined")
 _TARGET_EXISTS = re.compile("more than one|local id not found|Failed to create a cross reference")
@@ -27,6 +27,8 @@ _MISSING_DOCUMENT = re.compile(r"toctree contains reference to nonexisting docum
 def explain(app: Sphinx, message: str, location: Any, subtype: object) -> Origin:
     origin = Origin()
     node = location if isinstance(location, nodes.Node) else stack.reported_node()
+    if message.startswith("Anonymous hyperlink mismatch"):
+        node = stack.anonymous_link()
     if isinstance(node, addnodes.pending_xref) and "reftarget" in node and not _TARGET_EXISTS.match(message):
         origin.missing = references.missing(node)
     elif document := _MISSING_DOCUMENT.match(message):
@@ -88,14 +90,19 @@ def _after_parsing(app: Sphinx, origin: Origin, message: str, location: Any) -> 
     source, line = _source_and_line(app, location)
     if not source or not line:
         return
-    passage, row = _passage(app, source, line - 1, node)
+    block = stack.markdown_block() if node is None else None
+    passage, row = _passage(app, block.source if block else source, line - 1, node)
     if not passage:
         return
+    if block and (opening := passage.shown.row_of(block.opening, block.row)) is not None:
+        row = max(0, row + opening - block.row)
     if isinstance(node, (addnodes.pending_xref, addnodes.download_reference)):
         paragraph = next((each for each in references.ancestors(node) if isinstance(each, _BLOCKS)), node)
         if paragraph.source == source and paragraph.line:
             row -= max(0, min(line - paragraph.line, row))
-        # MyST miscounts the lines of an included file, and gives a table's cells the line of the table.
+        if (in_table := markdown.row_of_cell(passage.shown, paragraph)) is not None:
+            row = in_table
+        # MyST miscounts the lines of an included file.
         opening = passage.shown.row_of(paragraph.rawsource.partition("\n")[0], row)
         row = row if opening is None else opening
         if references.search(passage, origin, row, node):

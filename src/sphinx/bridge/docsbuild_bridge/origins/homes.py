@@ -49,6 +49,9 @@ def of(what: str, name: str, subject: object) -> list[Home]:
             found = [*bound, *own, *(() if is_placeholder else _definitions(type(subject)))]
         else:
             found = bound + own if is_alias and what in ("class", "exception") else own + bound
+            if _is(subject, type):
+                # A metaclass can give a class its signature.
+                found += [each for method in _call_method(subject) for each in _definitions(method)]
     homes = ((portable(path), qualname) for path, qualname in found if path and not path.startswith("<"))
     return list(dict.fromkeys(homes))[:_MOST_HOMES]
 
@@ -101,6 +104,13 @@ def _wrapped(subject: Any) -> object:
     return next((each for each in inner if each is not None), None)
 
 
+def _call_method(subject: object) -> list[object]:
+    """The Python function that runs when `subject` is called, if there is one."""
+    spaces = map(_namespace, type.__getattribute__(type(subject), "__mro__"))
+    method = next((each["__call__"] for each in spaces if "__call__" in each), None)
+    return [method] if _is(method, FunctionType) else []
+
+
 def _definitions(subject: Any, depth: int = 0) -> Iterator[tuple[str | None, str]]:
     if _is(subject, type):
         yield from _lineage(subject)
@@ -108,8 +118,7 @@ def _definitions(subject: Any, depth: int = 0) -> Iterator[tuple[str | None, str
     if depth < _MOST_WRAPPERS and (inner := _wrapped(subject)) is not None:
         yield from _definitions(inner, depth + 1)
     elif callable(subject) and not _is(subject, FunctionType):
-        calling = [base for base in type(subject).__mro__ if "__call__" in _namespace(base)]
-        if calling and _is(method := _namespace(calling[0])["__call__"], FunctionType):
+        for method in _call_method(subject):
             yield from _definitions(method, depth + 1)
     if _is(subject, FunctionType):
         code = subject.__code__

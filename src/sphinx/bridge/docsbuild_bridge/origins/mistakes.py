@@ -7,7 +7,9 @@ from bisect import bisect_left
 from collections.abc import Iterator
 
 from docutils import nodes
+from sphinx import addnodes
 
+from . import markdown, tables
 from .origin import Origin
 from .passages import Passage
 from .text import Span, Text
@@ -23,11 +25,18 @@ _ABOUT_THE_LINE = re.compile(
 _QUOTED = re.compile(r"""(?<!\w)(?:'([^'\n]+)'|"([^"\n]+)"|`([^`\n]+)`|\[([^\]\s]+)\])""")
 _BARE = re.compile(r": (\S+)$|\b(?:attribute|label(?: of equation)?|citation|description of|import) ([^\s,;]+)", re.M)
 # These go on to quote something that is not at fault.
-_SUBJECT = re.compile(r"Replace '([^']+)' with |^attribute (\S+) is listed in ")
+_SUBJECT = re.compile(r"Replace '([^']+)' with |^attribute (\S+) is listed in |^(?:Object named|Line spec) '([^']+)'")
+_OPTION = re.compile(
+    r"""(?:unknown|duplicate) option:? "(?P<name>[^"]+)"|\(option: "(?P<valued>[^"]+)"; value:"""
+    r"""|Unknown option keys?: \[?'(?P<key>[^']+)'|Invalid option value for '(?P<valued_key>[^']+)'"""
+)
+_BAD_DECLARATION = re.compile(r"Error when parsing|Invalid C\S* declaration|Error in declarator")
 # A message about a directive's use names it, but the name is not what is wrong.
 _DIRECTIVE_NAME = re.compile(r"""^'[\w:-]+': |"[\w:-]+" directive|^Directive "[\w:-]+": """)
 _ARGUMENT = re.compile(r"(?:::|\})\s+(\S+?)(?=[\s(]|$)")
+_HAS_WORD = re.compile(r"\w").search
 _LONGEST_BLOCK = 200
+_MOST_OPTIONS = 12
 
 
 def inline_span(message: str, parsed: str, at: int) -> Span:
@@ -49,7 +58,8 @@ def names_in(message: str) -> Iterator[str]:
     if subject := _SUBJECT.search(opening):
         yield subject[subject.lastindex or 0]
     quoted = ["".join(groups) for groups in _QUOTED.findall(opening)]
-    for name in [*reversed(quoted), *("".join(groups).rstrip(".") for groups in _BARE.findall(opening))]:
+    bare = ["".join(groups).rstrip(".") for groups in _BARE.findall(opening)]
+    for name in filter(_HAS_WORD, [*reversed(quoted), *bare]):
         parts = re.split(r"[/\\]", name)
         yield from filter(None, ("/".join(parts[at:]) for at in range(len(parts))))
 
@@ -73,8 +83,13 @@ def in_line(passage: Passage, origin: Origin, row: int, message: str) -> None:
                 return
     if (filled := _filled(text, row)) is None:
         return
+    bad = tables.bad_row(message)
+    # Some releases of docutils give the bad row themselves.
+    bad_rows = [at for at in (row + bad[0], row) if text.holds(at, bad[1])] if bad else []
     if filled == row and _ABOUT_THE_LINE.search(message.split("\n\n")[0]):
         passage.point(origin, text.row_span(row), True)
+    elif bad and bad_rows:
+        passage.point(origin, text.row_span(bad_rows[0]), bad[2])
     elif named := _named(text, text.rows(filled, 1), message):
         passage.point(origin, named, True)
     else:
@@ -94,10 +109,24 @@ def in_directive(passage: Passage, origin: Origin, rows: range, message: str, en
     argument = _ARGUMENT.search(text.lines[rows[0]])
     if argument and re.match(r"duplicate .*description of|.*failed to import|don't know which module", message, re.I):
         passage.point(origin, text.span(rows[0], *argument.span(1)), True)
-    elif named := _named(text, rows[:_LONGEST_BLOCK], message):
+    elif argument and _BAD_DECLARATION.match(message):
+        passage.point(origin, text.span(rows[0], argument.start(1), len(text.lines[rows[0]])), False)
+    elif named := _option(text, rows[1:_LONGEST_BLOCK], message) or _named(text, rows[:_LONGEST_BLOCK], message):
         passage.point(origin, named, True)
     else:
         in_line(passage, origin, rows[0], "")
+
+
+def _option(text: Text, rows: range, message: str) -> Span | None:
+    """The name of the option that the message is about, or its value if that is at fault."""
+    if not (about := _OPTION.search(message.split("\n\n")[0])):
+        return None
+    option = re.compile(rf"[\s>]*:?({re.escape(about[about.lastgroup or 0])}):\s*(\S.*)?", re.IGNORECASE)
+    uses = [(row, use) for row in rows if (use := option.match(text.lines[row]))]
+    if not uses:
+        return None
+    row, use = uses[min(len(uses) - 1, about[0].startswith("duplicate"))]
+    return text.span(row, *use.span(2 if use[2] and str(about.lastgroup).startswith("valued") else 1))
 
 
 def _entry(text: Text, rows: range, entry: str, is_repeat: bool) -> Span | None:
@@ -116,9 +145,15 @@ def at_node(passage: Passage, origin: Origin, row: int, message: str, node: node
     text = passage.shown
     size = min(str(getattr(node, "rawsource", "")).count("\n") + 1, _LONGEST_BLOCK)
     upwards = list(reversed(text.rows(row - 8, 9)))
+    if isinstance(node, addnodes.toctree):
+        size = len(node["entries"]) + _MOST_OPTIONS
+    if option := _option(text, text.rows(row, _MOST_OPTIONS), message):
+        passage.point(origin, option, True)
+        return
     for rows, pattern in _declarations(message, node, upwards, text.rows(row, size + 1)):
         for at in rows:
-            if found := re.search(pattern, text.lines[at], re.IGNORECASE):
+            if alike := list(re.finditer(pattern, text.lines[at], re.IGNORECASE)):
+                found = alike[text.take_turn((at, pattern), len(alike))]
                 # Code that does not lex is at fault somewhere below its language.
                 exact = not message.startswith(("Lexing", "Could not lex"))
                 passage.point(origin, text.span(at, *found.span(1)), exact)
@@ -126,12 +161,16 @@ def at_node(passage: Passage, origin: Origin, row: int, message: str, node: node
     if node is None:
         # Markdown gives the first line of the paragraph.
         size = next((at - row for at in text.rows(row + 1, _LONGEST_BLOCK) if not text.lines[at].strip()), 1)
+    lines = [(at, markdown.masked(text.lines[at], keep_roles=True)) for at in text.rows(row, size)]
     for name in names_in(message):
-        marked = rf"(?:[{{|\[`<#(^]|:: +)[~.]?({re.escape(name)})(?![\w-])|(?<![\w-])({re.escape(name)})_(?!\w)"
-        uses = [(at, use) for at in text.rows(row, size) for use in re.finditer(marked, text.lines[at], re.IGNORECASE)]
+        marked = rf"(?:[{{|\[`<#(^]|(?:::|\}}|\{{\{{) +)[~.]?({re.escape(name)})(?![\w-])"
+        marked += rf"|(?<![\w-])({re.escape(name)})_(?!\w)"
+        uses = [(at, use) for at, line in lines for use in re.finditer(marked, line, re.IGNORECASE)]
         if uses:
             at, use = uses[text.take_turn((row, message), len(uses))]
-            passage.point(origin, text.span(at, *use.span(use.lastindex or 0)), True)
+            # A reference comes here only if it was found in none of the forms that it can be written in.
+            exact = not isinstance(node, addnodes.pending_xref)
+            passage.point(origin, text.span(at, *use.span(use.lastindex or 0)), exact)
             return
     if (filled := _filled(text, row)) is not None:
         passage.point(origin, text.row_span(filled), False)
@@ -147,6 +186,9 @@ def _declarations(
         yield near, rf"(?:\.\. +[_\[]`?|^\s*\(|:(?:name|label): +)({name})(?:`?:|\]|\)=|\s*$)"
         title = r"\s+".join(map(re.escape, label[1].rpartition(":")[2].split()))
         yield above[:2], rf"^[\s#]*({title})\s*$"
+    if isinstance(node, addnodes.toctree) and (document := _QUOTED.search(message)):
+        name = re.escape(document[document.lastindex or 0].rpartition("/")[2])
+        yield list(below), rf"(?:^\s*|<)((?:[^\s<]*/)?{name}(?:\.\w+)?)>?\s*$"
     if isinstance(node, nodes.Element):
         for key in ("original_uri", "uri", "language"):
             if isinstance(node.get(key), str) and (name := node[key].rpartition("/")[2]):

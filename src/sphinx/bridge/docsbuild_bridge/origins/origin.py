@@ -28,7 +28,7 @@ class Origin:
 def annotation(
     part: str, target: str, parameter: str | None = None, overload: int | None = None, repeat: int = 0
 ) -> Json:
-    """A name in the object's definition: in a `parameter`, the `return` type, its `bases` or value, or `any`.
+    """A name in the object's definition: in a `parameter`, an `attribute`, the `return` type, its `bases`, or `any`.
 
     `repeat` is how often the name comes earlier in the same annotation.
     """

@@ -8,19 +8,19 @@ import re
 import zlib
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from itertools import islice
 from typing import TYPE_CHECKING
 
+from .. import steps
+from ..observe import files, routing
 from ..request import Json
 from . import homes
 from .alignment import Alignment
 from .origin import Origin
-from .text import Span, Text, find_name
+from .text import Span, Text
 
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
 
-_SHARED_TYPE = re.compile(r"\s*([*\w]+(?:\s*,\s*[*\w]+)+)\s*[:(]")
 _INVENTORY = re.compile(r"\w+:(?=\w)")
 
 
@@ -85,9 +85,6 @@ class Docstring(Passage):
         if inventory and (carried := self.alignment.carry((span[0] + inventory.end(), span[1]))):
             origin.leads.append(self._lead(carried, exact))
             return
-        if annotation and (shared := self._shared_type(annotation["parameter"], origin.parsed["text"])):
-            origin.leads.append(self._lead(shared, exact))
-            return
         if annotation:
             origin.leads.append(annotation)
         if respelt := self._respelt(span, spellings):
@@ -99,6 +96,8 @@ class Docstring(Passage):
         """What a rewrite made the span of, and whether that is the offending text itself."""
         row = self.shown.row_at(span[0])
         source = self.alignment.carry_row(row)
+        if source is not None and self.written.lines[source].strip() in self.shown.rows_by_text:
+            source = None  # that line is still there, so this one only resembles it
         if source is not None:
             for spelling in spellings:
                 if found := self.written.find_name([source], spelling):
@@ -108,16 +107,9 @@ class Docstring(Passage):
         size = len("".join(title[1].split())) if title else 0
         if title and (carried := self.alignment.carry((span[0] - 1 - size, span[0] - 1))):
             return carried, title[1].rpartition(".")[2] in spellings
+        if written_type := self.alignment.carry_type(span):
+            return written_type, False
         return None if source is None else (self.written.row_span(source), False)
-
-    def _shared_type(self, parameter: str | None, name: str) -> Span | None:
-        """Napoleon repeats the type of `a, b : Type` for each of the names."""
-        for row in islice(self.alignment.rows_with(name), 200):
-            line = self.written.lines[row]
-            head = _SHARED_TYPE.match(line)
-            if head and parameter in re.findall(r"\w+", head[1]) and (found := find_name(line, name, head.end())):
-                return self.written.span(row, *found)
-        return None
 
     def _lead(self, span: Span, exact: bool) -> Json:
         return {
@@ -148,7 +140,7 @@ def unpack(packed: bytes) -> Docstring:
 @lru_cache(maxsize=64)
 def _page(path: str, encoding: str) -> Page | None:
     try:
-        with open(path, encoding=encoding, errors="replace") as file:
+        with routing.paused(), open(path, encoding=encoding, errors="replace") as file:
             return Page(path, file.read().removeprefix("\ufeff"))
     except (OSError, ValueError, LookupError):
         return None
@@ -168,4 +160,8 @@ def of(app: Sphinx, owner: bytes | str | None) -> Passage | None:
     for name in ("rst_prolog", "rst_epilog"):
         if f"<{name}" in owner:
             return _setting(os.path.join(app.confdir, "conf.py"), name, app.config[name] or "")
-    return _page(os.path.abspath(owner), app.config.source_encoding)
+    page = _page(os.path.abspath(owner), app.config.source_encoding)
+    # A step may warn of another page, as an index does for its sidebar. Consistency is checked after any reading.
+    if page and steps.current().phase != steps.CONSISTENCY:
+        files.used("file", page.path, None)
+    return page

@@ -7,13 +7,14 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import islice, takewhile
 from typing import TYPE_CHECKING, Any
+from urllib.parse import quote as percent_encoded
 
 from docutils import nodes
 from sphinx import addnodes
 
 from ..private.origins.marks import MARK, Mark
 from ..request import Json
-from . import passages
+from . import markdown, passages
 from .origin import Origin, annotation
 from .text import Span, Text, find_name, ink, name_pattern, quote
 
@@ -26,8 +27,6 @@ _PARAMETER_FIELD = re.compile(
 )
 _RETURN_FIELD = re.compile(r"\s*:(?:\w*rtype|ytype|returntype|returns?|yields?):")
 _CITATION_PREFIX = re.compile(r"^R[0-9a-f]{8,12}-")  # numpydoc's
-_CODE_SPAN = re.compile(r"(`{2,}).*?\1")
-_ANY_CODE_SPAN = re.compile(r"(`+).*?\1")
 _ANNOTATION_HOLDERS = (addnodes.desc_parameter, addnodes.desc_returns, addnodes.desc_annotation, nodes.paragraph)
 _LONGEST_ANNOTATION = 200  # nodes
 _LONGEST_PARAGRAPH = 500
@@ -78,6 +77,9 @@ def trace(app: Sphinx, origin: Origin, node: nodes.Element) -> None:
     if (passage := passages.of(app, owner)) and (placed := passage.shown.place(row, parsed, *span)):
         if mark:
             lead = _annotation_in_field(passage.shown.lines[passage.shown.row_at(placed[0])], target, node)
+        if not lead and described is not None and described.get("objtype") == "attribute":
+            # Napoleon gives an entry under `Attributes` the type of its annotation.
+            lead = annotation("attribute", target, described[0].rawsource.strip(), repeat=_repeat(node, target))
         cited = f"[{_CITATION_PREFIX.sub('', target)}]_"
         passage.point(origin, placed, exact, [cited, target, target.rpartition(".")[2]], lead)
         return
@@ -149,7 +151,8 @@ def _names_a_variable(node: nodes.Element) -> bool:
 def _annotation_in_field(line: str, target: str, node: nodes.Element) -> Json:
     if field := _PARAMETER_FIELD.match(line):
         name = field[field.lastindex or 0].replace("\\", "").lstrip("*")
-        return annotation("parameter", target, name, repeat=_repeat(node, target))
+        part = "attribute" if line.lstrip().startswith(":vartype") else "parameter"
+        return annotation(part, target, name, repeat=_repeat(node, target))
     return annotation("return", target, repeat=_repeat(node, target)) if _RETURN_FIELD.match(line) else None
 
 
@@ -176,10 +179,19 @@ def _annotation_in_signature(node: nodes.Element, signature: addnodes.desc_signa
     return annotation("any", target, None, overload, repeat)
 
 
+def _signature_in(header: str, signature: str) -> Span:
+    if (start := header.find(signature)) >= 0:
+        return start, start + len(signature)
+    # Sphinx joins the lines of a signature that end in a backslash.
+    continued = re.search(r"[\\\s]*".join(map(re.escape, ink(signature).replace("\\", ""))), header)
+    return continued.span() if continued else (0, len(signature))
+
+
 def _span_in_signature(header: str, signature: str, lead: Json, node: nodes.Element) -> Span | None:
-    start, repeat = max(header.find("::"), header.find(signature), 0), lead["repeat"]
+    start, end = _signature_in(header, signature)
+    start, repeat = max(header.find("::"), start), lead["repeat"]
     if lead["part"] == "return":
-        start = max(start, header.rfind("->", start, start + len(signature)))
+        start = max(start, header.rfind("->", start, end))
     elif lead["parameter"] and (named := re.compile(rf"\b{lead['parameter']}\s*:").search(header, start)):
         start = named.end()
     elif lead["part"] == "parameter":  # as in C, where the type comes first
@@ -208,12 +220,10 @@ def search(passage: passages.Passage, origin: Origin, row: int, node: nodes.Elem
 
 
 def _written_in(text: Text, rows: range, node: nodes.Element, target: str) -> Span | None:
-    # A role has single backticks of its own; a link has none.
-    code_span = _ANY_CODE_SPAN if node.get("reftype") == "myst" else _CODE_SPAN
-    lines = (code_span.sub(lambda code: re.sub(r"\S", "#", code[0]), text.lines[row]) for row in rows)
-    paragraph = "\n".join(lines)
+    paragraph = markdown.masked("\n".join(text.lines[row] for row in rows), node.get("reftype") != "myst")
     for pattern in _patterns(node, target):
-        if found := list(re.finditer(pattern, paragraph, re.IGNORECASE)):
+        # Sphinx lowers the case of some targets.
+        if found := list(re.finditer(pattern, paragraph)) or list(re.finditer(pattern, paragraph, re.IGNORECASE)):
             start, end = found[text.take_turn((rows.start, pattern), len(found))].span(1)
             offset = text.starts[rows.start] + len(ink(paragraph[:start]))
             return offset, offset + len(ink(paragraph[start:end]))
@@ -233,7 +243,8 @@ def _patterns(node: nodes.Element, target: str) -> Iterator[str]:
         return
     if node.get("reftype") == "myst":
         fragment = f"#{re.escape(node['reftargetid'])}" if node.get("reftargetid") else ""
-        name = loosely(target.rpartition("/")[2].lstrip("#"))
+        last = target.rpartition("/")[2].lstrip("#")
+        name = f"(?:{loosely(last)}|{re.escape(percent_encoded(last))})"
         yield rf"(?:\]\(\s*<?|<project:)((?:[^\s()<>]*[/#:])?{name}(?:\.\w+)?{fragment})[\s>)]"
         yield rf"\]:\s+<?((?:\S*/)?{name}(?:\.\w+)?{fragment})(?!\w)"
     yield rf"(\[{loosely(target)}\]_)"

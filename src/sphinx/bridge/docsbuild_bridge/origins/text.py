@@ -83,6 +83,9 @@ class Text:
     def rows(self, first: int, count: int) -> range:
         return range(max(0, first), min(first + count, len(self.lines)))
 
+    def holds(self, row: int, line: str) -> bool:
+        return 0 <= row < len(self.lines) and ink(line) in ink(self.lines[row])
+
     def find_name(self, rows: Iterable[int], name: str) -> Span | None:
         for row in rows:
             if found := find_name(self.lines[row], name):

@@ -70,6 +70,11 @@ def _body(field: Any) -> _Piece | None:
     return _Piece(str(paragraph.source or ""), (paragraph.line or 1) - 1, text, 0, len(text))
 
 
+def _is_plain(field: Any) -> bool:
+    """Sphinx links nothing in a type that has markup of its own."""
+    return all(isinstance(child, nodes.Text) for paragraph in field[1] for child in paragraph.children)
+
+
 def _types(transformer: Any, field_list: Any) -> dict[int, _Types]:
     named = [
         (field, field[0].astext().split()) for field in field_list if len(field) == 2 and field[0].astext().strip()
@@ -86,7 +91,7 @@ def _types(transformer: Any, field_list: Any) -> dict[int, _Types]:
         elif not is_type:
             end = name.rfind(" ") if kind.is_typed and not kind.rolename else len(name)
             pieces.append(_Piece(str(field.source or ""), (field.line or 1) - 1, name, len(words[0]) + 1, end))
-            if (typed := type_fields.get((id(kind), words[-1]))) is not None:
+            if (typed := type_fields.get((id(kind), words[-1]))) is not None and _is_plain(typed):
                 pieces.append(_body(typed))
         found.setdefault(id(kind), _Types()).pieces.extend(piece for piece in pieces if piece)
     return found

@@ -71,6 +71,8 @@ def _in_directive(lines: Any) -> tuple[str, int] | None:
     directive, opening = next(running_directives(), None), lines.data[0].strip()
     if not directive or not opening or not isinstance(directive.state_machine, StateMachine):
         return None
+    if lines is directive.content:  # numbered truly, and from 0 only if it opens its file
+        return None
     machine, block = directive.state_machine, directive.block_text
     # The first line has the title, which is parsed in place.
     start, row = getattr(directive, _SEARCHED, (max(0, block.find("\n")), 0))

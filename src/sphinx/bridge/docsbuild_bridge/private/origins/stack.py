@@ -20,6 +20,7 @@ from .marks import source_of
 _ENTRY_VARIABLES = {"parse_content": "entry", "get_items": "name"}
 # A Markdown fence has an opening line and options, which its `block_text` may lack.
 _FENCE_LINES = 8
+_MARKDOWN_TEXT = ("inline", "fence", "colon_fence")
 
 
 class Scene(NamedTuple):
@@ -53,6 +54,33 @@ def reported_node() -> nodes.Node | None:
     return node if isinstance(node, nodes.Node) else None
 
 
+def anonymous_link() -> nodes.Element | None:
+    """The first of the links that docutils is reporting, if none of them has a target."""
+    found = next((each for name, _, each in _methods() if name == "apply" and "anonymous_refs" in each), {})
+    return None if found.get("anonymous_targets") else next(iter(found.get("anonymous_refs", ())), None)
+
+
+class MarkdownBlock(NamedTuple):
+    source: str
+    row: int  # as MyST counts, which in an included file or a nested fence is only near
+    opening: str
+
+
+def markdown_block() -> MarkdownBlock | None:
+    """What MyST is rendering. Its own warnings name the page, though the text be in an included file."""
+    for name, owner, variables in _methods():
+        if _renders_markdown(name, owner) and (token := variables.get("token")) is not None:
+            while token.type not in _MARKDOWN_TEXT and token.parent is not None and token.parent.type != "root":
+                token = token.parent
+            opening = token.content if token.type == "inline" else token.markup + token.info
+            return MarkdownBlock(str(owner.document["source"]), (token.map or [1])[0] - 1, opening.partition("\n")[0])
+    return None
+
+
+def _renders_markdown(name: str, owner: object) -> bool:
+    return name.startswith("render_") and type(owner).__module__.startswith("myst_parser.")
+
+
 def autodoc_subject() -> tuple[str, str, object] | None:
     """The kind, name and object that listeners to autodoc are being told about."""
     for name, _, variables in _methods():
@@ -78,7 +106,7 @@ def scenes() -> Iterator[Scene]:
         elif isinstance(owner, RSTState):
             is_innermost = False
             yield _in_state(name, owner.state_machine, variables, match)
-        elif name.startswith("render_") and type(owner).__module__.startswith("myst_parser."):
+        elif _renders_markdown(name, owner):
             return
 
 
