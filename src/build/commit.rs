@@ -63,8 +63,10 @@ impl Build<'_> {
         let lasts = done.status == 0
             && self.job.filenames.is_empty()
             && !NEVER_FRESH.contains(&&*self.job.builder);
-        self.cache.transaction(|| {
+        let cache = self.cache;
+        cache.transaction(|| {
             records.store(self.cache, &self.layout, self.job.mode)?;
+            self.record_catalogues()?;
             self.cache
                 .store(&self.layout.search_path(), &self.search_path)?;
             let name = layout::seal_of(&self.layout.site);

@@ -1,5 +1,6 @@
 //! One build, from the resolved settings to the report.
 
+mod catalogues;
 mod commit;
 mod conversation;
 mod indexing;
@@ -145,6 +146,7 @@ impl<'a> Build<'a> {
             None => {
                 // Should this build stop halfway, the next must not pass over what it leaves behind.
                 self.cache.forget(&layout::seal_of(&self.layout.site))?;
+                self.remove_outdated_catalogues()?;
                 let mut outcome = self.run_sphinx(demands, standby.as_deref_mut())?;
                 let timings = outcome.done.timings.take();
                 (self.commit(outcome)?, timings)

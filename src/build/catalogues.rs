@@ -1,0 +1,62 @@
+//! The `.mo` files that Sphinx compiles beside a project's `.po` files. It trusts them by mtime, and uses one whose
+//! source is gone.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use super::Build;
+use crate::digest::Digest;
+use crate::error::Result;
+use crate::files;
+use crate::inputs::{ABSENT, Location};
+
+/// All builders share it, as they share the files.
+const COMPILED: &str = "compiled catalogues";
+
+/// Each `.mo` file that a build wrote, with its digest and that of its source.
+type Compiled = BTreeMap<Location, [Digest; 2]>;
+
+impl Build<'_> {
+    /// Leaves one that someone else has replaced since.
+    pub(super) fn remove_outdated_catalogues(&mut self) -> Result<()> {
+        let compiled: Compiled = self.cache.load(COMPILED).unwrap_or_default();
+        for (file, [ours, source]) in compiled {
+            let path = self.observer.anchors.path(&file);
+            let [present, present_source] = self.catalogue_digests(&path);
+            if present == ours && present_source != source {
+                files::remove(&path, path.parent().unwrap_or(&path))?;
+                self.note_written(&path);
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn record_catalogues(&mut self) -> Result<()> {
+        let written: Vec<PathBuf> = (self.written.iter())
+            .filter(|path| path.extension().is_some_and(|suffix| suffix == "mo"))
+            .cloned()
+            .collect();
+        if written.is_empty() {
+            return Ok(());
+        }
+        let mut compiled: Compiled = self.cache.load(COMPILED).unwrap_or_default();
+        for path in written {
+            let (file, digests) = (
+                self.observer.anchors.locate(&path),
+                self.catalogue_digests(&path),
+            );
+            if digests.contains(&ABSENT) {
+                compiled.remove(&file);
+            } else {
+                compiled.insert(file, digests);
+            }
+        }
+        self.cache.store(COMPILED, &compiled)
+    }
+
+    fn catalogue_digests(&mut self, compiled: &Path) -> [Digest; 2] {
+        let source = compiled.with_extension("po");
+        let digests = self.observer.digests(&[compiled, &source]);
+        [digests[0], digests[1]]
+    }
+}
