@@ -35,13 +35,13 @@ def send(kind: str, body: Json) -> None:
             _streams[1].write(line.encode("utf-8", "replace") + b"\n")
             _streams[1].flush()
         except BrokenPipeError:
-            os._exit(2)
+            leave(2)
 
 
 def receive() -> Json:
     line = _streams[0].readline()
     if not line:  # the driver is gone
-        os._exit(2)
+        leave(2)
     return json.loads(line)
 
 
@@ -58,7 +58,15 @@ def note(message: str, help: str | None = None) -> None:
 def start_again(demand: str, reason: str) -> NoReturn:
     """This run cannot give a clean build's result. The driver keeps nothing of it, and starts one that can."""
     send("again", {"demand": demand, "reason": reason})
-    os._exit(0)
+    leave(0)
+
+
+def leave(status: int) -> NoReturn:
+    """Skips the exit handlers, but leaves no process behind, such as the manager of an extension's queue."""
+    if multiprocessing := sys.modules.get("multiprocessing"):
+        for child in multiprocessing.active_children() if in_main_process() else ():
+            child.terminate()
+    os._exit(status)
 
 
 def status(verb: str, message: str) -> None:

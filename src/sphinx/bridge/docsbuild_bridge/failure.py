@@ -22,7 +22,7 @@ _PASSING = {errno.EIO, errno.EMFILE, errno.ENFILE, errno.ENOMEM, errno.ESTALE}
 def stop(message: str, help: str, **details: Json) -> NoReturn:
     channel.send("failure", {"message": message, "help": help, **details})
     sys.stderr.flush()
-    os._exit(2)
+    channel.leave(2)
 
 
 def install_hint(package: str) -> str:

@@ -42,6 +42,8 @@ _CALL_DETAILS = frozenset(
     ]
 )
 _MACHINERY = frozenset({"Sphinx", "BuildEnvironment", "Config", "Builder", "EventManager", "Domain", "document"})
+# Their objects hold addresses and ids that are new in each run.
+_PROCESS_HANDLES = ("multiprocessing.", "concurrent.futures.")
 _MOST_VALUES = 300_000
 _DEEPEST = 40
 
@@ -119,6 +121,8 @@ class _Walk:
     def _instance(self, value: Any, kind: type, depth: int, inside_library: int) -> object:
         bases = {base.__name__ for base in kind.__mro__ if places.owner_of(base) is Owner.SPHINX}
         if bases & _MACHINERY or issubclass(kind, (logging.Logger, logging.LoggerAdapter)) or value is os.environ:
+            return kind.__name__
+        if str(kind.__module__).startswith(_PROCESS_HANDLES):
             return kind.__name__
         if "Element" in bases:
             return value.pformat()

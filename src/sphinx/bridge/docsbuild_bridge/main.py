@@ -96,7 +96,16 @@ def _begin_build(request: Request) -> None:
         import fcntl
 
         with suppress(OSError):
-            fcntl.flock(os.open(os.path.join(request.cache, "python.lock"), os.O_RDONLY | os.O_CREAT), fcntl.LOCK_SH)
+            held = [os.open(os.path.join(request.cache, "python.lock"), os.O_RDONLY | os.O_CREAT)]
+            fcntl.flock(held[0], fcntl.LOCK_SH)
+
+            def leave_to_workers() -> None:
+                """A process that an extension forks may live on for good, and no build could start."""
+                forker = sys._getframe().f_back
+                if held and not (forker and forker.f_code.co_filename.startswith(places.BRIDGE)):
+                    os.close(held.pop())
+
+            os.register_at_fork(after_in_child=leave_to_workers)
 
 
 def _outcome(extension: Extension, status: int) -> Json:
