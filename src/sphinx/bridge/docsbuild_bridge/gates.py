@@ -6,6 +6,7 @@ It imports nothing. A gate that has moved proves nothing either way; it only has
 from __future__ import annotations
 
 import os
+import pkgutil
 import re
 import sys
 import warnings
@@ -194,7 +195,8 @@ def _module(module: ModuleType, members: bool) -> Gate:
     if lazy and "__getattr__" in namespace:
         return Gate(None, own.files)
     folders = [folder for folder in namespace.get("__path__", ()) if os.path.isdir(folder)]
-    listed = [sorted(name for name in os.listdir(folder) if name != "__pycache__") for folder in folders]
+    # A folder is a submodule only while it holds an `__init__`.
+    listed = sorted(found.name for found in pkgutil.iter_modules(folders))
     return _joined([own, *gates, _annotations(namespace.get("__annotations__"), namespace)], plain, listed)
 
 

@@ -110,6 +110,15 @@ def used_installed(path: str) -> None:
         steps.extend(steps.INSTALLED).inputs.add(("file", path))
 
 
+def forget_passing_folders() -> None:
+    """autoapi makes a folder of sources and removes it again, which would look like a change to the set-up."""
+    step = steps.done.get((steps.CONFIGURE, ""))
+    if step:
+        with routing.paused():
+            looked_for = (used for used in step.inputs if used[0] in ("exists", "listing") and used[1] in touched)
+            step.inputs -= {used for used in looked_for if not os.path.exists(used[1])}
+
+
 def _used_output(kind: str, path: str) -> None:
     step = steps.current()
     if step.phase not in (steps.WRITE, steps.FINISH) or path in step.outputs:

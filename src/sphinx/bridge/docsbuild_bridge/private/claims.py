@@ -15,7 +15,7 @@ from typing import Any
 from sphinx.environment import BuildEnvironment
 
 from .. import steps
-from . import foreign_state
+from . import foreign_state, onlookers
 
 _NAME_TABLES = {
     "py": ("objects", "modules"),
@@ -63,7 +63,8 @@ def watched(env: BuildEnvironment) -> Iterator[None]:
         data[name] = _Table(data.get(name, {}))
         data[name].label = label
     try:
-        yield
+        with onlookers.watched(env):
+            yield
     finally:
         for data, name, _ in _tables(env):
             data[name] = dict(data[name])
@@ -105,6 +106,10 @@ def groups() -> list[set[str]]:
     for role in {role for _, state in states for role in state.get("borrows", ())}:
         if lenders := {name for name, state in states if role in state.get("defines", ())}:
             contests.add(frozenset(lenders.union(name for name, state in states if role in state.get("borrows", ()))))
+    documents = {name for name, _ in states}
+    for name, state in states:
+        if others := state.get("looks_at"):
+            contests.add(frozenset(documents if onlookers.EVERY_DOCUMENT in others else {name, *documents.intersection(others)}))
     return [set(each) for each in contests]
 
 

@@ -12,7 +12,7 @@ from sphinx.util.logging import suppress_logging
 
 from .. import fingerprint, places
 from ..places import Owner
-from . import listeners
+from . import listeners, registrations
 
 # These run in every build, so their effects are seen and their code need not be compared.
 SETTING_UP = "set-up"
@@ -119,6 +119,7 @@ def configuration(app: Sphinx, own_attributes: set[str], code_version: str) -> d
     found["markup"] = fingerprint.of(
         sorted(name for name, each in markup().items() if places.owner_of(each) is Owner.PROJECT)
     )
+    found["what is registered"] = registrations.digest(app)
     found["app"] = fingerprint.of(
         {name: it for name, it in vars(app).items() if name not in own_attributes}, code_version
     )

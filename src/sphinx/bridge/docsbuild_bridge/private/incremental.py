@@ -11,8 +11,9 @@ from sphinx.builders.html import StandaloneHTMLBuilder
 from sphinx.environment import BuildEnvironment
 
 from .. import gates, steps
+from ..observe import files
 from ..session import Session
-from . import copying, listeners, side_inputs
+from . import copying, diagrams, listeners, side_inputs
 from .bystanders import Bystanders
 from .directives import Directives
 from .environment import Environment
@@ -61,6 +62,7 @@ class Incremental:
             vars(session.app)["build"] = lambda *_, **__: None
             return
         Directives(session)
+        diagrams.install()
         links = SourceLinks(session)
         Reading(session, self.environment, self.bystanders)
         Writing(session, links)
@@ -68,3 +70,4 @@ class Incremental:
     def finish(self) -> None:
         self.bystanders.late()  # for a builder that reads nothing
         self.environment.finish_saving()
+        files.forget_passing_folders()

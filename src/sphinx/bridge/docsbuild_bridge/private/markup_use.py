@@ -13,7 +13,7 @@ from .. import fingerprint, places, steps
 from ..observe import imports
 from ..places import Owner
 from ..session import Session
-from . import claims, hooks, listeners
+from . import claims, hooks, listeners, onlookers
 
 INVENTORIES = "inventories"
 
@@ -27,6 +27,7 @@ class MarkupUse:
         listeners.around(roles, "role", lambda *args: self._looked_up("role", *args))
         listeners.around(roles, "register_local_role", _note_role_definition)
         listeners.around(Domain, "directive", self._looked_up_in_domain)
+        listeners.around(BuildEnvironment, "get_doctree", _note_other_doctree)
         _watch_property(BuildEnvironment, "found_docs", _note_listing)
         adapter = getattr(sys.modules.get("sphinx.ext.intersphinx"), "InventoryAdapter", None)
         for name in ("main_inventory", "named_inventory") if adapter else ():
@@ -84,6 +85,11 @@ def _note_provider(name: str) -> None:
     step = steps.current()
     if step.phase == steps.READ and name not in step.state.setdefault("providers", []):
         step.state["providers"].append(name)
+
+
+def _note_other_doctree(get: Any, env: BuildEnvironment, docname: str) -> Any:
+    onlookers.note(docname)
+    return get(env, docname)
 
 
 def _note_listing() -> None:

@@ -26,6 +26,7 @@ class Stubs:
         self.scratch = os.path.join(session.request.cache, "stub")
         self.wanted: dict[str, str | None] = {}
         self.kept: set[str] = set()
+        self.warned_pages: dict[str, steps.Step] = {}
         self.all_because: str | None = None
         self.has_hooks = False
         self.generator: Any = None
@@ -51,6 +52,11 @@ class Stubs:
         self.finish()
 
     def finish(self) -> None:
+        # apidoc runs later, and removes the page of a module that is gone.
+        for path, step in self.warned_pages.items():
+            with routing.paused():
+                if not os.path.exists(path):
+                    step.warnings.clear()
         if self.is_done:
             return
         self.is_done = True
@@ -112,6 +118,8 @@ class Stubs:
                 if "automodule" in text:
                     imports.catch_up()
                 found = self.generator.find_autosummary_in_lines(text.splitlines(), filename=path)
+            if step.warnings and path not in self.wanted:
+                self.warned_pages[path] = step
             entries = [
                 [it.name, _relative(it.path, self.source), it.template, it.recursive] for it in found if it.path
             ]

@@ -6,11 +6,13 @@ import logging
 import re
 import sys
 from collections.abc import Callable, MutableMapping
+from contextlib import nullcontext
 from typing import Any
 
 from sphinx.util import logging as sphinx_logging
 
 from .. import digests, failure, steps, tracking
+from ..observe import routing
 from ..request import Json, Request
 
 Describe = Callable[[str, Any, Any], Json]
@@ -18,6 +20,8 @@ Describe = Callable[[str, Any, Any], Json]
 _COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
 # These builders report their findings and their totals as plain information.
 _REPORTING_LOGGERS = tuple(f"sphinx.sphinx.{name}" for name in ("ext.doctest", "ext.coverage", "builders.linkcheck"))
+# A page with another type of warning may miss a document, and is read again when one comes or goes.
+_NEVER_OF_DOCUMENTS = ("docutils", "autodoc")
 
 describers: list[Describe] = []
 
@@ -83,6 +87,26 @@ def install(request: Request) -> None:
     _mark_records()
 
 
+def repeat_flagged(builder: object) -> None:
+    """graphviz and its kind set a flag on the builder so that only the first page tells of a missing program.
+
+    That page may change while the others do not, so each gives the warning and the driver shows it once.
+    """
+    known = set(vars(builder))
+
+    def clear_flags() -> None:
+        step = steps.current()
+        if step.phase != steps.WRITE:
+            return
+        for flag in [name for name in vars(builder) if "_warned" in name and name not in known]:
+            delattr(builder, flag)
+            for warning in step.warnings:
+                if warning["location"] is None:
+                    warning["once"] = digests.of_text(warning["message"])
+
+    steps.before_leaving.append(clear_flags)
+
+
 def _release_pending(logger: logging.Logger, handler: logging.Handler) -> None:
     """Sphinx holds warnings back until a phase ends, which a worker never sees."""
     for pending in logger.handlers:
@@ -116,7 +140,10 @@ def _formatted(msg: Any, args: tuple[Any, ...]) -> str:
 def _marks(message: str, kwargs: MutableMapping[str, Any]) -> dict[str, Any]:
     step = steps.current()
     tracking.depends_on(message)
-    if step.phase in (steps.READ, steps.WRITE):
+    is_reading = step.phase == steps.READ
+    if step.phase == steps.WRITE or (is_reading and kwargs.get("type") not in _NEVER_OF_DOCUMENTS):
         step.state["warned"] = True
-    origin = describers[0](message, kwargs.get("location"), kwargs) if describers else None
+    # Placing a warning opens its page. Past reading, that would become an input that all pages share.
+    with nullcontext() if is_reading else routing.paused():
+        origin = describers[0](message, kwargs.get("location"), kwargs) if describers else None
     return {"docsbuild_step": step.id, "docsbuild_origin": origin}

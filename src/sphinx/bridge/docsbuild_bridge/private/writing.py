@@ -11,7 +11,7 @@ from sphinx.builders.html import StandaloneHTMLBuilder
 from .. import plan, steps
 from ..observe import files, routing
 from ..session import Session
-from . import checking, copying, listeners, offers, search
+from . import checking, copying, listeners, offers, search, warnings
 from .pages import Pages, is_outdated
 from .source_links import SourceLinks
 
@@ -40,6 +40,9 @@ class Writing:
             listeners.around(self.builder, "prepare_writing", self._prepare)
             listeners.around(self.builder, "copy_assets", self._copy_assets)
             self._split_finishing(self.pages)
+            warnings.repeat_flagged(self.builder)
+        else:
+            listeners.around(self.builder, "get_outdated_docs", _unobserved)
 
     def _write(self, write: Any, *args: Any, **kwargs: Any) -> None:
         self.links.hand_over()
@@ -127,6 +130,13 @@ class Writing:
             self.pages.need_all("an extension rewrites the pages at the end")
         elif should_be_as_before and {path: files.content_digest(path) for path in made} != self.finished_before:
             self.pages.need_all("what an extension writes at the end depends on the pages that were written")
+
+
+def _unobserved(find_outdated: Any) -> Any:
+    """It looks at every source, but decides nothing: all are written."""
+    with routing.paused():
+        outdated = find_outdated()
+        return outdated if isinstance(outdated, str) else list(outdated)
 
 
 def _outputs_of(*phases: str) -> set[str]:
