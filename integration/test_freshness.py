@@ -237,3 +237,17 @@ def test_a_missing_or_old_sphinx_is_named(project):
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", project.scratch / "bare"], check=True)
     none = project.run("html", "--python", project.scratch / "bare/bin/python")
     assert (none.returncode, "Sphinx is not installed" in none.stderr) == (2, True)
+
+
+@pytest.mark.sphinx("9")
+def test_no_warning_outlives_a_page_that_apidoc_removes(project):
+    apidoc = (
+        "extensions.append('sphinx.ext.apidoc')\napidoc_modules = [{'path': '../lib/till', 'destination': 'till'}]\n"
+    )
+    files = with_more(
+        {CONF: f"sys.path.insert(0, os.path.abspath('../lib'))\n{apidoc}apidoc_separate_modules = True\n"}
+    )
+    files["lib/till/__init__.py"] = '"""A till."""\n'
+    project.create(files | {"lib/till/drawer.py": '"""A drawer."""\n'}).build()
+    (project.root / "lib/till/drawer.py").unlink()
+    assert project.build().site.differences(project.clean_build(files)) == []

@@ -109,7 +109,9 @@ def groups() -> list[set[str]]:
     documents = {name for name, _ in states}
     for name, state in states:
         if others := state.get("looks_at"):
-            contests.add(frozenset(documents if onlookers.EVERY_DOCUMENT in others else {name, *documents.intersection(others)}))
+            contests.add(
+                frozenset(documents if onlookers.EVERY_DOCUMENT in others else {name, *documents.intersection(others)})
+            )
     return [set(each) for each in contests]
 
 

@@ -120,9 +120,7 @@ class Stubs:
                 found = self.generator.find_autosummary_in_lines(text.splitlines(), filename=path)
             if step.warnings and path not in self.wanted:
                 self.warned_pages[path] = step
-            entries = [
-                [it.name, _relative(it.path, self.source), it.template, it.recursive] for it in found if it.path
-            ]
+            entries = [[it.name, _relative(it.path, self.source), it.template, it.recursive] for it in found if it.path]
             state = step.state = {"text": digest, "entries": entries, "imports": imports.take() or earlier}
         return [tuple(entry) for entry in state["entries"]]
 

@@ -39,7 +39,7 @@ def _lay_out(app: Sphinx, doctree: nodes.document) -> None:
 
 
 def _put_fields_first(summary: autosummary_table) -> None:
-    """`autodoc_typehints = "description"` adds a class's parameters after its tables, if its docstring has no fields."""
+    """`autodoc_typehints = "description"` adds a class's parameters after its tables, unless it has fields."""
     content = summary.parent
     start = stop = content.index(summary)
     if stop + 1 < len(content) and isinstance(content[stop + 1], nodes.field_list):
