@@ -6,13 +6,11 @@ import logging
 import re
 import sys
 from collections.abc import Callable, MutableMapping
-from contextlib import nullcontext
 from typing import Any
 
 from sphinx.util import logging as sphinx_logging
 
 from .. import digests, failure, steps, tracking
-from ..observe import routing
 from ..request import Json, Request
 
 Describe = Callable[[str, Any, Any], Json]
@@ -140,10 +138,7 @@ def _formatted(msg: Any, args: tuple[Any, ...]) -> str:
 def _marks(message: str, kwargs: MutableMapping[str, Any]) -> dict[str, Any]:
     step = steps.current()
     tracking.depends_on(message)
-    is_reading = step.phase == steps.READ
-    if step.phase == steps.WRITE or (is_reading and kwargs.get("type") not in _NEVER_OF_DOCUMENTS):
+    if step.phase == steps.WRITE or (step.phase == steps.READ and kwargs.get("type") not in _NEVER_OF_DOCUMENTS):
         step.state["warned"] = True
-    # Placing a warning opens its page. Past reading, that would become an input that all pages share.
-    with nullcontext() if is_reading else routing.paused():
-        origin = describers[0](message, kwargs.get("location"), kwargs) if describers else None
+    origin = describers[0](message, kwargs.get("location"), kwargs) if describers else None
     return {"docsbuild_step": step.id, "docsbuild_origin": origin}
