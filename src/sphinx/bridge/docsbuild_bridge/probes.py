@@ -6,7 +6,7 @@ outdated. A probe's gate says cheaply that it is not; failing that, asking again
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from . import channel, gates, places, plan, pool, steps
@@ -108,20 +108,30 @@ def examine(documents: list[str], skipped: Container[str], since_edit: bool) -> 
     comparison = Comparison()
     for name in documents:
         state = steps.state(steps.READ, name)
-        for probe in state.get("probes", ()):
-            imports.repeat(probe.get("imports", ()))
-            if name in skipped or name in comparison.outdated:
-                continue
-            kind, gate = kinds.get(probe["kind"]), gate_of(probe)
-            is_open = since_edit and (kind is None or kind.is_open(probe) or has_moved(probe, gate))
-            if not is_open and gate.digest == probe["gate"]:
-                continue
+        for probe, gate in _in_doubt(state.get("probes", ()), since_edit) if name not in skipped else ():
+            kind = kinds.get(probe["kind"])
             if changed := _what_changed(name, probe, kind, gate) if kind else probe["subject"]:
                 comparison.outdated[name] = f"{changed} changed"
-            else:
-                comparison.renewed[name] = state["probes"]
-        imports.repeat(state.get("imports", ()))
+                break
+            comparison.renewed[name] = state["probes"]
+        imports.repeat(imports_of(state))
     return comparison
+
+
+def _in_doubt(probes: Iterable[Json], since_edit: bool) -> Iterator[tuple[Json, gates.Gate]]:
+    """The probes to ask again, each with its imports made. One whose gate has moved most likely ends the search."""
+    less_likely: list[tuple[Json, gates.Gate]] = []
+    for probe in probes:
+        if imports.is_pending(probe.get("imports", ())):
+            yield from less_likely
+            less_likely.clear()
+            imports.repeat(probe["imports"])
+        kind, gate = kinds.get(probe["kind"]), gate_of(probe)
+        if gate.digest != probe["gate"]:
+            yield probe, gate
+        elif since_edit and (kind is None or kind.is_open(probe) or is_suspect(probe)):
+            less_likely.append((probe, gate))
+    yield from less_likely
 
 
 def _what_changed(document: str, probe: Json, kind: Kind, gate: gates.Gate) -> str | None:

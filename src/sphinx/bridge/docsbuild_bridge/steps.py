@@ -69,6 +69,7 @@ encode = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), default=str
 recorded: dict[Id, dict[str, Json]] = {}
 _recorded_by_phase: dict[str, dict[str, dict[str, Json]]] = defaultdict(dict)
 recorded_outputs: dict[Id, list[str]] = {}
+_outputs_by_phase: dict[str, list[list[str]]] = defaultdict(list)
 done: dict[Id, Step] = {}
 dropped: set[Id] = set()
 before_leaving: list[Callable[[], None]] = []
@@ -79,10 +80,12 @@ def load(records: list[dict[str, Json]]) -> None:
     recorded.clear()
     _recorded_by_phase.clear()
     recorded_outputs.clear()
+    _outputs_by_phase.clear()
     for record in records:
         step_id = record["phase"], record["key"]
         recorded[step_id], recorded_outputs[step_id] = json.loads(record["state"] or "{}"), record["outputs"]
         _recorded_by_phase[record["phase"]][record["key"]] = recorded[step_id]
+        _outputs_by_phase[record["phase"]].append(record["outputs"])
 
 
 def current() -> Step:
@@ -129,6 +132,11 @@ def states(phase: str) -> dict[str, dict[str, Json]]:
     found = dict(_recorded_by_phase[phase])
     found.update((step.key, step.state) for step in done.values() if step.phase == phase)
     return found
+
+
+def outputs_of(*phases: str) -> set[str]:
+    """What earlier builds made."""
+    return {path for phase in phases for made in _outputs_by_phase[phase] for path in made}
 
 
 def drop(phase: str, key: str) -> None:

@@ -51,6 +51,12 @@ def is_paused() -> bool:
     return bool(_redirections) and not _redirections[-1]
 
 
+def has_own(used: steps.Input) -> bool:
+    """Whether the document that is being read has this input already."""
+    step = steps.current()
+    return step.phase == steps.READ and not _redirections and used in step.inputs
+
+
 def note(used: steps.Input, frame: FrameType | None) -> None:
     importer = places.importer(frame)
     if importer is not None:

@@ -18,6 +18,7 @@ _ABOUT_THE_MACHINE = re.compile(
     r"(?i)(PATH|PATHEXT|HOME|USER|LOGNAME|USERPROFILE|APPDATA|TMPDIR|TEMP|TMP|SHELL|DISPLAY|VIRTUAL_ENV|XDG_\w+"
     r"|COLUMNS|LINES|TERM|TERM_\w+|COLORTERM|(NO|FORCE|CLI)_?COLOR|\w+_PROXY|CI|_?PYTHON\w*)$"
 )
+_FIXED_DATE = "SOURCE_DATE_EPOCH"
 
 variables_set: set[str] = set()
 variables_at_import: set[str] = set()  # read while an installed package was being imported
@@ -51,6 +52,9 @@ def _variable_read(name: str, frame: FrameType) -> None:
     if owner is not Owner.PROJECT and (reader.f_code in _copiers or _ABOUT_THE_MACHINE.match(name)):
         return
     variable = "variable", name.upper() if os.name == "nt" else name
+    # autodoc asks for one with each object, and finding whose input it is takes a walk down a deep stack.
+    if owner is Owner.SPHINX and name != _FIXED_DATE and routing.has_own(variable):
+        return
     at_import = owner is not Owner.PROJECT and places.importer(frame) in (Owner.INSTALLED, Owner.SPHINX)
     if at_import:
         variables_at_import.add(name)
@@ -61,7 +65,7 @@ def _variable_read(name: str, frame: FrameType) -> None:
     else:
         routing.note(variable, frame)
     # Whoever asks for it uses the clock when it is not set.
-    if name == "SOURCE_DATE_EPOCH" and not at_import:
+    if name == _FIXED_DATE and not at_import:
         routing.note(("today", None), frame)
 
 

@@ -7,14 +7,16 @@ from __future__ import annotations
 
 import os
 import zlib
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any
 
 from sphinx.environment import BuildEnvironment
 
 from .. import steps
+from ..request import Json
 from . import foreign_state, onlookers
 
 _NAME_TABLES = {
@@ -93,26 +95,39 @@ def note_directive(directive: type) -> None:
 
 
 def groups() -> list[set[str]]:
+    states = steps.states(steps.READ)
+    contests = {*_same_names(states), *_same_image_names(states), *_shared_roles(states), *_looks(states)}
+    return [set(each) for each in contests]
+
+
+def _same_names(states: dict[str, Json]) -> Iterator[frozenset[str]]:
+    counts = Counter(chain.from_iterable(state.get("claims", ()) for state in states.values()))
+    contested = {claim for claim, count in counts.items() if count > 1}
     claimants: dict[int, list[str]] = defaultdict(list)
-    images: dict[str, list[tuple[str, str]]] = defaultdict(list)
-    for document, state in steps.states(steps.READ).items():
-        for claim in state.get("claims", ()):
+    for document, state in states.items() if contested else ():
+        for claim in contested.intersection(state.get("claims", ())):
             claimants[claim].append(document)
+    return map(frozenset, claimants.values())
+
+
+def _same_image_names(states: dict[str, Json]) -> Iterator[frozenset[str]]:
+    images: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    for document, state in states.items():
         for name, path in state.get("images", ()):
             images[name].append((document, path))
-    contests = {frozenset(each) for each in claimants.values() if len(each) > 1}
-    contests |= {frozenset(dict(uses)) for uses in images.values() if len({path for _, path in uses}) > 1}
-    states = steps.states(steps.READ).items()
-    for role in {role for _, state in states for role in state.get("borrows", ())}:
-        if lenders := {name for name, state in states if role in state.get("defines", ())}:
-            contests.add(frozenset(lenders.union(name for name, state in states if role in state.get("borrows", ()))))
-    documents = {name for name, _ in states}
-    for name, state in states:
+    return (frozenset(dict(uses)) for uses in images.values() if len({path for _, path in uses}) > 1)
+
+
+def _shared_roles(states: dict[str, Json]) -> Iterator[frozenset[str]]:
+    for role in {role for state in states.values() for role in state.get("borrows", ())}:
+        if lenders := {name for name, state in states.items() if role in state.get("defines", ())}:
+            yield frozenset(lenders.union(name for name, state in states.items() if role in state.get("borrows", ())))
+
+
+def _looks(states: dict[str, Json]) -> Iterator[frozenset[str]]:
+    for name, state in states.items():
         if others := state.get("looks_at"):
-            contests.add(
-                frozenset(documents if onlookers.EVERY_DOCUMENT in others else {name, *documents.intersection(others)})
-            )
-    return [set(each) for each in contests]
+            yield frozenset(states if onlookers.EVERY_DOCUMENT in others else {name, *(states.keys() & others)})
 
 
 def with_rivals(documents: Iterable[str], contests: list[set[str]]) -> dict[str, str]:

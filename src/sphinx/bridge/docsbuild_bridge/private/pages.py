@@ -120,9 +120,7 @@ class Pages:
             for key in steps.states(phase).keys() - live:
                 if phase == steps.WRITE or key.startswith(_MODULE_PAGE):
                     steps.drop(phase, key)
-        files.earlier_page_outputs.update(
-            it for key, made in steps.recorded_outputs.items() if key[0] == steps.WRITE for it in made
-        )
+        files.earlier_page_outputs.update(steps.outputs_of(steps.WRITE))
 
         self.all_because = self._why_all(shared)
         documents, modules = self._choose(names, collected)

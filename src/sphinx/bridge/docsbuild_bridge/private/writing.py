@@ -52,11 +52,11 @@ class Writing:
                 self.links.take_over_pages()
         else:
             if not self.session.request.filenames:
-                copying.remove_left_over(_outputs_of(*_SITE_PHASES))
+                copying.remove_left_over(steps.outputs_of(*_SITE_PHASES))
                 steps.drop_all(*_SITE_PHASES)
             steps.switch(steps.begin(steps.FINISH, "all"))
             if self.session.request.filenames:
-                steps.current().outputs |= _outputs_of(steps.FINISH)
+                steps.current().outputs |= steps.outputs_of(steps.FINISH)
             steps.extend(steps.RENDER)
             self.session.written.update(self.session.app.env.found_docs)
             if self.links.viewcode:
@@ -69,11 +69,11 @@ class Writing:
 
     def _copy_assets(self, copy: Any) -> None:
         """Pages hold checksums of static files, so they must find exactly those that a clean build's pages find."""
-        late = _outputs_of(steps.FINISHED)
+        late = steps.outputs_of(steps.FINISHED)
         self.finished_before = {path: files.content_digest(path) for path in late}
         copy()
-        others = _outputs_of(steps.WRITE, steps.FINISH)
-        copying.remove_left_over((late | _outputs_of(steps.PREPARE)) - others)
+        if unwritten := (late | steps.outputs_of(steps.PREPARE)) - files.written:
+            copying.remove_left_over(unwritten - steps.outputs_of(steps.WRITE, steps.FINISH))
         if checking.needs_no_site(self.session):
             checking.skip_what_cannot_warn(self.session)
 
@@ -122,7 +122,7 @@ class Writing:
             return
         with routing.paused():
             made = {path for path in steps.current().outputs if files.in_output(path) and os.path.isfile(path)}
-        page_outputs = _outputs_of(steps.WRITE).union(
+        page_outputs = steps.outputs_of(steps.WRITE).union(
             *(it.outputs for it in steps.done.values() if it.phase == steps.WRITE)
         )
         should_be_as_before = not self.pages.all_because and (steps.FINISHED, "") not in plan.dirty
@@ -137,7 +137,3 @@ def _unobserved(find_outdated: Any) -> Any:
     with routing.paused():
         outdated = find_outdated()
         return outdated if isinstance(outdated, str) else list(outdated)
-
-
-def _outputs_of(*phases: str) -> set[str]:
-    return {path for step_id, made in steps.recorded_outputs.items() if step_id[0] in phases for path in made}
