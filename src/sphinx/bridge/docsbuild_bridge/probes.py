@@ -34,10 +34,22 @@ def gate_of(probe: Json) -> gates.Gate:
     return gates.of(probe["names"], members=probe.get("members", False))
 
 
-def keep(probe: Json, gate: gates.Gate, answer: Answer, generation: Generation) -> None:
-    """`gate` is from before the question was asked, since autodoc changes the objects that it looks at."""
-    if gate.digest is None:
-        gate = gate_of(probe)
+class Question:
+    """A probe that is being asked. Its gate is best taken after its imports, and before autodoc changes the objects."""
+
+    def __init__(self, probe: Json) -> None:
+        self.probe = probe
+        self.gate, self.imported = gate_of(probe), len(imports.requested)
+
+    def follow_imports(self) -> None:
+        if self.imported != len(imports.requested):
+            self.gate, self.imported = gate_of(self.probe), len(imports.requested)
+
+
+def keep(question: Question, answer: Answer, generation: Generation) -> None:
+    question.follow_imports()
+    probe = question.probe
+    gate = question.gate if question.gate.digest else gate_of(probe)
     probe.update(gate=gate.digest, files=sorted(gate.files | generation.files), answer=answer)
     if loaded := imports.take():
         probe["imports"] = loaded

@@ -46,14 +46,14 @@ def _keep(build: Any, graph: Any, arguments: tuple[Any, ...], options: dict[str,
         "options": {key: sorted(it) if isinstance(it, (set, frozenset)) else it for key, it in options.items()},
     }
     imports.catch_up()
-    gate = probes.gate_of(probe)
+    question = probes.Question(probe)
     answer: probes.Answer = {}
     with imports.unwatched(), tracking.generating() as generation:
         try:
             build(graph, *arguments, **options)
             answer = _answer(graph)
         finally:
-            probes.keep(probe, gate, answer, generation)
+            probes.keep(question, answer, generation)
 
 
 def _answer(graph: Any) -> probes.Answer:

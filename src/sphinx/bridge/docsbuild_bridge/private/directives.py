@@ -28,6 +28,7 @@ from ..session import Session
 from . import hooks, listeners
 
 _AUTODOC_MODULES = ("sphinx.ext.autodoc.directive", "sphinx.ext.autodoc._directive")
+_BEFORE_SIGNATURE = "autodoc-before-process-signature"
 _SCOPE_KEYS = ("autodoc:module", "autodoc:class")
 _SUMMARY_NAME = re.compile(r"\s*~?([^\W\d]\S*)")
 # The whole answer decides; its parts only name the object.
@@ -42,6 +43,7 @@ class _Generated(BaseException):
 @dataclass
 class _Run:
     is_replay: bool
+    untouched: probes.Question | None = None  # until autodoc begins to change the objects
     scope: ExitStack = field(default_factory=ExitStack)
     generation: tracking.Generation = field(default_factory=tracking.Generation)
     answer: probes.Answer | None = None
@@ -62,6 +64,8 @@ class Directives:
         if summary := sys.modules.get("sphinx.ext.autosummary"):
             self._record_runs(summary.Autosummary)
             listeners.around(summary.Autosummary, "get_table", self._before_table)
+        if _BEFORE_SIGNATURE in session.app.events.events:
+            session.app.connect(_BEFORE_SIGNATURE, self._before_signature, priority=0)
         _note_analysed_modules()
         if "sphinx_autodoc_typehints" in sys.modules:
             gates.follows_guarded_imports.append(True)
@@ -82,10 +86,17 @@ class Directives:
             step.state["runs_code"] = True
             return run(directive)
         imports.catch_up()
-        gate, recorded = probes.gate_of(probe), _Run(is_replay=False)
-        recorded.scope.callback(lambda: probes.keep(probe, gate, recorded.answer or {}, recorded.generation))
+        question = probes.Question(probe)
+        recorded = _Run(is_replay=False, untouched=question)
+        recorded.scope.callback(lambda: probes.keep(question, recorded.answer or {}, recorded.generation))
         with self._generating(recorded):
             return run(directive)
+
+    def _before_signature(self, *_: Any) -> None:
+        """`autodoc_preserve_defaults` is about to give the first function a signature of its own."""
+        if self.runs and (question := self.runs[-1].untouched):
+            self.runs[-1].untouched = None
+            question.follow_imports()
 
     def _describe(self, directive: Any) -> Json:
         """None for a directive that cannot be run again from a record, such as an extension's subclass."""

@@ -59,12 +59,12 @@ class SourceLinks:
         named = [each for domain, signatures in asked if domain == "py" for each in signatures if each.get("module")]
         names = [[f"{each['module']}.{each.get('fullname')}"] for each in named]
         probe = {"kind": kind, "subject": "a link to the source", "names": names, "asked": asked}
-        gate = probes.gate_of(probe)
+        question = probes.Question(probe)
         with tracking.generating() as generation:
             answer = self._ask(kind, doctree)
         if kind == "viewcode":
             probe["found"] = answer
-        probes.keep(probe, gate, {"": digests.of(answer)}, generation)
+        probes.keep(question, {"": digests.of(answer)}, generation)
 
     def _ask(self, kind: str, doctree: nodes.document) -> Json:
         self.env._viewcode_modules = {}
