@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import zlib
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,7 @@ from .. import tracking
 from . import homes
 
 SOURCE_MARK = "docstring of "
+_BLOCK = re.compile(r"\.\. |::$", re.MULTILINE)
 
 # By the name in docutils' `source`: the number that docutils gives each docstring's first line, and the docstring.
 Table = dict[str, list[tuple[int, bytes]]]
@@ -93,6 +95,19 @@ def containing(candidates: list[Record], piece: str) -> tuple[Record, int] | Non
         if wanted in candidate.ink:
             return candidate, 0
     return None
+
+
+def parsed_as(source_name: str) -> list[tuple[int, bytes]]:
+    """As in `table`, for a warning that comes while the document is still being read."""
+    return [(each.first_row, each.packed) for each in _by_source.get(source_name, ())]
+
+
+def keep_blocks() -> None:
+    """A later phase can warn of a code block or a citation, though its docstring refers to nothing."""
+    for records in _by_source.values():
+        for each in records:
+            if "packed" not in vars(each) and _BLOCK.search("\n".join(each.lines)):
+                _ = each.packed
 
 
 def forget() -> Table:

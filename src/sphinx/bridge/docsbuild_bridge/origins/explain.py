@@ -10,7 +10,7 @@ from docutils import nodes
 from sphinx import addnodes
 
 from ..private.origins import marks, rows, stack
-from . import docstrings, homes, imports, markdown, mistakes, passages, references
+from . import citations, docstrings, homes, imports, markdown, mistakes, passages, references
 from .origin import Origin, annotation
 from .text import Text, ink, quote
 
@@ -29,6 +29,8 @@ def explain(app: Sphinx, message: str, location: Any, subtype: object) -> Origin
     node = location if isinstance(location, nodes.Node) else stack.reported_node()
     if message.startswith("Anonymous hyperlink mismatch"):
         node = stack.anonymous_link()
+    elif subtype == "citation" and isinstance(location, tuple):
+        node = citations.unreferenced(app, message, location[0])
     if isinstance(node, addnodes.pending_xref) and "reftarget" in node and not _TARGET_EXISTS.match(message):
         origin.missing = references.missing(node)
     elif document := _MISSING_DOCUMENT.match(message):
@@ -92,7 +94,7 @@ def _after_parsing(app: Sphinx, origin: Origin, message: str, location: Any) -> 
         return
     block = stack.markdown_block() if node is None else None
     passage, row = _passage(app, block.source if block else source, line - 1, node)
-    if not passage:
+    if not passage or (isinstance(node, nodes.citation) and citations.point(passage, origin, node)):
         return
     if block and (opening := passage.shown.row_of(block.opening, block.row)) is not None:
         row = max(0, row + opening - block.row)
@@ -144,7 +146,8 @@ def _source_and_line(app: Sphinx, location: Any) -> tuple[str | None, int | None
 def _passage(app: Sphinx, source: str, row: int, node: nodes.Node | None) -> tuple[passages.Passage | None, int]:
     *_, root = [None, *references.ancestors(node)]
     table = getattr(root, marks.MARK, None) if isinstance(root, nodes.document) else None
-    entries = (table or docstrings.table).get(source.rpartition(docstrings.SOURCE_MARK)[2], [])
+    name = source.rpartition(docstrings.SOURCE_MARK)[2]
+    entries = (table or docstrings.table).get(name) or docstrings.parsed_as(name)
     if not entries and docstrings.SOURCE_MARK not in source:
         return passages.of(app, source), row
     first_row, packed = max((entry for entry in entries if entry[0] <= row), default=(0, None))

@@ -14,7 +14,7 @@ from sphinx import addnodes
 
 from ..private.origins.marks import MARK, Mark
 from ..request import Json
-from . import markdown, passages
+from . import citations, markdown, passages
 from .origin import Origin, annotation
 from .text import Span, Text, find_name, ink, name_pattern, quote
 
@@ -26,7 +26,6 @@ _PARAMETER_FIELD = re.compile(
     r"\s*(?::(?:type|vartype|kwtype|paramtype) ([\\*\w]+):|:(?:param|keyword) [^:]+ ([\\*\w]+):|\*\*([\\*\w]+)\*\* :)"
 )
 _RETURN_FIELD = re.compile(r"\s*:(?:\w*rtype|ytype|returntype|returns?|yields?):")
-_CITATION_PREFIX = re.compile(r"^R[0-9a-f]{8,12}-")  # numpydoc's
 _ANNOTATION_HOLDERS = (addnodes.desc_parameter, addnodes.desc_returns, addnodes.desc_annotation, nodes.paragraph)
 _LONGEST_ANNOTATION = 200  # nodes
 _LONGEST_PARAGRAPH = 500
@@ -80,7 +79,7 @@ def trace(app: Sphinx, origin: Origin, node: nodes.Element) -> None:
         if not lead and described is not None and described.get("objtype") == "attribute":
             # Napoleon gives an entry under `Attributes` the type of its annotation.
             lead = annotation("attribute", target, described[0].rawsource.strip(), repeat=_repeat(node, target))
-        cited = f"[{_CITATION_PREFIX.sub('', target)}]_"
+        cited = f"[{citations.as_written(target)}]_"
         passage.point(origin, placed, exact, [cited, target, target.rpartition(".")[2]], lead)
         return
     if parsed:
@@ -214,7 +213,7 @@ def search(passage: passages.Passage, origin: Origin, row: int, node: nodes.Elem
         # A reference can warn twice, the first time unheard, and must not take the turn of an equal one.
         if span := getattr(node, _FOUND, None) or _written_in(text, rows_to_try, node, target):
             setattr(node, _FOUND, span)
-            passage.point(origin, span, True, [f"[{_CITATION_PREFIX.sub('', target)}]_"])
+            passage.point(origin, span, True, [f"[{citations.as_written(target)}]_"])
             return True
     return False
 

@@ -89,6 +89,8 @@ def _note_rewritten_page(app: Sphinx, name: str, source: list[str]) -> None:
 
 def _end_document(_app: Sphinx, doctree: nodes.document) -> None:
     rows.skipped.clear()
+    with OPTIONAL:
+        docstrings.keep_blocks()
     if table := docstrings.forget():
         setattr(doctree, MARK, table)
 
