@@ -39,6 +39,23 @@ def test_a_baseline_lets_old_warnings_pass_and_no_others(project):
     assert "docsbuild-baseline.toml:2:" in damaged.stderr and "--update-baseline" in damaged.stderr
 
 
+def test_a_baseline_that_has_warnings_where_sphinx_puts_them_still_covers_them(project):
+    entry = '[[warning]]\nfile = "docs/index.md"\nmessage = """{}"""\n'
+    old = ['Unknown interpreted text role "nonrole".', "Citation [Knuth] is not referenced."]
+    files = {
+        "docsbuild.toml": '[python]\npaths = ["src"]\n',
+        "docsbuild-baseline.toml": "version = 1\n" + "".join(map(entry.format, old)),
+        "docs/conf.py": 'extensions = ["myst_parser", "sphinx.ext.autodoc"]\n',
+        "docs/index.md": "```{include} part.txt\n```\n\n```{eval-rst}\n.. automodule:: shop\n```\n",
+        "docs/part.txt": "A {nonrole}`x`.\n",
+        "src/shop.py": '"""Books.\n\n.. [Knuth] A book.\n"""\n',
+    }
+    passed = project.create(files).build("check")
+    assert (passed.diagnostics, passed.notes) == ([], [])
+    failed = project.write({"docs/part.txt": "A {nonrole}`x`.\n\nA {nonrole}`y`.\n"}).build("check", status=1)
+    assert [found["file"] for found in failed.diagnostics] == ["docs/part.txt"]
+
+
 def test_a_name_used_twice_in_one_annotation_counts_once_in_the_baseline(project):
     function = 'def {}(a: "dict[Key, Key]"):\n    """Text."""\n'
     project.create({**FILES, "src/broken.py": "", "src/shop.py": function.format("old")})

@@ -79,6 +79,16 @@ impl Key {
             message: steady(&diagnostic.message, root),
         }
     }
+
+    /// The key of a release that placed this warning no better than Sphinx does.
+    pub fn as_sphinx_places(diagnostic: &Diagnostic, root: &Path) -> Option<Self> {
+        let blamed = diagnostic.blamed.as_ref()?;
+        Some(Self {
+            file: Some(portable(&blamed.file, root)),
+            object: blamed.object.clone(),
+            message: steady(&diagnostic.message, root),
+        })
+    }
 }
 
 fn portable(file: &str, root: &Path) -> String {

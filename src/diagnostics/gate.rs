@@ -109,7 +109,9 @@ fn compare(
         if diagnostic.is_repeat && !failing.contains(&key) {
             continue;
         }
-        if is_counted(&diagnostic) && take(&mut movable, &anywhere(&key)) {
+        let rough = Key::as_sphinx_places(&diagnostic, root);
+        let mut covers = |key: &Key| take(&mut movable, &anywhere(key));
+        if is_counted(&diagnostic) && (covers(&key) || rough.as_ref().is_some_and(covers)) {
             count += 1;
             continue;
         }

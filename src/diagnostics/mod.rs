@@ -70,6 +70,16 @@ pub struct Diagnostic {
     /// It is on a later use of a name within one annotation. A baseline counts only the first.
     #[serde(default)]
     pub is_repeat: bool,
+    /// The page that Sphinx names, where the text turned out to be elsewhere. A baseline may have it there.
+    #[serde(default)]
+    pub blamed: Option<Blamed>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Blamed {
+    pub file: String,
+    /// What the line is about, on a generated page.
+    pub object: Option<String>,
 }
 
 impl Diagnostic {
@@ -86,6 +96,7 @@ impl Diagnostic {
             parsed: None,
             notes: Vec::new(),
             is_repeat: false,
+            blamed: None,
         }
     }
 

@@ -23,7 +23,7 @@ use self::file::File;
 use self::files::Files;
 use self::origin::{Lead, Origin, Part, Quote};
 use super::suggest::KnownNames;
-use super::{Diagnostic, Place, Precision, Warning, help, message};
+use super::{Blamed, Diagnostic, Place, Precision, Warning, help, message};
 use crate::python::ink::visible;
 
 /// What locating may consult, besides the files themselves.
@@ -180,6 +180,7 @@ impl Locator<'_> {
             diagnostic.precision == Precision::Line && origin.leads.iter().any(is_in_docstring);
         diagnostic.parsed =
             parsed.filter(|_| diagnostic.precision > Precision::Line || is_from_rewrite);
+        diagnostic.blamed = self.blamed(&location, &diagnostic);
         self.add_twin(&mut diagnostic);
         diagnostic.help.extend(
             origin
@@ -298,6 +299,20 @@ impl Locator<'_> {
             )
         });
         directive.or_else(|| Some(Place::whole_file(&file.name)))
+    }
+
+    fn blamed(&self, location: &message::Location, placed: &Diagnostic) -> Option<Blamed> {
+        let named = location.file.filter(|_| location.object.is_none());
+        let page = self.files.document(named?)?;
+        if placed.place.as_ref()?.file == page.name {
+            return None;
+        }
+        let is_generated = self.files.sources.generated.contains(&page.path);
+        let line = location.line.filter(|_| is_generated);
+        Some(Blamed {
+            file: page.name.clone(),
+            object: line.and_then(|line| self.subject_of(&page, line)),
+        })
     }
 
     /// The object of a summary's entry, whose link leads nowhere.
