@@ -125,6 +125,12 @@ def test_verify_agrees_and_reports_a_miss(project):
     assert "index.html differs" in done.stderr
 
 
+def test_verify_takes_no_word_of_the_copys_path_for_a_difference(project):
+    files = with_more({FAQ: "\n.. todo:: Soon.\n\n.. todolist::\n"})
+    files[CONF] += "extensions.append('sphinx.ext.todo'); todo_include_todos = True\n"
+    assert "docs/faq.rst" in project.create(files).build("html", "--verify").site.files["faq.html"].decode()
+
+
 def test_a_newer_sphinx_is_left_to_itself(project):
     files = with_more({CONF: "import sphinx\nsphinx.version_info = (99, 0, 0, 'final', 0)\n"})
     files[CONF] += "def setup(app):\n    sphinx.version_info = REAL\n"

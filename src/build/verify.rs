@@ -243,14 +243,26 @@ fn comparable(name: &str, content: Vec<u8>, back: &[(String, String)]) -> Vec<u8
     else {
         return text.into_bytes();
     };
+    // `todolist` shows the path of each source, so the words of both places are indexed.
+    let place_words: Vec<String> = (back.iter())
+        .flat_map(|(copy, original)| [copy, original])
+        .flat_map(|path| path.split(|c: char| !c.is_alphanumeric() && c != '_'))
+        .map(str::to_lowercase)
+        .collect();
     for table in ["terms", "titleterms"] {
         if let Some(words) = index.get_mut(table).and_then(|words| words.as_object_mut()) {
-            words.retain(|_, documents| {
-                documents
-                    .as_array()
-                    .is_none_or(|documents| !documents.is_empty())
+            words.retain(|stem, documents| {
+                let leads_somewhere = documents.as_array().is_none_or(|it| !it.is_empty());
+                leads_somewhere && !place_words.iter().any(|word| may_be_stem_of(stem, word))
             });
         }
     }
     index.to_string().into_bytes()
+}
+
+/// A stemmer cuts the ending off, and may turn the last letter that is left into another.
+fn may_be_stem_of(stem: &str, word: &str) -> bool {
+    let stem = stem.to_lowercase();
+    let root = stem.strip_suffix(['i', 'e']).unwrap_or(&stem);
+    stem == word || (root.len() >= 3 && word.starts_with(root))
 }
