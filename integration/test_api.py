@@ -173,6 +173,11 @@ def test_tables_follow_the_parameters_and_leave_long_aliases_out(project):
     assert "Rings.Parameters:cash(int)Methods" in page
 
 
+def test_a_tuple_whose_fields_are_a_property_is_described(project):
+    row = "class Row(tuple):\n    'A row.'\n    @property\n    def _fields(self): ...\n"
+    assert "Arow." in region(project.create(small_project({"src/shop/__init__.py": row})).build().site, "api/shop")
+
+
 def test_borrowed_docs_warn_as_written_and_stay_fresh(project):
     files = {
         "src/shop/__init__.py": (

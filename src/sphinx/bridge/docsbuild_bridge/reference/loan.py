@@ -230,7 +230,8 @@ class Loan(ExitStack):
 
     def _blank_field_numbers(self, module: ModuleType, name: str, cls: type) -> None:
         """A named tuple's "Alias for field number 0" says nothing, and keeps out the text that its class has."""
-        for field in vars(cls).get("_fields", ()) if issubclass(cls, tuple) else ():
+        fields = vars(cls).get("_fields") if issubclass(cls, tuple) else None
+        for field in filter(lambda it: isinstance(it, str), fields) if isinstance(fields, tuple) else ():
             if str(attribute_of(vars(cls).get(field), "__doc__")).startswith("Alias for field number"):
                 for reader in readers_of(module, cls):
                     for namespace in {name, cls.__qualname__}:
