@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import errno
+import os
 import sys
 from typing import Any
 
@@ -89,6 +91,10 @@ def _note_provider(name: str) -> None:
 
 def _note_other_doctree(get: Any, env: BuildEnvironment, docname: str) -> Any:
     onlookers.note(docname)
+    if steps.current().phase == steps.READ and docname not in env.all_docs:
+        # A clean build has not made its file yet, so the last build's must not be found.
+        path = os.path.join(env.doctreedir, f"{docname}.doctree")
+        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), path)
     return get(env, docname)
 
 

@@ -101,12 +101,20 @@ class Reading:
         session = self.session
         if "read_serially" in session.request.demands or self.environment.earlier.keys() & {"serial", "always_clean"}:
             return 1
+        # Each worker would hand back what the list holds already, and extensions seldom sift it when they merge.
+        if any(fingerprint.size_of(foreign_state.of(self.env).get(name)) for name in self._shared_lists()):
+            return 1
         # An extension that says nothing either way cannot mind if it has no part in reading.
         for extension in self.app.extensions.values():
             safe = extension.parallel_read_safe
             if not safe and (safe is not None or session.hooks.has_any_of(extension.name, *_READING_HOOKS)):
                 return 1
         return pool.size(session.request, documents, _DOCUMENTS_WORTH_A_WORKER)
+
+    def _shared_lists(self) -> set[str]:
+        """What documents add to on the environment, or did in the last build."""
+        states = (*steps.states(steps.READ).values(), *self.earlier.values())
+        return {name for state in states for name in state.get("adds_to", ())}
 
     def _purge(self, names: Iterable[str]) -> None:
         """All before any is read, so that none clashes with the old self of another."""
@@ -118,6 +126,7 @@ class Reading:
             self.session.environment_changed = True
             self.app.events.emit("env-purge-doc", env, name)
             env.clear_doc(name)
+            env._pickled_doctree_cache.pop(name, None)  # another page may have looked at it
             forget_roles(steps.state(steps.READ, name))
             for table in by_document:
                 table.pop(name, None) if isinstance(table, dict) else table.discard(name)
@@ -231,9 +240,7 @@ class Reading:
         if self.session.clean_because or not self.session.environment_changed:
             return
         held, now = foreign_state.of(self.env), foreign_state.digests(self.env)
-        explained = {name for state in steps.states(steps.READ).values() for name in state.get("adds_to", ())}
-        explained.update(name for state in self.earlier.values() for name in state.get("adds_to", ()))
-        for name in now.keys() - explained:
+        for name in now.keys() - self._shared_lists():
             if now[name] != self.foreign_before.get(name) and not foreign_state.is_by_document(
                 held[name], self.env.found_docs
             ):

@@ -18,8 +18,9 @@ Describe = Callable[[str, Any, Any], Json]
 _COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
 # These builders report their findings and their totals as plain information.
 _REPORTING_LOGGERS = tuple(f"sphinx.sphinx.{name}" for name in ("ext.doctest", "ext.coverage", "builders.linkcheck"))
-# A page with another type of warning may miss a document, and is read again when one comes or goes.
+# Unless an extension's directive gave them. A page with any other warning is read again when a document comes or goes.
 _NEVER_OF_DOCUMENTS = ("docutils", "autodoc")
+_MISSING_PROGRAM_FLAGS = ("_graphviz_warned_dot", "_imgmath_warned_latex", "_imgmath_warned_image_translator")
 
 describers: list[Describe] = []
 
@@ -86,17 +87,16 @@ def install(request: Request) -> None:
 
 
 def repeat_flagged(builder: object) -> None:
-    """graphviz and its kind set a flag on the builder so that only the first page tells of a missing program.
+    """graphviz and imgmath set a flag on the builder so that only the first page tells of a missing program.
 
     That page may change while the others do not, so each gives the warning and the driver shows it once.
     """
-    known = set(vars(builder))
 
     def clear_flags() -> None:
         step = steps.current()
         if step.phase != steps.WRITE:
             return
-        for flag in [name for name in vars(builder) if "_warned" in name and name not in known]:
+        for flag in vars(builder).keys() & _MISSING_PROGRAM_FLAGS:
             delattr(builder, flag)
             for warning in step.warnings:
                 if warning["location"] is None:
@@ -138,7 +138,8 @@ def _formatted(msg: Any, args: tuple[Any, ...]) -> str:
 def _marks(message: str, kwargs: MutableMapping[str, Any]) -> dict[str, Any]:
     step = steps.current()
     tracking.depends_on(message)
-    if step.phase == steps.WRITE or (step.phase == steps.READ and kwargs.get("type") not in _NEVER_OF_DOCUMENTS):
+    may_miss_a_document = kwargs.get("type") not in _NEVER_OF_DOCUMENTS or step.state.get("providers")
+    if step.phase == steps.WRITE or (step.phase == steps.READ and may_miss_a_document):
         step.state["warned"] = True
     origin = describers[0](message, kwargs.get("location"), kwargs) if describers else None
     return {"docsbuild_step": step.id, "docsbuild_origin": origin}
