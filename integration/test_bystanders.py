@@ -62,6 +62,22 @@ def test_an_edit_that_reaches_into_other_files_gives_a_clean_builds_site(project
     assert last.site.differences(project.clean_build({**FILES, "src/shop/words.py": words})) == []
 
 
+def test_classes_with_slots_or_ties_to_each_other_cause_no_restart(project):
+    cart = "class Cart:\n    __slots__ = ('goods',)\nclass Till:\n    cart = Cart\nCart.till = Till\ndef pay(): ...\n"
+    words = (
+        "from .cart import Till\nclass Sign(Till):\n    __slots__ = ()\n    of = len\ndef explain():\n    'First.'\n"
+    )
+    files = {
+        **FILES,
+        "docs/words.rst": "Words\n=====\n\n.. autoclass:: shop.words.Sign\n",
+        "src/shop/cart.py": cart,
+        "src/shop/words.py": words,
+    }
+    project.create(files).build()
+    edited = project.replace("src/shop/words.py", "First", "Second").build("html", "-j", "2", "-v")
+    assert "Restarting" not in edited.stderr
+
+
 def test_a_docstring_that_a_hook_sets_after_the_stubs_were_made_is_followed(project):
     hook = """
 def setup(app):

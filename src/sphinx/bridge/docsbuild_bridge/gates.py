@@ -202,7 +202,10 @@ def _module(module: ModuleType, members: bool) -> Gate:
 
 def _class(kind: type) -> Gate:
     owner = places.owner_of(kind)
-    if owner is not Owner.PROJECT and kind.__qualname__ in getattr(sys.modules.get(kind.__module__), "__dict__", ()):
+    # Python's types of descriptor refer to each other, so a picture of their members would depend on which came first.
+    is_built_in = not kind.__flags__ & places.HEAP_TYPE
+    is_importable = kind.__qualname__ in getattr(sys.modules.get(kind.__module__), "__dict__", ())
+    if owner is not Owner.PROJECT and (is_built_in or is_importable):
         return Gate(digests.of((kind.__module__, kind.__qualname__, _doc(kind))))
     gates, plain = _members(vars(kind))
     gates += [_picture(base, False) for base in (*kind.__bases__, type(kind)) if base is not kind]

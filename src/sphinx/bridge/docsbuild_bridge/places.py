@@ -9,7 +9,7 @@ from enum import Enum
 from functools import cache, partial
 from types import CodeType, FrameType
 
-_HEAP_TYPE = 1 << 9
+HEAP_TYPE = 1 << 9
 
 
 class Owner(Enum):
@@ -124,4 +124,4 @@ def owner_of(thing: object) -> Owner:
         return owner(path)
     # A class from `conf.py` claims to be built in, since that file is run and not imported.
     kind = thing if isinstance(thing, type) else type(thing)
-    return Owner.PROJECT if kind.__flags__ & _HEAP_TYPE and module in ("builtins", None) else Owner.PYTHON
+    return Owner.PROJECT if kind.__flags__ & HEAP_TYPE and module in ("builtins", None) else Owner.PYTHON

@@ -6,6 +6,7 @@ Any module can change any other's objects, so all are checked, and no page is wr
 from __future__ import annotations
 
 from collections.abc import Collection
+from functools import cached_property
 from typing import NamedTuple
 
 from .. import channel, gates, pool, probes, steps
@@ -13,6 +14,7 @@ from ..request import Json
 from ..session import Session
 
 _STUBS_FIRST = "stubs_first"
+_CAUTIOUS_BUILDS = 10
 _DOCUMENTS_WORTH_A_WORKER = 100
 # More may be read in workers, which have the cores to themselves.
 _MOST_READ_MEANWHILE = 20
@@ -37,15 +39,18 @@ class Bystanders:
 
     def takes_stub(self, name: str, state: Json) -> bool:
         """If so the stub counts as current, and the build starts again should its gate turn out to have moved."""
-        if not self.is_worthwhile or probes.is_suspect(state) or self._must_check_stubs_first():
+        if not self.is_worthwhile or probes.is_suspect(state) or self._must_check_stubs_first:
             return False
         return bool(self.stub_gates.setdefault(name, state["gate"]) == state["gate"])
 
+    @cached_property
     def _must_check_stubs_first(self) -> bool:
         """A project whose edits reach across its files would otherwise start again for each of them."""
-        if _STUBS_FIRST in self.session.request.demands:
-            steps.extend(steps.TEMPLATES).state[_STUBS_FIRST] = True
-        return _STUBS_FIRST in steps.state(steps.TEMPLATES)
+        state = steps.extend(steps.TEMPLATES).state
+        builds_left = _CAUTIOUS_BUILDS if _STUBS_FIRST in self.session.request.demands else state.pop(_STUBS_FIRST, 0)
+        if builds_left > 1:
+            state[_STUBS_FIRST] = builds_left - 1
+        return builds_left > 0
 
     def compare(self, documents: Collection[str], settled: Collection[str]) -> dict[str, str]:
         """As `probes.compare`, but `late` may name more."""
@@ -81,6 +86,8 @@ class Bystanders:
 
     def _moved_stub(self) -> str | None:
         recorded, self.stub_gates = self.stub_gates, {}
+        if recorded:
+            gates.forget()  # where objects refer to each other, their pictures depend on which was taken first
         return next((name for name, gate in recorded.items() if gates.of([[name]], members=True).digest != gate), None)
 
 
