@@ -114,6 +114,7 @@ def _outcome(extension: Extension, status: int) -> Json:
 
     session = extension.session
     request, config = session.request, session.app.config
+    origins.finish()
     if extension.incremental:
         extension.incremental.finish()
     tunings.flush()

@@ -8,13 +8,18 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from .. import steps
 from ..request import Json, Request
 from . import docstrings, homes
 
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
 
+_CITATION = "citation"
+
 _apps: list[Sphinx] = []
+# Origins that are still empty, each with its step, message and location.
+_postponed: list[tuple[Json, steps.Step, str, Any]] = []
 
 
 def setup(app: Sphinx, request: Request) -> None:
@@ -31,10 +36,26 @@ def shown(what: str, name: str, subject: object, lines: list[str]) -> None:
 
 
 def describe(message: str, location: Any, kwargs: Any) -> Json:
+    step, subtype = steps.current(), kwargs.get("subtype")
+    # Every build warns of these again, and each needs its page's doctree. `serve` should have its pages first.
+    if subtype == _CITATION and step.phase == steps.CONSISTENCY:
+        origin: Json = {}
+        _postponed.append((origin, step, message, location))
+        return origin
+    return _explained(message, location, subtype)
+
+
+def finish() -> None:
+    for origin, step, message, location in _postponed:
+        with steps.running(step):
+            origin.update(_explained(message, location, _CITATION) or {})
+
+
+def _explained(message: str, location: Any, subtype: object) -> Json:
     from .explain import explain
 
     try:
-        return explain(_apps[0], message, location, kwargs.get("subtype")).as_json()
+        return explain(_apps[0], message, location, subtype).as_json()
     except Exception:
         # Extensions pass anything as a location. The warning matters more than its carets.
         return None

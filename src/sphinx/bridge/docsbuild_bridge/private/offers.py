@@ -43,9 +43,14 @@ def of_all(env: Any) -> str:
             tables.append([(label, entry[:2]) for label, entry in data.get("citations", {}).items()])
         elif name in foreign_state.KNOWN_DOMAINS and name not in _NOT_OFFERED:
             tables.append(
-                sorted((key, list(table.items())) for key, table in data.items() if isinstance(table, dict) and table)
+                sorted((key, _rows(table)) for key, table in data.items() if isinstance(table, dict) and table)
             )
     return digests.of((tables, sorted(foreign_state.digests(env).items())))
+
+
+def _rows(table: dict[Any, Any]) -> list[object]:
+    """The `repr` of a named tuple runs Python code, and a large project has thousands."""
+    return [(key, tuple(entry) if isinstance(entry, tuple) else entry) for key, entry in table.items()]
 
 
 def of_todos(env: Any) -> str:

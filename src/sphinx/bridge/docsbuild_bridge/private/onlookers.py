@@ -55,5 +55,5 @@ def watched(env: BuildEnvironment) -> Iterator[None]:
     finally:
         for name, table in real.items():
             table.clear()
-            table.update(getattr(env, name))
+            table.update(dict.items(getattr(env, name)))  # not entry by entry through `look`
             setattr(env, name, table)
