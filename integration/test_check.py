@@ -4,6 +4,8 @@ import json
 import re
 import tomllib
 
+import pytest
+
 FILES = {
     "docsbuild.toml": '[python]\npaths = ["src"]\n\n[check]\nnitpicky = true\n',
     "docs/conf.py": 'extensions = ["sphinx.ext.autodoc"]\n',
@@ -95,3 +97,37 @@ def test_ci_formats_name_files_from_the_top_of_the_repository(project):
     assert (
         "src/shop.py:2:21: warning[ref.func]: py:func reference target not found: old\n" in short.stdout + short.stderr
     )
+
+
+def page(title, *entries):
+    return f"{title}\n====\n\n" + (".. toctree::\n   :hidden:\n\n   " + "\n   ".join(entries) + "\n") * bool(entries)
+
+
+ONE_PAGES_SIDEBAR = """{% extends "!layout.html" %}
+{% block footer %}{% if pagename == "a3" %}{{ toctree(collapse=False, includehidden=True) }}{% endif %}{% endblock %}"""
+
+
+@pytest.mark.sphinx("7", "9")
+@pytest.mark.parametrize(
+    "more",
+    [
+        {},
+        {"docs/odd.rst": ".. only:: latex\n\n   Odd\n   ===\n"},
+        {"docs/_templates/layout.html": ONE_PAGES_SIDEBAR},
+        {"docs/conf.py": "html_sidebars = {'b1': []}\n"},
+    ],
+    ids=["untitled", "title under only", "own template", "a sibling with no sidebar"],
+)
+def test_check_warns_of_a_sidebar_for_each_page_that_shows_it(project, more):
+    files = {
+        "docs/conf.py": "templates_path = ['_templates']\n",
+        "docs/index.rst": page("Home", "a", "b"),
+        "docs/a.rst": page("A", "a1", "a2", "a3"),
+        "docs/b.rst": page("B", "b1", "b2", "b3", "odd"),
+        "docs/odd.rst": "No title.\n",
+        **{f"docs/{name}.rst": page(name) for name in ("a1", "a2", "a3", "b1", "b2", "b3")},
+        **more,
+    }
+    expected = project.clean_build(files).warnings
+    assert len(expected) >= 3
+    assert project.create(files).build("check", status=1).site.warnings == expected

@@ -2,9 +2,17 @@
 
 from __future__ import annotations
 
+import logging
 import os
+from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
+from docutils import nodes
+from sphinx import addnodes
+from sphinx.environment.adapters import toctree
+
+from .. import places
 from ..observe import routing
 from ..session import Session
 from . import hooks, listeners
@@ -18,8 +26,18 @@ def needs_no_site(session: Session) -> bool:
 def skip_what_cannot_warn(session: Session) -> None:
     builder: Any = session.app.builder
     builder.indexer = None
-    if _templates_may_warn(session) or _sidebars_may_warn(session):
+    templates = _added_templates(session)
+    # These can warn, or fail, for one page and not another.
+    if any(b"warning(" in text for text in templates.values()):
         return
+    has_own_sidebars = any(b"toctree" in text for path, text in templates.items() if places.is_project(path))
+    if not _sidebars_may_warn(session):
+        listeners.around(builder.templates, "render", _once_for_each_layout())
+    elif not has_own_sidebars and not session.hooks.of_project(hooks.WRITING):
+        listeners.around(builder.templates, "render", _Siblings(session.app.env).render)
+
+
+def _once_for_each_layout() -> Callable[..., Any]:
     rendered: set[object] = set()
 
     def render_once(render: Any, template: str, context: dict[str, Any]) -> Any:
@@ -29,28 +47,69 @@ def skip_what_cannot_warn(session: Session) -> None:
         rendered.add(layout)
         return render(template, context)
 
-    listeners.around(builder.templates, "render", render_once)
+    return render_once
 
 
-def _templates_may_warn(session: Session) -> bool:
-    """The project's own templates can warn, or fail, for one page and not another."""
-    app = session.app
+class _Siblings(logging.Filter):
+    """Pages that have the same parents and list no others resolve the same toctrees, so they warn alike."""
+
+    def __init__(self, env: Any) -> None:
+        self.env = env
+        self.parents: dict[str, list[str]] = defaultdict(list)
+        for parent, pages in env.toctree_includes.items():
+            for page in pages:
+                self.parents[page].append(parent)
+        self.families: dict[str, str] = {}
+        self.first_of: dict[str, str] = {}
+        self.warned: set[str] = set()
+        self.warnings = 0
+        toctree.logger.logger.addFilter(self)
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        self.warnings += 1
+        return True
+
+    def render(self, render: Any, template: str, context: dict[str, Any]) -> Any:
+        page = context.get("pagename", "")
+        if page not in self.parents or not self._is_plain_leaf(page):
+            return render(template, context)
+        # A theme may render parts of the page first, and drop the sidebars that came out empty.
+        family = self.families.setdefault(
+            page, repr((self.parents[page], context.get("sidebars"), context.get("meta")))
+        )
+        if self.first_of.setdefault(family, page) != page and family not in self.warned:
+            return ""
+        before = self.warnings
+        html = render(template, context)
+        if self.warnings != before:
+            self.warned.add(family)
+        return html
+
+    def _is_plain_leaf(self, page: str) -> bool:
+        return _is_titled(self.env, page) and self.env.tocs[page].next_node(addnodes.toctree) is None
+
+
+def _added_templates(session: Session) -> dict[str, bytes]:
+    app, found = session.app, {}
     with routing.paused():
         for top in (*app.config.templates_path, *app.config.html_theme_path):
             for folder, _, names in os.walk(os.path.join(app.confdir, top)):
-                for name in (name for name in names if name.endswith(".html")):
-                    with open(os.path.join(folder, name), "rb") as file:
-                        if b"warning(" in file.read():
-                            return True
-    return False
+                for path in (os.path.join(folder, name) for name in names if name.endswith(".html")):
+                    with open(path, "rb") as file:
+                        found[path] = file.read()
+    return found
 
 
 def _sidebars_may_warn(session: Session) -> bool:
     """A hidden toctree is resolved nowhere else, and warns of an entry with no title or one that leads back."""
     env = session.app.env
     listed = [name for names in env.toctree_includes.values() for name in names]
-    has_no_contents = any(name not in env.tocs or not env.tocs[name].children for name in listed)
-    return has_no_contents or _has_cycle(env.toctree_includes)
+    return not all(_is_titled(env, name) for name in listed) or _has_cycle(env.toctree_includes)
+
+
+def _is_titled(env: Any, page: str) -> bool:
+    """A title under `only` may be left out."""
+    return page in env.tocs and any(isinstance(entry, nodes.list_item) for entry in env.tocs[page].children)
 
 
 def _has_cycle(children: dict[str, list[str]]) -> bool:
