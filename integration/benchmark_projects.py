@@ -100,15 +100,16 @@ class Subject:
             theirs.append(timed(self.plain, self.root).seconds)
         return statistics.median(theirs), statistics.median(ours)
 
-    def served(self, argv, rounds):
+    def served(self, argv, rounds, when_idle=lambda: None):
         """Median seconds from saving a docstring until the server has the new page."""
         page, waits = self.case["docstring_edit"]["page"], []
         with server(argv, self.root) as wait_for:
             wait_for(page, "</html>")
-            for _ in range(rounds):
-                time.sleep(READING_SECONDS)
-                waits.append(wait_for(page, self.toggle("docstring_edit")))
             time.sleep(READING_SECONDS)
+            for _ in range(rounds):
+                waits.append(wait_for(page, self.toggle("docstring_edit")))
+                time.sleep(READING_SECONDS)
+                when_idle()
         return statistics.median(waits)
 
 
@@ -130,16 +131,18 @@ def measure(binary, folder, case, scenarios, rounds):
         seconds["checkout"] = plain.seconds, timed(subject.ours("html"), subject.root).seconds
 
     edits = {"noop", "body_edit", "docstring_edit", "page_edit"} & wanted
-    edits |= {"docstring_edit"} if "serve" in wanted else set()
-    if edits or "autobuild" in wanted:
+    if edits or wanted & {"serve", "autobuild"}:
         # Both catch up with the new files' times.
         subject.paired("noop", 1)
     for kind in sorted(edits):
         seconds[kind] = subject.paired(kind, rounds)
     if wanted & {"serve", "autobuild"}:
-        served = subject.served(subject.ours("serve"), rounds)
-        if "serve" in wanted:
-            seconds["serve"] = seconds["docstring_edit"][0], served
+        # In turn, as for the other edits, so that a machine whose speed drifts slows both alike.
+        theirs = []
+        served = subject.served(
+            subject.ours("serve"), rounds, lambda: theirs.append(timed(subject.plain, subject.root).seconds)
+        )
+        seconds["serve"] = statistics.median(theirs), served
         if "autobuild" in wanted:
             seconds["autobuild"] = subject.served(subject.autobuild, rounds), served
 
