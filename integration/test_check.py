@@ -5,6 +5,7 @@ import re
 import tomllib
 
 import pytest
+from rest import page
 
 FILES = {
     "docsbuild.toml": '[python]\npaths = ["src"]\n\n[check]\nnitpicky = true\n',
@@ -99,10 +100,6 @@ def test_ci_formats_name_files_from_the_top_of_the_repository(project):
     )
 
 
-def page(title, *entries):
-    return f"{title}\n====\n\n" + (".. toctree::\n   :hidden:\n\n   " + "\n   ".join(entries) + "\n") * bool(entries)
-
-
 ONE_PAGES_SIDEBAR = """{% extends "!layout.html" %}
 {% block footer %}{% if pagename == "a3" %}{{ toctree(collapse=False, includehidden=True) }}{% endif %}{% endblock %}"""
 
@@ -121,9 +118,9 @@ ONE_PAGES_SIDEBAR = """{% extends "!layout.html" %}
 def test_check_warns_of_a_sidebar_for_each_page_that_shows_it(project, more):
     files = {
         "docs/conf.py": "templates_path = ['_templates']\n",
-        "docs/index.rst": page("Home", "a", "b"),
-        "docs/a.rst": page("A", "a1", "a2", "a3"),
-        "docs/b.rst": page("B", "b1", "b2", "b3", "odd"),
+        "docs/index.rst": page("Home", "a", "b", options=":hidden:"),
+        "docs/a.rst": page("A", "a1", "a2", "a3", options=":hidden:"),
+        "docs/b.rst": page("B", "b1", "b2", "b3", "odd", options=":hidden:"),
         "docs/odd.rst": "No title.\n",
         **{f"docs/{name}.rst": page(name) for name in ("a1", "a2", "a3", "b1", "b2", "b3")},
         **more,

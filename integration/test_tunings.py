@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from harness import ENVIRONMENTS, REPOSITORY, SPHINXES, Project, Site, find_python, make_environment
+from rest import listing, page
 
 EVERYWHERE = {
     "absent_nodes",
@@ -373,14 +374,6 @@ def test_replacements_agree_with_the_libraries_on_generated_input(project):
     variables = project.variables({"PYTHONPATH": str(REPOSITORY / "src/sphinx/bridge"), "PYTHONDONTWRITEBYTECODE": "1"})
     done = subprocess.run([project.python, script], env=variables, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
-
-
-def page(title, *entries, options=""):
-    return f"{title}\n{'=' * len(title)}\n\n" + listing(*entries, options=options) * bool(entries)
-
-
-def listing(*entries, options=""):
-    return f".. toctree::\n   {options}\n\n" + "".join(f"   {entry}\n" for entry in entries) + "\n"
 
 
 def test_the_pydata_sidebar_is_the_same_on_every_page(tmp_path):

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import logging
 import os
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
 from docutils import nodes
-from sphinx import addnodes
-from sphinx.environment.adapters import toctree
 
 from .. import places
 from ..observe import routing
 from ..session import Session
-from . import hooks, listeners
+from . import hooks, listeners, toctrees
 
 
 def needs_no_site(session: Session) -> bool:
@@ -50,7 +47,7 @@ def _once_for_each_layout() -> Callable[..., Any]:
     return render_once
 
 
-class _Siblings(logging.Filter):
+class _Siblings:
     """Pages that have the same parents and list no others resolve the same toctrees, so they warn alike."""
 
     def __init__(self, env: Any) -> None:
@@ -62,16 +59,11 @@ class _Siblings(logging.Filter):
         self.families: dict[str, str] = {}
         self.first_of: dict[str, str] = {}
         self.warned: set[str] = set()
-        self.warnings = 0
-        toctree.logger.logger.addFilter(self)
-
-    def filter(self, record: logging.LogRecord) -> bool:
-        self.warnings += 1
-        return True
+        self.warnings = toctrees.WarningCount()
 
     def render(self, render: Any, template: str, context: dict[str, Any]) -> Any:
         page = context.get("pagename", "")
-        if page not in self.parents or not self._is_plain_leaf(page):
+        if page not in self.parents or not toctrees.is_leaf(self.env, page):
             return render(template, context)
         # A theme may render parts of the page first, and drop the sidebars that came out empty.
         family = self.families.setdefault(
@@ -79,14 +71,11 @@ class _Siblings(logging.Filter):
         )
         if self.first_of.setdefault(family, page) != page and family not in self.warned:
             return ""
-        before = self.warnings
+        before = self.warnings.so_far
         html = render(template, context)
-        if self.warnings != before:
+        if self.warnings.so_far != before:
             self.warned.add(family)
         return html
-
-    def _is_plain_leaf(self, page: str) -> bool:
-        return _is_titled(self.env, page) and self.env.tocs[page].next_node(addnodes.toctree) is None
 
 
 def _added_templates(session: Session) -> dict[str, bytes]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import logging
 import posixpath
 import sys
 from collections.abc import Callable, Hashable
@@ -14,6 +13,7 @@ from sphinx import addnodes
 from sphinx.builders.html import StandaloneHTMLBuilder
 from sphinx.environment.adapters import toctree
 
+from .. import toctrees
 from .guard import expect, rely_on
 
 if TYPE_CHECKING:
@@ -37,16 +37,11 @@ def apply(app: Sphinx) -> None:
         app.connect("html-page-context", _Sidebars(app, theme.__name__).offer, priority=900)
 
 
-class _Sidebars(logging.Filter):
+class _Sidebars:
     def __init__(self, app: Sphinx, theme: str) -> None:
         self.app, self.theme = app, theme
         self.known: dict[Hashable, str] = {}
-        self.warnings = 0
-        toctree.logger.logger.addFilter(self)
-
-    def filter(self, record: logging.LogRecord) -> bool:
-        self.warnings += 1
-        return True
+        self.warnings = toctrees.WarningCount()
 
     def offer(self, _app: Sphinx, page: str, _template: str, context: dict[str, Any], _doctree: object) -> None:
         generate = context.get("generate_toctree_html")
@@ -61,11 +56,10 @@ class _Sidebars(logging.Filter):
                 return render()
             key = place, repr(options)
             if key not in self.known:
-                warnings_before = self.warnings
+                warnings_before = self.warnings.so_far
                 soup = render()
                 html = str(soup)
-                # Sphinx repeats a toctree's warnings for every page.
-                if _LINK_TO_THIS_PAGE not in html and self.warnings == warnings_before:
+                if _LINK_TO_THIS_PAGE not in html and self.warnings.so_far == warnings_before:
                     self.known[key] = html
                 return _Soup(html, lambda: soup)
             return _Soup(self.known[key], render)
@@ -87,17 +81,13 @@ class _Sidebars(logging.Filter):
         return found
 
     def is_plain_leaf(self, page: str) -> bool:
-        """Whether the page is below the top level, lists no others, and is sure to give its toctree an entry."""
+        """Whether the page is a leaf below the top level."""
         env = self.app.env
-        contents = env.tocs.get(page)
         return (
-            contents is not None
-            and page in self.listings
+            page in self.listings
             and all(document != env.config.root_doc for document, _ in self.listings[page])
             and page not in env.toctree_includes
-            and bool(contents.children)
-            and isinstance(contents.children[0], nodes.list_item)
-            and contents.next_node(addnodes.toctree) is None
+            and toctrees.is_leaf(env, page)
         )
 
 
