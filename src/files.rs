@@ -1,4 +1,4 @@
-//! File operations whose errors name the file.
+//! File operations whose errors name the file. Removal here is for the cache; elsewhere `ownership` decides.
 
 use std::fs;
 use std::io::{ErrorKind, Write};

@@ -12,6 +12,7 @@ pub mod files;
 pub mod index;
 pub mod inputs;
 pub mod makefile;
+pub mod ownership;
 pub mod plan;
 pub mod python;
 pub mod serve;

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use super::Build;
 use crate::digest::Digest;
 use crate::error::Result;
-use crate::files;
 use crate::inputs::{ABSENT, Location};
+use crate::ownership::{Folder, Mark, Removal};
 
 /// All builders share it, as they share the files.
 const COMPILED: &str = "compiled catalogues";
@@ -17,14 +17,13 @@ const COMPILED: &str = "compiled catalogues";
 type Compiled = BTreeMap<Location, [Digest; 2]>;
 
 impl Build<'_> {
-    /// Leaves one that someone else has replaced since.
     pub(super) fn remove_outdated_catalogues(&mut self) -> Result<()> {
         let compiled: Compiled = self.cache.load(COMPILED).unwrap_or_default();
+        let mut checkout = Folder::new(&self.project.repository);
         for (file, [ours, source]) in compiled {
             let path = self.observer.anchors.path(&file);
-            let [present, present_source] = self.catalogue_digests(&path);
-            if present == ours && present_source != source {
-                files::remove(&path, path.parent().unwrap_or(&path))?;
+            let is_outdated = self.catalogue_digests(&path)[1] != source;
+            if is_outdated && checkout.remove(&path, Mark::File(ours))? == Removal::Done {
                 self.note_written(&path);
             }
         }

@@ -1,7 +1,7 @@
 //! Turns a finished run into records, and tidies the output folder to match.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
-use std::fs::{self, File};
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use super::conversation::Outcome;
@@ -11,7 +11,6 @@ use super::{Build, layout};
 use crate::config::Mode;
 use crate::digest::Digest;
 use crate::error::Result;
-use crate::files;
 use crate::inputs::{ABSENT, Anchor, Input, Location, Moment, UNSETTLED, is_python};
 use crate::plan::{Phase, Record, Step, StepId};
 use crate::sphinx::protocol::DoneStep;
@@ -26,6 +25,7 @@ impl Build<'_> {
             mut records,
             plan,
             outputs_before,
+            ledgers,
         } = outcome;
         let records = &mut records;
         (self.summary.read, self.summary.written) = (done.read, done.written);
@@ -55,10 +55,11 @@ impl Build<'_> {
         self.add_unobserved_inputs(records);
 
         if self.job.mode != Mode::Stubs {
-            self.remove_orphans(records, earlier_outputs)?;
+            self.remove_orphans(ledgers, records, &earlier_outputs)?;
         }
         self.restore_mtimes(&outputs_before);
-        let values = self.settle_values(records);
+        let mut values = self.settle_values(records);
+        values.extend(self.outputs_without_content(records, &values));
         let seal = self.seal(records, &values, &done);
         let lasts = done.status == 0
             && self.job.filenames.is_empty()
@@ -79,13 +80,6 @@ impl Build<'_> {
         if !records.moves.is_empty() {
             self.observer.hashes.prune();
         }
-        // It outlives the records, so that a cache that is rebuilt still knows which outputs are ours.
-        let outputs = records
-            .site
-            .outputs()
-            .filter(|output| output.anchor == Anchor::Output);
-        let journal: String = outputs.flat_map(|output| [&output.path, "\n"]).collect();
-        files::replace(&self.layout.journal(self.project), journal.as_bytes())?;
         Ok(seal)
     }
 
@@ -112,7 +106,8 @@ impl Build<'_> {
             let is_ours = done.phase == Phase::Stub
                 || matches!(location.anchor, Anchor::Output | Anchor::Cache);
             let is_scratch = self.job.mode != Mode::Build && done.phase.makes_site() && is_ours;
-            if path.is_file() && !is_scratch {
+            let is_made = path.is_file() || (is_ours && path.symlink_metadata().is_ok());
+            if is_made && !is_scratch {
                 (if is_ours {
                     &mut step.outputs
                 } else {
@@ -140,40 +135,20 @@ impl Build<'_> {
         records.step(Phase::Configure).inputs.insert(Input::Today);
     }
 
-    /// Removes the outputs of earlier builds, killed ones too, that no step makes any more.
-    fn remove_orphans(&self, records: &Records, earlier: Vec<Location>) -> Result<()> {
-        let anchors = &self.observer.anchors;
-        let journal = fs::read(self.layout.journal(self.project)).unwrap_or_default();
-        let journal = String::from_utf8_lossy(&journal);
-        let whole_lines = journal
-            .split_inclusive('\n')
-            .filter_map(|line| line.strip_suffix('\n'));
-        let journaled = whole_lines.map(|line| anchors.locate(&anchors.output.join(line)));
-        let live: HashSet<&Location> = records
-            .both()
-            .into_iter()
-            .flat_map(Record::outputs)
-            .collect();
-        for orphan in earlier
-            .into_iter()
-            .chain(journaled)
-            .filter(|output| !live.contains(output))
-        {
-            let path = anchors.path(&orphan);
-            let stays_inside = !path
-                .components()
-                .any(|part| part == std::path::Component::ParentDir);
-            match orphan.anchor {
-                Anchor::Output if stays_inside && path.starts_with(&anchors.output) => {
-                    files::remove(&path, &anchors.output)?;
-                }
-                Anchor::Cache if stays_inside && path.starts_with(&self.layout.doctrees) => {
-                    files::remove(&path, &self.layout.doctrees)?;
-                }
-                _ => {}
-            }
-        }
-        Ok(())
+    /// Folders and links have no digest that would show their loss.
+    fn outputs_without_content(
+        &mut self,
+        records: &Records,
+        values: &HashMap<Input, Digest>,
+    ) -> Vec<(Input, Digest)> {
+        let has_none = |output: &&Location| {
+            output.anchor == Anchor::Output
+                && values.get(&Input::File((*output).clone())) == Some(&ABSENT)
+        };
+        let outputs = records.site.outputs().filter(has_none);
+        let inputs: Vec<Input> = outputs.cloned().map(Input::Exists).collect();
+        let present = self.observer.values(&inputs.iter().collect::<Vec<_>>());
+        inputs.into_iter().zip(present).collect()
     }
 
     /// Whoever syncs or watches the site should see only real changes.

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
+use super::outputs::Ledgers;
 use super::records::Records;
 use super::standby::OnPage;
 use super::{Build, Standby, layout};
@@ -13,7 +14,7 @@ use crate::files;
 use crate::inputs::{Input, Location, Moment, is_python};
 use crate::plan::Plan;
 use crate::sphinx::Child;
-use crate::sphinx::protocol::{self, Demand, Demands, DirtyStep, Done, Message, Order};
+use crate::sphinx::protocol::{self, Briefing, Demand, Demands, DirtyStep, Done, Message, Order};
 
 /// A finished run of the bridge.
 pub struct Outcome {
@@ -24,6 +25,7 @@ pub struct Outcome {
     pub plan: Plan,
     /// The digest and mtime of each output before the build.
     pub outputs_before: HashMap<Location, (Digest, Moment)>,
+    pub ledgers: Ledgers,
 }
 
 enum Ending {
@@ -64,24 +66,31 @@ impl Build<'_> {
         let prepared = standby.and_then(|standby| standby.take(self.project, self.job, &plan));
         let mut knows_steps = has_shared_records && prepared.is_some();
         let mut waiting = prepared.or(started);
+        let mut ledgers = self.open_ledgers()?;
         loop {
             let mut child = waiting.take().map_or_else(|| self.start_python(), Ok)?;
             let with_steps = !std::mem::take(&mut knows_steps);
-            child.send(&Order::Build(self.briefing(&records, &demands, with_steps)))?;
+            let owned = self.begin_run(&mut ledgers)?;
+            let briefing = self.briefing(&records, &demands, with_steps);
+            child.send(&Order::Build(Briefing { owned, ..briefing }))?;
             let ending = self.converse(&mut child, &records, &mut plan, on_page.as_ref());
             self.shell.end_progress();
-            match ending? {
+            if ending.is_ok() {
+                child.finish(self.shell);
+            }
+            drop(child);
+            let noted = self.end_run(&mut ledgers);
+            match ending.and_then(|ending| noted.map(|()| ending))? {
                 Ending::Done(done) => {
-                    child.finish(self.shell);
                     return Ok(Outcome {
                         done: *done,
                         records,
                         plan,
                         outputs_before,
+                        ledgers,
                     });
                 }
                 Ending::Again(demand, reason) => {
-                    child.finish(self.shell);
                     self.shell.verbose("Restarting", &reason);
                     if demands.insert(demand, reason.clone()).is_some() {
                         return Err(
@@ -221,10 +230,7 @@ impl Build<'_> {
     }
 
     fn answer<'p>(&mut self, plan: &'p Plan) -> protocol::Plan<'p> {
-        let stubs = self
-            .intact_stubs()
-            .into_iter()
-            .filter(|(_, stub)| stub.facts.is_none());
+        let (stubs, held_stubs) = self.autosummary_stubs();
         let dirty = plan.dirty.iter().map(|(id, reason)| DirtyStep {
             phase: id.phase,
             key: &id.key,
@@ -237,7 +243,8 @@ impl Build<'_> {
                 .changed_files()
                 .map(|file| self.observer.anchors.path(file))
                 .collect(),
-            stubs: stubs.map(|(path, _)| path).collect(),
+            stubs,
+            held_stubs,
         }
     }
 }

@@ -1,14 +1,10 @@
 //! Where in the cache a job keeps its records and files.
 
-use std::collections::BTreeSet;
-use std::fs;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use crate::config::{Job, Mode, Project};
-use crate::digest::Digest;
 use crate::inputs::Anchors;
 
-const JOURNAL: &str = "journal-";
 pub const HASHES: &str = "hashes";
 
 pub struct Layout {
@@ -27,9 +23,7 @@ pub struct Layout {
 
 impl Layout {
     pub fn new(project: &Project, job: &Job) -> Self {
-        let place = pathdiff::diff_paths(&job.out_dir, &project.cache)
-            .unwrap_or_else(|| job.out_dir.clone());
-        let real_site = format!("site {} {}", job.environment, place.display());
+        let real_site = site_name(project, &job.environment, &job.out_dir);
         let (site, out_dir) = match job.mode {
             Mode::Build => (real_site.clone(), job.out_dir.clone()),
             Mode::Check => (
@@ -67,30 +61,22 @@ impl Layout {
     pub fn search_path(&self) -> String {
         format!("search path of {}", self.real_site)
     }
-
-    /// The bridge lists each output here before it writes it, so that a killed build leaves no unknown file.
-    pub fn journal(&self, project: &Project) -> PathBuf {
-        project
-            .cache
-            .join(format!("{JOURNAL}{}", Digest::of(&self.site)))
-    }
 }
 
-/// Every file that a finished build with this cache made, by its path below that build's output folder.
-pub fn outputs_on_record(project: &Project) -> BTreeSet<PathBuf> {
-    let entries = fs::read_dir(&project.cache).into_iter().flatten().flatten();
-    let journals = entries.filter(|entry| entry.file_name().to_string_lossy().starts_with(JOURNAL));
-    let text: String = journals
-        .filter_map(|journal| fs::read_to_string(journal.path()).ok())
-        .collect();
-    let stays_below = |path: &PathBuf| {
-        path.components()
-            .all(|part| matches!(part, Component::Normal(_)))
-    };
-    text.lines()
-        .map(PathBuf::from)
-        .filter(stays_below)
-        .collect()
+pub fn site_name(project: &Project, environment: &str, out_dir: &Path) -> String {
+    format!(
+        "site {environment} {}",
+        from_cache(project, out_dir).display()
+    )
+}
+
+/// Names the ledger of what was made in the folder beside any site.
+pub fn extras_in(project: &Project, folder: &Path) -> String {
+    format!("extras {}", from_cache(project, folder).display())
+}
+
+fn from_cache(project: &Project, folder: &Path) -> PathBuf {
+    pathdiff::diff_paths(folder, &project.cache).unwrap_or_else(|| folder.to_owned())
 }
 
 pub fn seal_of(site: &str) -> String {

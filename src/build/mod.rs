@@ -6,6 +6,7 @@ mod conversation;
 mod indexing;
 mod layout;
 mod orders;
+mod outputs;
 mod records;
 mod report;
 mod seal;
@@ -17,7 +18,7 @@ mod verify;
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-pub use layout::outputs_on_record;
+pub use outputs::{ledgers_in, with_outputs_noted};
 pub use report::{Report, Status, Summary};
 pub use standby::{Standby, is_edited};
 pub use status::status;
@@ -36,6 +37,7 @@ use crate::digest::Digest;
 use crate::error::Result;
 use crate::index::Index;
 use crate::inputs::{Input, Moment, Observer, Tree};
+use crate::ownership::{self, Folder, Objection};
 use crate::shell::Shell;
 use crate::sphinx::protocol::{Demand, Demands};
 
@@ -47,6 +49,8 @@ struct Build<'a> {
     cache: &'a Cache,
     layout: Layout,
     observer: Observer<'a>,
+    /// Says which files in the source folder are ours.
+    source: Folder,
     search_path: SearchPath,
     tree: Tree,
     index: Option<Index>,
@@ -60,6 +64,8 @@ struct Build<'a> {
     summary: Summary,
     /// Shown this once.
     news: Vec<Diagnostic>,
+    /// Files that the build would have removed, had they been ours.
+    kept: Vec<(Objection, PathBuf)>,
     /// The notes of `[api]`, and the templates that it read.
     api: (Vec<Diagnostic>, Vec<PathBuf>),
 }
@@ -108,6 +114,7 @@ impl<'a> Build<'a> {
         Self {
             observer: Observer::new(project, job, layout.anchors(project, job), hashes),
             search_path: cache.load(&layout.search_path()).unwrap_or_default(),
+            source: Folder::new(&project.source),
             project,
             job,
             shell,
@@ -121,6 +128,7 @@ impl<'a> Build<'a> {
             excused: HashSet::new(),
             summary: Summary::default(),
             news: Vec::new(),
+            kept: Vec::new(),
             api: Default::default(),
         }
     }
@@ -163,6 +171,8 @@ impl<'a> Build<'a> {
             report.watched = self.watched(&seal);
             self.keep_ready(standby)?;
         }
+        self.news
+            .extend(ownership::notes(&self.project.root, self.kept));
         report.diagnostics.splice(..0, self.news);
         report.summary = self.summary;
         Ok(report)

@@ -6,7 +6,7 @@ use crate::config::Mode;
 use crate::error::Result;
 use crate::shell::Verbosity;
 use crate::sphinx::Child;
-use crate::sphinx::protocol::{Briefing, Demands, RecordedStep, Request};
+use crate::sphinx::protocol::{Briefing, Demands, Owned, RecordedStep, Request};
 
 impl Build<'_> {
     /// It runs none of the project's code before it gets an order.
@@ -35,7 +35,7 @@ impl Build<'_> {
             cache: &project.cache,
             doctrees: self.layout.doctrees.clone(),
             scratch: project.cache.join("scratch"),
-            journal: self.layout.journal(project),
+            journals: self.journals(),
             facts: layout::facts_file(project),
             python_paths: &project.python_paths,
             nitpicky: job.nitpicky,
@@ -70,6 +70,7 @@ impl Build<'_> {
                 .steps()
                 .flat_map(|(_, step)| &step.warnings)
                 .any(|json| json.contains("\"missing\"")),
+            owned: Owned::default(),
             steps: with_steps.then(|| steps.collect()),
         }
     }

@@ -11,8 +11,8 @@ use crate::config::paths::shown;
 use crate::digest::Digest;
 use crate::error::{Error, Result};
 use crate::files;
-use crate::inputs::{ABSENT, joined};
-use crate::shell::Shell;
+use crate::inputs::joined;
+use crate::ownership::{Folder, Mark, Removal, Removed, read_digests};
 use crate::sphinx::protocol::WantedStub;
 use crate::stubs::Reference;
 
@@ -27,30 +27,36 @@ struct Wanted {
     facts: Option<Digest>,
 }
 
-/// Removes the stubs that nobody has edited, and counts them.
-pub fn remove_stubs(project: &Project, shell: &Shell) -> Result<usize> {
-    let unedited = |(path, stub): &(PathBuf, Stub)| {
-        fs::read(path).is_ok_and(|bytes| Digest::of(bytes) == stub.digest)
-    };
-    let recorded = in_source(project, Cache::stubs_in(&project.cache))
-        .into_iter()
-        .filter(unedited);
-    let mut removed = 0;
-    for path in recorded
-        .map(|(path, _)| path)
-        .chain(signed_pages(project, &HashSet::new()))
-    {
-        shell.verbose("Removing", shown(&project.root, &path));
-        removed += usize::from(files::remove(&path, &project.source)?);
+/// Removes the stubs that are ours.
+pub fn remove_stubs(project: &Project) -> Result<Removed> {
+    let recorded = in_source(project, Cache::stubs_in(&project.cache));
+    let mut stubs: BTreeMap<_, _> = (recorded.into_iter())
+        .map(|(path, stub)| (path, stub.digest))
+        .collect();
+    stubs.extend(signed_pages(project, &HashSet::new()));
+    let (mut source, mut removed) = (Folder::new(&project.source), Removed::default());
+    for (path, digest) in stubs {
+        match source.remove_with_folders(&path, Mark::File(digest))? {
+            Removal::Done => removed.files.push(path),
+            Removal::Kept(objection) => removed.kept.push((objection, path)),
+            Removal::Absent | Removal::Occupied => {}
+        }
     }
     Ok(removed)
 }
 
+/// The stubs that a clean checkout would not have.
+pub(super) fn own_stubs(project: &Project) -> Vec<PathBuf> {
+    let mut source = Folder::new(&project.source);
+    let recorded = in_source(project, Cache::stubs_in(&project.cache)).into_iter();
+    let ours = recorded.filter(|(path, stub)| {
+        read_digests(&[path]) == [stub.digest] && source.objection(path).is_none()
+    });
+    ours.map(|(path, _)| path).collect()
+}
+
 /// A cache can serve several source folders.
-pub(super) fn in_source(
-    project: &Project,
-    stubs: HashMap<String, Stub>,
-) -> BTreeMap<PathBuf, Stub> {
+fn in_source(project: &Project, stubs: HashMap<String, Stub>) -> BTreeMap<PathBuf, Stub> {
     let absolute = stubs
         .into_iter()
         .map(|(name, stub)| (joined(&project.root, &name), stub));
@@ -70,7 +76,7 @@ fn is_signed(content: &[u8]) -> bool {
 }
 
 /// The `[api]` pages on disk, but for the `known` ones.
-fn signed_pages(project: &Project, known: &HashSet<&PathBuf>) -> Vec<PathBuf> {
+fn signed_pages(project: &Project, known: &HashSet<&PathBuf>) -> Vec<(PathBuf, Digest)> {
     let folder = project
         .api
         .as_ref()
@@ -84,9 +90,11 @@ fn signed_pages(project: &Project, known: &HashSet<&PathBuf>) -> Vec<PathBuf> {
     let unknown = paths.filter(|path| {
         !known.contains(path) && path.extension().is_some_and(|suffix| suffix == "rst")
     });
-    unknown
-        .filter(|path| fs::read(path).is_ok_and(|content| is_signed(&content)))
-        .collect()
+    let with_digest = |path: PathBuf| {
+        let content = fs::read(&path).ok().filter(|content| is_signed(content))?;
+        Some((path, Digest::of(content)))
+    };
+    unknown.filter_map(with_digest).collect()
 }
 
 impl Build<'_> {
@@ -95,7 +103,7 @@ impl Build<'_> {
     }
 
     /// Those that nobody has edited.
-    pub(super) fn intact_stubs(&mut self) -> BTreeMap<PathBuf, Stub> {
+    fn intact_stubs(&mut self) -> BTreeMap<PathBuf, Stub> {
         let recorded = self.recorded_stubs();
         let present = self
             .observer
@@ -106,6 +114,13 @@ impl Build<'_> {
             .filter(|((_, stub), now)| stub.digest == *now)
             .map(|(stub, _)| stub)
             .collect()
+    }
+
+    /// Of those that nobody has edited: the ones that are ours, and the others.
+    pub(super) fn autosummary_stubs(&mut self) -> (Vec<PathBuf>, Vec<PathBuf>) {
+        let intact = self.intact_stubs().into_iter();
+        let paths = intact.filter_map(|(path, stub)| stub.facts.is_none().then_some(path));
+        paths.partition(|path| self.source.objection(path).is_none())
     }
 
     fn stub_name(&self, path: &Path) -> String {
@@ -168,8 +183,8 @@ impl Build<'_> {
             .map(|page| &page.path)
             .chain(intact.keys())
             .collect();
-        for stray in signed_pages(self.project, &known) {
-            self.remove_stub(&stray)?;
+        for (stray, digest) in signed_pages(self.project, &known) {
+            self.remove_stub(&stray, digest)?;
         }
         self.bring_about(wanted, |stub| stub.facts.is_some())
     }
@@ -238,9 +253,7 @@ impl Build<'_> {
                     .iter()
                     .filter(|(path, stub)| is_of_kind(stub) && !kept.contains(path))
                 {
-                    if [stub.digest, ABSENT].contains(&self.observer.digests(&[path])[0]) {
-                        self.remove_stub(path)?;
-                    }
+                    self.remove_stub(path, stub.digest)?;
                     cache.forget_stub(&self.stub_name(path))?;
                 }
                 wanted.iter().try_for_each(|stub| self.write_stub(stub))
@@ -277,9 +290,14 @@ impl Build<'_> {
             .store_stub(&self.stub_name(&stub.path), record, content)
     }
 
-    fn remove_stub(&mut self, path: &Path) -> Result<()> {
-        self.summary.stubs_removed += usize::from(files::remove(path, &self.project.source)?);
-        self.note_written(path);
+    fn remove_stub(&mut self, path: &Path, digest: Digest) -> Result<()> {
+        match self.source.remove_with_folders(path, Mark::File(digest))? {
+            Removal::Kept(objection) => self.kept.push((objection, path.to_owned())),
+            removal => {
+                self.summary.stubs_removed += usize::from(removal == Removal::Done);
+                self.note_written(path);
+            }
+        }
         Ok(())
     }
 }

@@ -35,7 +35,7 @@ pub fn verify(project: &Project, job: &Job, shell: &Shell, report: &Report) -> R
         .find(|folder| project.source.starts_with(folder));
     let top = top.unwrap_or(&project.repository);
     let copy = scratch.join(top.file_name().unwrap_or("project".as_ref()));
-    let stubs = stub_files::in_source(project, Cache::stubs_in(&project.cache)).into_keys();
+    let stubs = stub_files::own_stubs(project).into_iter();
     let left_out = stubs.chain([project.cache.clone(), job.out_dir.clone()]);
     let left_out = left_out
         .filter(|path| !project.source.starts_with(path))

@@ -1,31 +1,21 @@
-//! `docsbuild clean`: removes what builds made, and nothing that a person wrote.
-//!
-//! The usual build folder is emptied, as `make clean` does. In any other, only what is plainly output goes.
+//! `docsbuild clean`: removes what is ours. sphinx-build's `-M clean` goes on to empty the folder, as it does there.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use serde_json::json;
-use walkdir::WalkDir;
 
 use super::cli::{CleanArgs, Global};
 use super::{Outcome, session};
-use crate::build;
 use crate::config::flags::{Extra, Shared};
 use crate::config::layout::{self, Layout};
 use crate::config::resolve::{CACHE_NAME, Form, Request, Resolved};
 use crate::config::{Mode, Project, paths, targets};
-use crate::error::{Error, IoContext, Result};
+use crate::error::{Error, Result};
+use crate::ownership::{self, Folder, Removed, VERSION_CONTROL, Wanted};
 use crate::shell::{Shell, counted};
+use crate::{build, files};
 
-/// Files that only a build leaves in a folder.
-const OUTPUT_MARKS: [&str; 5] = [
-    ".buildinfo",
-    ".doctrees",
-    "environment.pickle",
-    "objects.inv",
-    CACHE_NAME,
-];
 /// Folders that Sphinx and common extensions make beside the output.
 const BY_PRODUCTS: [&str; 5] = [
     CACHE_NAME,
@@ -37,7 +27,7 @@ const BY_PRODUCTS: [&str; 5] = [
 const SOURCE_ENDINGS: [&str; 12] = [
     "py", "pyi", "pyx", "rst", "md", "ipynb", "toml", "c", "h", "cpp", "rs", "go",
 ];
-const VERSION_CONTROL: [&str; 4] = [".git", ".hg", ".jj", ".svn"];
+const KEPT_SHOWN: usize = 10;
 
 pub fn run(global: &Global, args: CleanArgs, shell: &mut Shell) -> Result<Outcome> {
     shell.set_verbosity(args.loudness.verbosity());
@@ -84,169 +74,161 @@ fn clean(
     };
     let resolved = Resolved::new(layout, request)?;
     let project = &resolved.project;
-    let sweep = Sweep::plan(&resolved)?;
+    let empties = *resolved.form() != Form::Own;
+    refuse_sources(&resolved, empties)?;
 
-    let lock = project
-        .cache
-        .is_dir()
+    let lock = (project.cache.is_dir())
         .then(|| build::lock(project, shell))
         .transpose()?;
-    let mut stubs = 0;
-    for cache in caches(project) {
-        stubs += build::remove_stubs(
-            &Project {
-                cache,
-                ..project.clone()
-            },
-            shell,
-        )?;
-    }
-    let mut files = 0;
-    for path in sweep
-        .remove
-        .iter()
-        .filter(|path| !project.cache.starts_with(path))
-    {
-        shell.verbose("Removing", paths::shown(&project.root, path));
-        files += remove(path)?;
+    let (caches, sites) = (caches(project), output_folders(&resolved));
+    let (mut stubs, mut outputs) = (Removed::default(), Removed::default());
+    for cache in &caches {
+        let project = Project {
+            cache: cache.clone(),
+            ..project.clone()
+        };
+        stubs.add(build::remove_stubs(&project)?);
+        for mut ledger in build::ledgers_in(&project, &sites)? {
+            let folder = ledger.folder();
+            if folder.starts_with(&project.build) || sites.iter().any(|site| site == folder) {
+                outputs.add(ledger.remove_all_but(&Wanted::new([]))?);
+            }
+        }
     }
     // The lock is a file in the cache, and Windows deletes no file that is open.
     let lock = lock.filter(|_| cfg!(unix));
-    for path in sweep
-        .remove
-        .iter()
-        .filter(|path| project.cache.starts_with(path))
-        .chain([&project.cache])
-    {
-        files += remove(path)?;
+    let mut files = 0;
+    for cache in &caches {
+        let entries = ownership::walk(cache, |_| false);
+        files += entries.filter(|it| !it.file_type().is_dir()).count();
+        files::remove_folder(cache)?;
     }
     drop(lock);
-
-    for path in &sweep.keep {
-        shell.status(
-            "Keeping",
-            format_args!(
-                "{}, which a build may not have made",
-                paths::shown(&project.root, path)
-            ),
-        );
+    let holders = caches.iter().filter_map(|cache| cache.parent());
+    for folder in holders.chain(sites.iter().map(PathBuf::as_path)) {
+        let folders = folder.ancestors();
+        for folder in
+            folders.take_while(|it| it.starts_with(&project.build) && *it != project.build)
+        {
+            let _ = fs::remove_dir(folder);
+        }
     }
+    if empties {
+        let is_spared = |path: &Path| {
+            let is_site_elsewhere = path.parent() == Some(&project.build) && path.is_symlink();
+            (is_site_elsewhere && path.is_dir()) || path.join("pyvenv.cfg").exists()
+        };
+        outputs
+            .kept
+            .retain(|(_, it)| !it.starts_with(&project.build));
+        outputs.add(Folder::new(&project.build).empty(is_spared)?);
+    }
+
+    for path in stubs.files.iter().chain(&outputs.files) {
+        shell.verbose("Removing", paths::shown(&project.root, path));
+    }
+    let (files, stub_count) = (files + outputs.files.len(), stubs.files.len());
+    outputs.kept.extend(stubs.kept);
+    shell.diagnostics(&ownership::notes(&project.root, outputs.kept));
+    list_the_rest(project, &sites, shell);
     let folder = paths::shown(&project.root, &project.build);
     shell.status(
         "Removed",
         format_args!(
             "{} from {folder}, and {}",
             counted(files, "file"),
-            counted(stubs, "stub")
+            counted(stub_count, "stub")
         ),
     );
-    shell.json(&json!({"type": "cleaned", "build_dir": folder, "files_removed": files, "stubs_removed": stubs}));
+    shell.json(&json!({"type": "cleaned", "build_dir": folder, "files_removed": files, "stubs_removed": stub_count}));
     Ok(Outcome::Done)
 }
 
-#[derive(Default)]
-struct Sweep {
-    remove: Vec<PathBuf>,
-    keep: Vec<PathBuf>,
+/// The build folder, the folders in it, and those that the config names for a target, with links followed.
+fn output_folders(resolved: &Resolved) -> Vec<PathBuf> {
+    let (build, config) = (&resolved.project.build, &resolved.config);
+    let targets = config.settings.target.values();
+    let named = targets.filter_map(|target| Some(config.locate(target.out.as_ref()?)));
+    let mut folders: Vec<_> = (entries(build).into_iter())
+        .chain(named)
+        .chain([build.clone()])
+        .map(|folder| paths::resolve(build, folder))
+        .filter(|folder| folder.is_dir())
+        .collect();
+    folders.sort();
+    folders.dedup();
+    folders
 }
 
-impl Sweep {
-    fn plan(resolved: &Resolved) -> Result<Self> {
-        let (project, config) = (&resolved.project, &resolved.config);
-        let build = &project.build;
-        let refusal = |reason: String| {
-            let message = format!(
-                "will not clean {}, because {reason}",
-                paths::shown(&project.root, build)
-            );
-            Error::new(message)
-                .help("name a folder that holds only output, with `--build-dir` or `[docs] build`")
-        };
-        let holds = |source: &Path| {
-            refusal(format!(
-                "it holds sources: {}",
-                paths::shown(&project.root, source)
-            ))
-        };
-        if build.is_file() {
-            return Err(refusal("it is not a folder".to_owned()));
-        }
-        if let Some(source) = own_source_in(build, project) {
-            return Err(holds(&source));
-        }
-        // A link called `_build` may lead to a folder that has other uses.
-        let is_usual = *build == layout::usual_build(&project.source)
-            && (build.ends_with("_build") || build.ends_with("build"));
-        if let Some(package) = Some(build.join("__init__.py")).filter(|file| file.is_file()) {
-            return Err(holds(&package));
-        }
-        let is_a_site = build.join(".buildinfo").is_file() && !is_written_by_hand(build);
-        let is_all_output = is_usual || is_a_site;
-        // Folders of data have builders' names too: `json`, `text`, `xml`.
-        let is_built_into = config
-            .settings
-            .docs
-            .build
-            .as_ref()
-            .is_some_and(|named| config.locate(named) == *build)
-            || BY_PRODUCTS.iter().any(|name| build.join(name).is_dir());
-        let mut sweep = Self::default();
-        let mut elsewhere: Vec<PathBuf> = config
-            .settings
-            .target
-            .values()
-            .filter_map(|target| Some(config.locate(target.out.as_ref()?)))
-            .collect();
-        for entry in entries(build)? {
-            let name = entry.file_name().unwrap_or_default().to_string_lossy();
-            let is_named = targets::is_stock(&name)
-                || BY_PRODUCTS.contains(&&*name)
-                || config.settings.target.contains_key(&*name)
-                || project.cache.join("doctrees").join(&*name).is_dir();
-            let is_output = is_marked(&entry)
-                || (((is_named && is_built_into) || elsewhere.contains(&entry))
-                    && entry.is_dir()
-                    && !is_written_by_hand(&entry));
-            if VERSION_CONTROL.contains(&&*name) {
-                continue;
-            } else if entry.is_symlink() && entry.is_dir() {
-                elsewhere.push(paths::resolve(build, &entry));
-            } else if is_output || (is_all_output && !entry.join("pyvenv.cfg").exists()) {
-                sweep.remove.push(entry);
-            } else if let Some(source) = first_source(&entry).filter(|_| !is_all_output) {
-                return Err(holds(&source));
-            } else if *resolved.form() != Form::Own {
-                sweep.remove.push(entry);
-            } else {
-                sweep.keep.push(entry);
+/// The project's cache, and those that `-b` and `-d` have put elsewhere in the build folder.
+fn caches(project: &Project) -> Vec<PathBuf> {
+    let holders = (entries(&project.build).into_iter())
+        .filter(|folder| !folder.is_symlink())
+        .chain([project.build.clone()])
+        .flat_map(|folder| [folder.join(".doctrees"), folder]);
+    let mut caches: Vec<_> = holders.map(|holder| holder.join(CACHE_NAME)).collect();
+    caches.push(project.cache.clone());
+    caches.retain(|cache| cache.is_dir());
+    caches.sort();
+    caches.dedup();
+    caches
+}
+
+fn list_the_rest(project: &Project, sites: &[PathBuf], shell: &Shell) {
+    let build = &project.build;
+    let elsewhere = sites.iter().filter(|site| !site.starts_with(build));
+    let rest = entries(build).into_iter().chain(elsewhere.cloned());
+    let rest: Vec<_> = rest
+        .filter_map(|path| {
+            let mut inside = ownership::walk(&path, |_| false).take(2);
+            match (inside.next(), inside.next()) {
+                _ if VERSION_CONTROL.iter().any(|name| path.ends_with(name)) => None,
+                (None, _) if path.is_dir() => None,
+                (Some(only), None) if !path.is_symlink() => Some(only.into_path()),
+                _ => Some(path.clone()),
             }
-        }
-        for folder in elsewhere
-            .into_iter()
-            .filter(|folder| folder.exists() && !folder.starts_with(build))
-        {
-            if is_marked(&folder) && own_source_in(&folder, project).is_none() {
-                // Such a folder may be a web server's or a checkout, with much else in it.
-                let made = build::outputs_on_record(project)
-                    .into_iter()
-                    .map(|name| folder.join(name));
-                sweep.remove.extend(made.filter(|path| path.is_file()));
-            }
-            sweep.keep.push(folder);
-        }
-        Ok(sweep)
+        })
+        .collect();
+    for path in rest.iter().take(KEPT_SHOWN) {
+        let name = paths::shown(&project.root, path);
+        shell.status(
+            "Keeping",
+            format_args!("{name}, which a build may not have made"),
+        );
+    }
+    if rest.len() > KEPT_SHOWN {
+        shell.status("Keeping", format_args!("{} more", rest.len() - KEPT_SHOWN));
     }
 }
 
-fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
-    if !folder.exists() {
-        return Ok(Vec::new());
+/// A folder with sources is more likely a slip than a build folder.
+fn refuse_sources(resolved: &Resolved, empties: bool) -> Result<()> {
+    let project = &resolved.project;
+    let build = &project.build;
+    let refusal = |reason: String| {
+        let folder = paths::shown(&project.root, build);
+        Err(
+            Error::new(format!("will not clean {folder}, because {reason}"))
+                .help("name a folder that holds only output, with `--build-dir` or `[docs] build`"),
+        )
+    };
+    if build.is_file() {
+        return refusal("it is not a folder".to_owned());
     }
-    let listing =
-        fs::read_dir(folder).and_then(|listing| listing.map(|entry| Ok(entry?.path())).collect());
-    let mut entries: Vec<PathBuf> = listing.doing("list", folder)?;
-    entries.sort();
-    Ok(entries)
+    // A link called `_build` may lead to a folder that has other uses.
+    let is_usual = *build == layout::usual_build(&project.source)
+        && (build.ends_with("_build") || build.ends_with("build"));
+    let is_known = is_usual || is_site(build) || (!empties && !caches(project).is_empty());
+    let source = own_source_in(build, project)
+        .or_else(|| Some(build.join("__init__.py")).filter(|file| file.is_file()))
+        .or_else(|| (!is_known).then(|| source_outside_output(resolved))?);
+    match source {
+        Some(source) => refusal(format!(
+            "it holds sources: {}",
+            paths::shown(&project.root, &source)
+        )),
+        None => Ok(()),
+    }
 }
 
 /// One of the places that the project itself names as holding its sources.
@@ -261,75 +243,44 @@ fn own_source_in(folder: &Path, project: &Project) -> Option<PathBuf> {
         .cloned()
 }
 
-fn is_marked(folder: &Path) -> bool {
-    OUTPUT_MARKS.iter().any(|mark| folder.join(mark).exists()) && !is_written_by_hand(folder)
+/// Output can hold copies of sources, such as downloads.
+fn source_outside_output(resolved: &Resolved) -> Option<PathBuf> {
+    let (project, config) = (&resolved.project, &resolved.config);
+    let build = &project.build;
+    // Folders of data have builders' names too: `json`, `text`, `xml`.
+    let is_built_into = BY_PRODUCTS.iter().any(|name| build.join(name).is_dir());
+    let is_output = |folder: &Path| {
+        let name = folder.file_name().unwrap_or_default().to_string_lossy();
+        let is_target = targets::is_stock(&name)
+            || config.settings.target.contains_key(&*name)
+            || project.cache.join("doctrees").join(&*name).is_dir();
+        let is_named = is_target && is_built_into && !is_written_by_hand(folder);
+        folder.parent() == Some(build)
+            && (BY_PRODUCTS.contains(&&*name) || is_site(folder) || is_named)
+    };
+    let is_source = |file: &PathBuf| {
+        file.extension()
+            .is_some_and(|ending| SOURCE_ENDINGS.iter().any(|source| ending == *source))
+    };
+    let mut files = ownership::walk(build, is_output).map(walkdir::DirEntry::into_path);
+    files.find(is_source)
+}
+
+fn is_site(folder: &Path) -> bool {
+    folder.join(".buildinfo").is_file() && !is_written_by_hand(folder)
 }
 
 /// A package, or a folder of pages, may have a builder's name: `json`, `man`.
 fn is_written_by_hand(folder: &Path) -> bool {
-    let is_by_product = BY_PRODUCTS.iter().any(|name| folder.ends_with(name));
-    let mut files = fs::read_dir(folder)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(|entry| entry.path());
-    !is_by_product
-        && files.any(|file| {
-            ["__init__.py", "conf.py", "pyproject.toml"]
-                .iter()
-                .any(|name| file.ends_with(name))
-                || file.extension().is_some_and(|ending| ending == "rst")
-        })
-}
-
-fn first_source(path: &Path) -> Option<PathBuf> {
-    let mut files = WalkDir::new(path)
-        .into_iter()
-        .flatten()
-        .map(walkdir::DirEntry::into_path);
-    files.find(|file| {
-        file.extension()
-            .is_some_and(|ending| SOURCE_ENDINGS.iter().any(|source| ending == *source))
+    entries(folder).iter().any(|file| {
+        file.ends_with("pyproject.toml")
+            || (file.extension()).is_some_and(|ending| ending == "rst" || ending == "py")
     })
 }
 
-/// The project's cache, and those that `-b` and `-d` have put elsewhere in the build folder.
-fn caches(project: &Project) -> Vec<PathBuf> {
-    let folders = entries(&project.build).unwrap_or_default().into_iter();
-    let holders = folders
-        .flat_map(|folder| [folder.join(".doctrees"), folder])
-        .chain([project.build.clone()]);
-    let others = holders
-        .map(|holder| holder.join(CACHE_NAME))
-        .filter(|cache| cache.is_dir() && *cache != project.cache);
-    others.chain([project.cache.clone()]).collect()
-}
-
-/// Removes a file or a tree, but for version control's folders and the way to them. Follows no link.
-fn remove(path: &Path) -> Result<usize> {
-    let is_kept = |path: &Path| VERSION_CONTROL.iter().any(|name| path.ends_with(name));
-    let (mut pending, mut folders, mut count) = (vec![path.to_owned()], Vec::new(), 0);
-    while let Some(path) = pending.pop() {
-        match path.symlink_metadata() {
-            Ok(_) if is_kept(&path) => {}
-            Ok(entry) if entry.is_dir() => {
-                pending.extend(entries(&path)?);
-                folders.push(path);
-            }
-            Ok(_) => {
-                // On Windows, a link to a folder is removed as a folder.
-                fs::remove_file(&path)
-                    .or_else(|cause| fs::remove_dir(&path).map_err(|_| cause))
-                    .doing("remove", &path)?;
-                count += 1;
-            }
-            Err(_) => {}
-        }
-    }
-    for folder in folders.iter().rev() {
-        if entries(folder)?.is_empty() {
-            fs::remove_dir(folder).doing("remove", folder)?;
-        }
-    }
-    Ok(count)
+fn entries(folder: &Path) -> Vec<PathBuf> {
+    let listing = fs::read_dir(folder).into_iter().flatten().flatten();
+    let mut entries: Vec<_> = listing.map(|entry| entry.path()).collect();
+    entries.sort();
+    entries
 }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
 
 use super::Outcome;
+use crate::build;
 use crate::config::resolve::{Form, Resolved};
 use crate::config::{Job, paths};
 use crate::environment;
@@ -17,11 +18,25 @@ pub fn before(resolved: &Resolved, job: &Job, shell: &Shell) -> Result<()> {
 }
 
 pub fn instead_of_sphinx(resolved: &Resolved, job: &Job, shell: &Shell) -> Result<()> {
-    run_all(&resolved.target.run, "run", resolved, job, shell)
+    run_on_output(&resolved.target.run, "run", resolved, job, shell)
 }
 
 pub fn after(resolved: &Resolved, job: &Job, shell: &Shell) -> Result<()> {
-    run_all(&resolved.target.after, "after", resolved, job, shell)
+    run_on_output(&resolved.target.after, "after", resolved, job, shell)
+}
+
+fn run_on_output(
+    steps: &[Vec<String>],
+    key: &str,
+    resolved: &Resolved,
+    job: &Job,
+    shell: &Shell,
+) -> Result<()> {
+    if steps.is_empty() {
+        return Ok(());
+    }
+    let run = || run_all(steps, key, resolved, job, shell);
+    build::with_outputs_noted(&resolved.project, job, shell, run)?
 }
 
 fn run_all(
@@ -135,7 +150,12 @@ pub fn second_stage(resolved: &Resolved, job: &Job, shell: &Shell) -> Result<Out
     let Some(goal) = resolved.second_stage else {
         return Ok(Outcome::Done);
     };
-    let _lock = crate::build::lock(&resolved.project, shell)?;
+    let make = || run_make(goal, resolved, job, shell);
+    build::with_outputs_noted(&resolved.project, job, shell, make)?
+}
+
+fn run_make(goal: &str, resolved: &Resolved, job: &Job, shell: &Shell) -> Result<Outcome> {
+    let _lock = build::lock(&resolved.project, shell)?;
     let is_latex = job.builder == "latex";
     let usual = if cfg!(windows) && is_latex {
         job.out_dir.join("make.bat")

@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use crate::config::api::Api;
 use crate::config::autodoc::Autodoc;
-use crate::inputs::{Anchors, Input};
+use crate::inputs::{Anchors, Input, Moment};
 use crate::plan::{Note, Phase};
 
 /// The first line. With it Python can import Sphinx while the driver loads its records.
@@ -26,7 +26,7 @@ pub struct Request<'a> {
     pub cache: &'a Path,
     pub doctrees: PathBuf,
     pub scratch: PathBuf,
-    pub journal: PathBuf,
+    pub journals: Vec<Journal<'a>>,
     pub facts: PathBuf,
     pub python_paths: &'a [PathBuf],
     pub nitpicky: bool,
@@ -40,6 +40,20 @@ pub struct Request<'a> {
     pub autodoc: &'a Autodoc,
 }
 
+/// Where the bridge notes what it makes in a folder.
+#[derive(Serialize)]
+pub struct Journal<'a> {
+    pub folder: &'a Path,
+    pub file: PathBuf,
+}
+
+/// The outputs that the bridge may replace or remove, unless they change after `as_of`.
+#[derive(Default, Serialize)]
+pub struct Owned {
+    pub as_of: Moment,
+    pub paths: Vec<PathBuf>,
+}
+
 /// What the bridge needs to know of earlier builds.
 #[derive(Serialize)]
 pub struct Briefing<'a> {
@@ -48,6 +62,7 @@ pub struct Briefing<'a> {
     pub moves: &'a [(String, String)],
     /// Whether a recorded warning is about a missing name, so that suggestions will be wanted.
     pub misses_names: bool,
+    pub owned: Owned,
     /// None for a process that was prepared with these very steps.
     pub steps: Option<Vec<RecordedStep<'a>>>,
 }
@@ -90,8 +105,10 @@ pub struct RecordedStep<'a> {
 pub struct Plan<'a> {
     pub dirty: Vec<DirtyStep<'a>>,
     pub changed: Vec<PathBuf>,
-    /// The autosummary stubs that we wrote and nobody has edited.
+    /// The autosummary stubs that are ours.
     pub stubs: Vec<PathBuf>,
+    /// Those that are as we wrote them, but that a clean build would find there too, as when git tracks them.
+    pub held_stubs: Vec<PathBuf>,
 }
 
 #[derive(Serialize)]

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import channel, digests, failure, places, steps, timings
 from .code_cache import CodeCache
-from .observe import files, imports, routing, world
+from .observe import children, files, imports, routing, world
 from .private import tunings
 from .request import Json, Request
 
@@ -31,6 +31,7 @@ def main(code: CodeCache) -> None:
     from .private import application, copying, warm, warnings
 
     copying.install()
+    children.install()
     if _await_order(request) == "prepare":
         warm.prepare(request, code)
         channel.send("ready", None)
@@ -90,7 +91,7 @@ def _await_order(request: Request) -> str:
 
 
 def _begin_build(request: Request) -> None:
-    files.open_journal(request)
+    files.begin_build(request)
     # The next build waits on this, should the driver be killed and this process not.
     if sys.platform != "win32":
         import fcntl
@@ -110,7 +111,7 @@ def _begin_build(request: Request) -> None:
 
 def _outcome(extension: Extension, status: int) -> Json:
     from . import origins
-    from .private import warm, writing
+    from .private import warm
 
     session = extension.session
     request, config = session.request, session.app.config
@@ -119,6 +120,7 @@ def _outcome(extension: Extension, status: int) -> Json:
         extension.incremental.finish()
     tunings.flush()
     atexit._run_exitfuncs()
+    children.collect_all()
     imports.note_loaded()
     world.distrust_failed_downloads()
     mocks = getattr(config, "autodoc_mock_imports", None) or getattr(config, "autosummary_mock_imports", None)
@@ -127,7 +129,7 @@ def _outcome(extension: Extension, status: int) -> Json:
         "own_files": imports.project_files(),
         "language": config.language,
     }
-    early = steps.begin(*writing.EARLY)
+    early = steps.begin(*steps.EARLY)
     for step in filter(None, map(steps.done.get, [(steps.CONFIGURE, "run"), (steps.CONSISTENCY, "")])):
         early.outputs.update(filter(files.in_output, step.outputs))
         step.outputs -= early.outputs

@@ -6,7 +6,7 @@ import os
 from contextlib import suppress
 from typing import Any
 
-from . import channel, plan, steps
+from . import channel, outputs, plan, steps
 from .observe import files, routing
 from .session import Session
 
@@ -15,11 +15,9 @@ def take_over(session: Session, reason: str) -> None:
     app = session.app
     session.clean_because = reason
     channel.explain("Reading", "every page", reason)
-    outputs = [path for made in steps.recorded_outputs.values() for path in made if files.in_output(path)]
-    with routing.paused():
-        for path in [*outputs, os.path.join(session.request.doctrees, "environment.pickle")]:
-            with suppress(OSError):
-                os.remove(path)
+    outputs.remove(path for made in steps.recorded_outputs.values() for path in made)
+    with routing.paused(), suppress(OSError):
+        os.remove(os.path.join(session.request.doctrees, "environment.pickle"))
     for step_id in list(steps.recorded):
         steps.drop(*step_id)
     plan.ask("stubs", [])

@@ -9,17 +9,19 @@ from .request import Json
 dirty: dict[steps.Id, str] = {}
 harmless: set[steps.Id] = set()  # dirty only through the date, a variable or a command
 changed: set[str] = set()
-stubs: set[str] = set()  # the autosummary stubs that we wrote and nobody has edited
+stubs: set[str] = set()  # the autosummary stubs that are ours
+held_stubs: set[str] = set()  # as we wrote them, but a clean build would find them too
 
 
 def ask(question: str, body: Json) -> None:
     answer = channel.ask(question, body)
-    for table in (dirty, harmless, changed, stubs):
+    for table in (dirty, harmless, changed, stubs, held_stubs):
         table.clear()
     dirty.update(((step["phase"], step["key"]), step["reason"]) for step in answer["dirty"])
     harmless.update((step["phase"], step["key"]) for step in answer["dirty"] if step["may_be_harmless"])
     changed.update(answer["changed"])
     stubs.update(answer["stubs"])
+    held_stubs.update(answer["held_stubs"])
 
 
 def refresh() -> None:

@@ -24,7 +24,7 @@ class Request:
     cache: str
     doctrees: str
     scratch: str
-    journal: str
+    journals: list[dict[str, str]]
     facts: str
     python_paths: list[str]
     nitpicky: bool
@@ -40,3 +40,4 @@ class Request:
     demands: dict[str, str] = field(default_factory=dict)  # work to redo whatever the records say, and why
     moves: list[list[str]] = field(default_factory=list)  # folders that were elsewhere at the last build: old, new
     misses_names: bool = False
+    owned: dict[str, Json] = field(default_factory=dict)

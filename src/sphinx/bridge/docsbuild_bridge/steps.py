@@ -31,6 +31,8 @@ FINISHED = "finished"
 
 Id = tuple[str, str]
 Input = tuple[str, Any]
+# Outputs that every run makes before writing. They belong to the site, though their steps belong to the environment.
+EARLY = PREPARE, "early"
 
 
 @dataclass
@@ -73,6 +75,7 @@ _outputs_by_phase: dict[str, list[list[str]]] = defaultdict(list)
 done: dict[Id, Step] = {}
 dropped: set[Id] = set()
 before_leaving: list[Callable[[], None]] = []
+before_switching: list[Callable[[], None]] = []
 _running: list[Step] = []
 
 
@@ -108,6 +111,8 @@ def extend(phase: str, key: str = "") -> Step:
 
 def switch(step: Step) -> None:
     """Make `step` the one that owns whatever happens outside any narrower step."""
+    for callback in before_switching:
+        callback()
     _running[:1] = [step]
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from types import FrameType
 from typing import Any
 
-from .. import digests, places, steps, tracking
+from .. import digests, outputs, places, steps, tracking
 from ..places import Owner
 from ..request import Request
 from . import routing
@@ -34,7 +34,6 @@ written_by_project: set[str] = set()
 
 class _Folders:
     out = cache = doctrees = "\0"
-    journal = -1
 
 
 def install(request: Request, on: dict[str, Callable[..., None]]) -> None:
@@ -43,13 +42,19 @@ def install(request: Request, on: dict[str, Callable[..., None]]) -> None:
     _Folders.cache, _Folders.doctrees = request.cache, request.doctrees
     on.update({"open": _opened, "os.listdir": _listed, "os.scandir": _listed, "os.mkdir": _made_folder})
     on.update({"os.rename": _renamed, "os.link": _linked, "os.symlink": _linked, "os.remove": _removed})
-    on.update({"shutil.rmtree": _removed, "os.utime": _touched})
+    on.update({"shutil.rmtree": _removed, "os.utime": _touched, "sqlite3.connect": _connected})
     _watch("stat")
     _watch("access")
 
 
-def open_journal(request: Request) -> None:
-    _Folders.journal = os.open(request.journal, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+def begin_build(request: Request) -> None:
+    """What `conf.py` and the set-up made goes first, since they run again and may ask whether it is there."""
+    outputs.begin(request)
+    outputs.remove(steps.recorded_outputs.get(steps.EARLY, ()))
+
+
+def output_folder() -> str:
+    return _Folders.out
 
 
 def _absolute(path: Any) -> str | None:
@@ -72,16 +77,35 @@ def content_digest(path: str) -> str:
         return ""
 
 
-def wrote(path: str) -> None:
-    is_ours = in_output(path) or places.is_below(path, _Folders.doctrees)
-    if not is_ours:
+def wrote(path: str, *, replaces: bool = False, how: str = outputs.MADE) -> None:
+    """Called before the file is written."""
+    outputs.before_change(path, replaces=replaces, how=how)
+    if not in_output(path) and not places.is_below(path, _Folders.doctrees):
         if places.is_below(path, _Folders.cache) or "__pycache__" in path or places.owner(path) is Owner.PYTHON:
             return
         unseen_work.add("write")
-    elif path not in written and _Folders.journal >= 0:
-        os.write(_Folders.journal, os.fsencode(path) + b"\n")
     written.add(path)
     steps.current().outputs.add(path)
+
+
+def add_output(step: steps.Step, path: str) -> None:
+    """For what another process has made."""
+    step.outputs.add(path)
+    with routing.paused():
+        if not os.path.isdir(path):
+            written.add(path)
+
+
+def namesakes(path: str) -> list[str]:
+    """The files beside it with its name and any ending, such as the map that Graphviz makes with a picture."""
+    folder, name = os.path.split(path)
+    stem = os.path.splitext(name)[0]
+    try:
+        with routing.paused():
+            names = os.listdir(folder)
+    except (OSError, ValueError):
+        return []
+    return [os.path.join(folder, it) for it in names if it == stem or it.startswith(stem + ".")]
 
 
 def used(kind: str, path: str, frame: FrameType | None) -> None:
@@ -131,6 +155,9 @@ def _used_output(kind: str, path: str) -> None:
             was_made = path in earlier_page_outputs or path in written or step.state.get("ran_command")
             if was_made and os.path.isfile(path) and f"{os.sep}_static{os.sep}" not in path:
                 wrote(path)
+                for other in namesakes(path):
+                    if other in earlier_page_outputs or other in written:
+                        wrote(other)
 
 
 def _opened(name: Any, _mode: Any, flags: int) -> None:
@@ -141,7 +168,12 @@ def _opened(name: Any, _mode: Any, flags: int) -> None:
     if not flags & _WRITING:
         used("file", path, frame)
         return
-    wrote(path)
+    # `tempfile` opens the folder, and has its own opener make a file in it.
+    if frame.f_globals.get("__name__") == "tempfile" and not flags & os.O_EXCL:
+        return
+    if flags & os.O_CREAT:
+        outputs.make_way(path, for_folder=False)
+    wrote(path, replaces=bool(flags & os.O_TRUNC))
     owner, writer = places.caller(frame)
     if owner is Owner.PROJECT:
         written_by_project.add(path)
@@ -158,36 +190,64 @@ def _listed(name: Any) -> None:
 
 def _renamed(old: Any, new: Any, *_folders: Any) -> None:
     source, target = _absolute(old), _absolute(new)
-    if source and target:
-        touched.add(source)
-        with routing.paused():
-            inside = [os.path.join(folder, name) for folder, _, names in os.walk(source) for name in names]
-        for path in inside or [source]:
-            wrote(target + path[len(source) :])
+    if not source or not target:
+        return
+    touched.add(source)
+    with routing.paused():
+        outputs.make_way(target, for_folder=os.path.isdir(source))
+        for path in [source, *outputs.below(source)]:
+            moved = target + path[len(source) :]
+            if os.path.isdir(path) and not os.path.islink(path):
+                _made_folder(moved)
+            else:
+                how = outputs.MADE if outputs.is_left_over(path) else outputs.claimed.get(path, outputs.ARRIVED)
+                wrote(moved, replaces=how == outputs.MADE, how=how)
+    outputs.before_removal(source)
 
 
 def _linked(_source: Any, name: Any, *_folders: Any) -> None:
     if path := _absolute(name):
+        outputs.make_way(os.path.dirname(path), for_folder=True)
         wrote(path)
 
 
 def _touched(name: Any, *_details: Any) -> None:
+    """That is how `Path.touch` asks for a file that is there already."""
     path = _absolute(name)
+    with routing.paused():
+        if path and in_output(path) and (path in written or outputs.is_ours(path)) and not os.path.isdir(path):
+            wrote(path)
+
+
+def _connected(database: Any) -> None:
+    """SQLite opens its files by itself."""
+    path = _absolute(database)
     if path and in_output(path):
         wrote(path)
+    elif path:
+        outputs.before_change(path)
 
 
 def _removed(name: Any, folder: int | None = None) -> None:
     path = _absolute(name) if folder in (None, -1) else None
-    if path and not in_output(path) and not places.is_below(path, _Folders.cache):
+    if not path:
+        return
+    outputs.before_removal(path)
+    if not in_output(path) and not places.is_below(path, _Folders.cache):
         touched.add(path)
         unseen_work.add("write")
 
 
 def _made_folder(name: Any, *_details: Any) -> None:
     path = _absolute(name)
+    if not path:
+        return
+    outputs.make_way(path, for_folder=True)
+    outputs.before_change(path)
     with routing.paused():
-        if path and not in_output(path) and not os.path.exists(path):
+        if in_output(path) and path in outputs.claimed:
+            steps.current().outputs.add(path)
+        elif not in_output(path) and not os.path.exists(path):
             touched.add(path)
 
 

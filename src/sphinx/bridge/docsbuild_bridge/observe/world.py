@@ -11,7 +11,7 @@ from typing import Any
 
 from .. import places, steps
 from ..places import Owner
-from . import files, routing
+from . import children, files, routing
 
 # Libraries ask for these to find their way about the machine or to dress a terminal.
 _ABOUT_THE_MACHINE = re.compile(
@@ -78,25 +78,28 @@ def _variables_listed(frame: FrameType) -> None:
         _copiers.add(reader.f_code)
 
 
-def _popen(_executable: Any, args: Any, folder: Any, _variables: Any) -> None:
-    _ran([args] if isinstance(args, (str, bytes, os.PathLike)) else args, folder)
+def _popen(_executable: Any, args: Any, folder: Any, variables: Any) -> None:
+    _ran([args] if isinstance(args, (str, bytes, os.PathLike)) else args, folder, variables)
 
 
 def _system(line: Any) -> None:
-    _ran(["sh", "-c", line], None)
+    _ran(["sh", "-c", line], None, None)
 
 
-def _spawn(_path: Any, args: Any, _variables: Any) -> None:
+def _spawn(_path: Any, args: Any, variables: Any) -> None:
     if sys._getframe(2).f_globals.get("__name__") != "subprocess":
-        _ran(args, None)
+        _ran(args, None, variables)
 
 
-def _ran(args: Any, folder: Any) -> None:
+def _ran(args: Any, folder: Any, variables: Any) -> None:
     frame = sys._getframe(3)
     argv, cwd = tuple(os.fsdecode(arg) for arg in args), os.path.abspath(os.fsdecode(folder or "."))
     by_project = places.caller(frame)[0] is Owner.PROJECT and not _is_probing_the_machine(frame)
     routing.note(("command", (argv, cwd, by_project)), frame)
     files.unseen_work.add("command")
+    with routing.paused():
+        given = variables.values() if isinstance(variables, dict) else map(os.environ.get, variables_set)
+        children.before_command([*argv, *map(os.fsdecode, filter(None, given))], cwd)
     step = steps.current()
     if step.phase in (steps.READ, steps.WRITE):
         step.state["ran_command"] = True

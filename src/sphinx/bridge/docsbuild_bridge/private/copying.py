@@ -5,12 +5,12 @@ from __future__ import annotations
 import filecmp
 import os
 import sys
-from contextlib import suppress
 from typing import Any
 
 import sphinx.util.fileutil
 import sphinx.util.osutil
 
+from .. import outputs
 from ..observe import files, routing
 
 
@@ -29,22 +29,19 @@ def _replace_everywhere(real: Any, wrapper: Any) -> None:
             vars(module)[function] = replacement
 
 
-def _is_left_over(path: str) -> bool:
-    return files.in_output(path) and path not in files.written and os.path.isfile(path)
-
-
 def _copyfile(copy: Any, source: Any, dest: Any, *args: Any, **kwargs: Any) -> None:
     origin, target = os.path.abspath(source), os.path.abspath(dest)
     files.used("file", origin, sys._getframe())
     with routing.paused():
-        if _is_left_over(target) and os.path.isfile(origin):
+        if os.path.isfile(origin):
+            outputs.make_way(target, for_folder=False)
             filecmp.clear_cache()
-            if filecmp.cmp(origin, target, shallow=False):
-                files.wrote(target)
-                return
-            os.remove(target)
-        elif target in files.written:
-            files.wrote(target)
+            is_current = os.path.isfile(target) and filecmp.cmp(origin, target, shallow=False)
+            if not is_current:
+                outputs.remove([target])
+            # Sphinx opens no file that it finds the same, or refuses to overwrite.
+            if files.in_output(target) or target in files.written:
+                files.wrote(target, replaces=is_current)
         copy(source, dest, *args, **kwargs)
 
 
@@ -53,13 +50,6 @@ def _copy_asset_file(copy: Any, source: Any, destination: Any, *args: Any, **kwa
     with routing.paused():
         if os.path.isdir(target):
             target = os.path.join(target, os.path.basename(source))
-        if os.fspath(source).lower().endswith(("_t", ".jinja")) and _is_left_over(target):
-            os.remove(target)
+        if os.fspath(source).lower().endswith(("_t", ".jinja")):
+            outputs.remove([target])
     copy(source, destination, *args, **kwargs)
-
-
-def remove_left_over(paths: Any) -> None:
-    with routing.paused():
-        for path in filter(_is_left_over, paths):
-            with suppress(OSError):
-                os.remove(path)

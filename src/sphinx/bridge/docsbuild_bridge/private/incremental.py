@@ -10,10 +10,10 @@ from sphinx.builders import Builder
 from sphinx.builders.html import StandaloneHTMLBuilder
 from sphinx.environment import BuildEnvironment
 
-from .. import gates, steps
+from .. import gates
 from ..observe import files
 from ..session import Session
-from . import copying, diagrams, listeners, side_inputs
+from . import diagrams, listeners, side_inputs
 from .bystanders import Bystanders
 from .directives import Directives
 from .environment import Environment
@@ -21,7 +21,7 @@ from .hooks import SETTING_UP, Hooks
 from .reading import Reading
 from .source_links import SourceLinks
 from .stubs import Stubs
-from .writing import EARLY, Writing
+from .writing import Writing
 
 NEWEST_SPHINX = (9, 2)
 _RELIED_ON = {
@@ -43,7 +43,6 @@ def obstacle() -> str | None:
 class Incremental:
     def __init__(self, session: Session) -> None:
         self.session = session
-        copying.remove_left_over(steps.recorded_outputs.get(EARLY, ()))
         self.environment = Environment(session)
         self.environment.own_attributes |= {"_init_builder", "build"}
         listeners.around(session.app, "_init_builder", self._init_builder)

@@ -62,7 +62,7 @@ class Stubs:
         self.is_done = True
         for key in steps.states(steps.STUB).keys() - self.kept:
             steps.drop(steps.STUB, key)
-        if self.wanted or plan.stubs:
+        if self.wanted or plan.stubs or plan.held_stubs:
             plan.ask("stubs", [{"path": path, "content": content} for path, content in self.wanted.items()])
 
     def _generate(self, sources: list[str], **options: Any) -> list[Any]:
@@ -130,7 +130,8 @@ class Stubs:
         state = steps.state(steps.STUB, key)
         path = state.get("path") and os.path.normpath(os.path.join(self.source, state["path"]))
         gate, reason = None, self.all_because or plan.dirty.get((steps.STUB, key)) or (not state and "it is new")
-        if not reason and path and (self.wanted.get(path) or (path not in plan.stubs and not state.get("left"))):
+        is_as_written = path in plan.stubs or path in plan.held_stubs
+        if not reason and path and (self.wanted.get(path) or (not is_as_written and not state.get("left"))):
             reason = "its file is another's now"
         if self.session.code_changed or reason:
             imports.catch_up()

@@ -8,15 +8,13 @@ from typing import Any
 from sphinx.builders.dirhtml import DirectoryHTMLBuilder
 from sphinx.builders.html import StandaloneHTMLBuilder
 
-from .. import plan, steps
-from ..observe import files, routing
+from .. import outputs, plan, steps
+from ..observe import children, files, routing
 from ..session import Session
-from . import checking, copying, listeners, offers, search, warnings
+from . import checking, listeners, offers, search, warnings
 from .pages import Pages, is_outdated
 from .source_links import SourceLinks
 
-# Outputs that every run makes before writing. They belong to the site, though their steps belong to the environment.
-EARLY = steps.PREPARE, "early"
 _SITE_PHASES = (steps.PREPARE, steps.RENDER, steps.WRITE, steps.FINISH, steps.FINISHED)
 
 
@@ -52,7 +50,7 @@ class Writing:
                 self.links.take_over_pages()
         else:
             if not self.session.request.filenames:
-                copying.remove_left_over(steps.outputs_of(*_SITE_PHASES))
+                outputs.remove(steps.outputs_of(*_SITE_PHASES))
                 steps.drop_all(*_SITE_PHASES)
             steps.switch(steps.begin(steps.FINISH, "all"))
             if self.session.request.filenames:
@@ -70,10 +68,10 @@ class Writing:
     def _copy_assets(self, copy: Any) -> None:
         """Pages hold checksums of static files, so they must find exactly those that a clean build's pages find."""
         late = steps.outputs_of(steps.FINISHED)
-        self.finished_before = {path: files.content_digest(path) for path in late}
+        self.finished_before = _digests(late)
         copy()
         if unwritten := (late | steps.outputs_of(steps.PREPARE)) - files.written:
-            copying.remove_left_over(unwritten - steps.outputs_of(steps.WRITE, steps.FINISH))
+            outputs.remove(unwritten - steps.outputs_of(steps.WRITE, steps.FINISH))
         if checking.needs_no_site(self.session):
             checking.skip_what_cannot_warn(self.session)
 
@@ -115,21 +113,28 @@ class Writing:
 
     def _begin_finished(self, _app: Any, error: BaseException | None) -> None:
         if error is None:
+            children.collect_all()
             steps.switch(steps.begin(steps.FINISHED))
 
     def _end_finished(self, _app: Any, error: BaseException | None) -> None:
         if error is not None or not self.pages or self.session.request.mode != "build":
             return
-        with routing.paused():
-            made = {path for path in steps.current().outputs if files.in_output(path) and os.path.isfile(path)}
+        children.collect_all()
+        made = _digests(steps.current().outputs)
         page_outputs = steps.outputs_of(steps.WRITE).union(
             *(it.outputs for it in steps.done.values() if it.phase == steps.WRITE)
         )
         should_be_as_before = not self.pages.all_because and (steps.FINISHED, "") not in plan.dirty
-        if made & page_outputs:
+        if made.keys() & page_outputs:
             self.pages.need_all("an extension rewrites the pages at the end")
-        elif should_be_as_before and {path: files.content_digest(path) for path in made} != self.finished_before:
+        elif should_be_as_before and made != self.finished_before:
             self.pages.need_all("what an extension writes at the end depends on the pages that were written")
+
+
+def _digests(paths: set[str]) -> dict[str, str]:
+    """Of those that are files of the site."""
+    with routing.paused():
+        return {path: files.content_digest(path) for path in paths if files.in_output(path) and os.path.isfile(path)}
 
 
 def _unobserved(find_outdated: Any) -> Any:

@@ -1,0 +1,59 @@
+/* Preloaded, this makes the folder in CASELESS_FOLDER ignore case and keep it, as the usual disks of macOS and Windows do. */
+#define _GNU_SOURCE
+#include <dirent.h>
+#include <dlfcn.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define REAL(name) ((__typeof__(&name))dlsym(RTLD_NEXT, #name))
+#define SPELT(path) as_on_disk(path, (char[PATH_MAX]){0})
+
+static const char *as_on_disk(const char *path, char *spelt) {
+    const char *top = getenv("CASELESS_FOLDER");
+    if (!top || !path || strncmp(path, top, strlen(top)) != 0) return path;
+    strcpy(spelt, path);
+    for (char *slash = spelt + strlen(top); slash && *slash == '/'; slash = strchr(slash + 1, '/')) {
+        size_t length = strcspn(slash + 1, "/");
+        *slash = '\0';
+        DIR *folder = REAL(opendir)(spelt);
+        *slash = '/';
+        if (!folder) break;
+        for (struct dirent *entry; (entry = readdir(folder));)
+            if (strlen(entry->d_name) == length && strncasecmp(entry->d_name, slash + 1, length) == 0)
+                memcpy(slash + 1, entry->d_name, length);
+        closedir(folder);
+    }
+    return spelt;
+}
+
+int open64(const char *path, int flags, ...) {
+    va_list rest;
+    va_start(rest, flags);
+    int mode = va_arg(rest, int);
+    va_end(rest);
+    return REAL(open64)(SPELT(path), flags, mode);
+}
+
+DIR *opendir(const char *path) { return REAL(opendir)(SPELT(path)); }
+char *realpath(const char *path, char *real) { return REAL(realpath)(SPELT(path), real); }
+int access(const char *path, int mode) { return REAL(access)(SPELT(path), mode); }
+int lstat64(const char *path, struct stat64 *found) { return REAL(lstat64)(SPELT(path), found); }
+int mkdir(const char *path, mode_t mode) { return REAL(mkdir)(SPELT(path), mode); }
+int rename(const char *from, const char *to) { return REAL(rename)(SPELT(from), SPELT(to)); }
+int rmdir(const char *path) { return REAL(rmdir)(SPELT(path)); }
+int stat64(const char *path, struct stat64 *found) { return REAL(stat64)(SPELT(path), found); }
+int unlink(const char *path) { return REAL(unlink)(SPELT(path)); }
+
+int statx(int at, const char *path, int flags, unsigned wanted, struct statx *found) {
+    return REAL(statx)(at, SPELT(path), flags, wanted, found);
+}
+
+int utimensat(int at, const char *path, const struct timespec times[2], int flags) {
+    return REAL(utimensat)(at, SPELT(path), times, flags);
+}

@@ -1,0 +1,236 @@
+"""Whose a file is: what builds and `clean` remove, and what they must leave."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+OUT = "docs/_build/html"
+CONF, INDEX, GUIDE = "docs/conf.py", "docs/index.rst", "docs/guide.rst"
+SHOP = {
+    CONF: "import os, shutil, subprocess, sys\nfrom pathlib import Path\nhtml_theme = 'basic'\n",
+    INDEX: "Shop\n====\n\n.. toctree::\n   :glob:\n\n   **\n",
+    GUIDE: "Guide\n=====\n\nWe take coins.\n",
+    "docs/faq.rst": "FAQ\n===\n",
+}
+EDIT = {GUIDE: SHOP[GUIDE].replace("coins", "cards")}
+STUBBED = SHOP | {
+    CONF: SHOP[CONF] + "sys.path.insert(0, os.path.abspath('../src'))\nextensions = ['sphinx.ext.autosummary']\n",
+    GUIDE: SHOP[GUIDE] + "\n.. autosummary::\n   :toctree: api\n\n   shop.pay\n",
+    "src/shop.py": 'def pay():\n    """Pay."""\n',
+}
+STUB = "docs/api/shop.pay.rst"
+
+
+def with_hook(body, event="build-finished"):
+    hook = f"def hook(app, *_):\n    out = Path(app.outdir)\n    {body}\n"
+    return SHOP | {CONF: f"{SHOP[CONF]}{hook}def setup(app):\n    app.connect({event!r}, hook)\n"}
+
+
+def git(folder, *args):
+    who = ["-c", "user.name=Shop", "-c", "user.email=shop@shop.example"]
+    subprocess.run(["git", *who, *args], cwd=folder, check=True, capture_output=True)
+
+
+def contents(project, names):
+    return {name: (project.root / name).read_text() for name in names}
+
+
+def entries(folder):
+    return {path.relative_to(folder).as_posix() for path in folder.rglob("*")}
+
+
+def notes(build):
+    return [note["message"] for note in build.notes]
+
+
+TOUCHES = {
+    "dates": "[os.utime(path, (1, 1)) for path in out.rglob('*')]",
+    "appends": "with open(out / 'mine.txt', 'a') as file: file.write('.')",
+    "rewrites": "(out / 'mine.txt').write_text((out / 'mine.txt').read_text() + '.')",
+    "replaces": "shutil.copy(out / 'mine.txt', out / 'new'); os.replace(out / 'new', out / 'mine.txt')",
+    "removes-first": "text = (out / 'mine.txt').read_text(); os.remove(out / 'mine.txt'); (out / 'mine.txt').write_text(text)",
+    "moves-and-back": "os.rename(out / 'mine.txt', out / 'aside'); os.rename(out / 'aside', out / 'mine.txt')",
+    "by-a-command": "subprocess.run(['sed', '-i', 's/$/./', out / 'mine.txt'], check=True)",
+}
+
+
+@pytest.mark.sphinxes_take_turns
+@pytest.mark.parametrize("touch", TOUCHES)
+def test_a_file_that_a_hook_touches_stays_the_users(project, touch):
+    project.create(with_hook(TOUCHES[touch]) | {f"{OUT}/mine.txt": "mine"}).build()
+    project.write(EDIT).build()
+    project.write({CONF: SHOP[CONF]}).build()
+    assert project.run("clean").returncode == 0
+    assert entries(project.root / OUT) == {"mine.txt"}
+    assert (project.root / OUT / "mine.txt").read_text().startswith("mine")
+
+
+@pytest.mark.parametrize(
+    "move", ["os.rename(source, out / 'b.txt')", "subprocess.run(['mv', source, out / 'b.txt'])"], ids=["os", "mv"]
+)
+def test_a_users_file_that_a_hook_moves_stays_theirs(project, move):
+    files = with_hook(f"source = Path(app.srcdir, '../report.txt'); source.exists() and {move}")
+    project.create(files | {"report.txt": "the only copy"}).build()
+    project.write(EDIT).build()
+    project.run("clean")
+    assert (project.root / OUT / "b.txt").read_text() == "the only copy"
+
+
+POOL = "__import__('multiprocessing').get_context({!r}).Process(target=shutil.copy, args=(out / 'guide.html', out / 'x'))"
+MAKES = {
+    "folder-once": "(out / 'x').exists() or shutil.copytree(app.srcdir, out / 'x', ignore=lambda *_: ['_build', 'conf.py'])",
+    "empty-folder": "os.makedirs(out / 'x/y')",
+    "link-to-a-folder": "os.symlink('../../../videos', out / 'x')",
+    "link-to-a-page": "os.symlink('guide.html', out / 'x')",
+    "command": "subprocess.run(['cp', out / 'guide.html', out / 'x'], check=True)",
+    "shell": "os.system(f'mkdir {out}/x && cp {out}/guide.html {out}/x')",
+    "command-in-the-output": "subprocess.run(['sh', '-c', 'cp guide.html x'], cwd=out, check=True)",
+    "fork": f"child = {POOL.format('fork')}; child.start(); child.join()",
+    "spawn": f"child = {POOL.format('spawn')}; child.start(); child.join()",
+    "sqlite": "__import__('sqlite3').connect(str(out / 'x')).execute('create table words (word)')",
+}
+
+
+@pytest.mark.sphinxes_take_turns
+@pytest.mark.parametrize("kind", MAKES)
+def test_what_a_hook_or_its_child_makes_is_an_output(project, kind):
+    files = with_hook(MAKES[kind]) | {"videos/intro.txt": "film"}
+    made = project.create(files).build().out / "x"
+    assert made.exists()
+    assert project.write(EDIT).build().site.differences(project.clean_build(files | EDIT)) == []
+    made.unlink() if made.is_symlink() or made.is_file() else shutil.rmtree(made)
+    project.build()
+    assert made.exists()
+    project.write({CONF: SHOP[CONF]}).build()
+    assert (os.path.lexists(made), (project.root / "videos/intro.txt").read_text()) == (False, "film")
+
+
+def test_a_file_that_arrives_while_an_unrelated_command_runs_is_kept_with_a_note(project):
+    files = with_hook("subprocess.run(['sh', 'save.sh'], check=True)")
+    build = project.create(files | {"save.sh": f"echo mine > {OUT}/CNAME"}).build()
+    assert [note for note in notes(build) if note.startswith("CNAME arrived in the output")]
+    project.write({CONF: SHOP[CONF]}).build()
+    assert (project.root / OUT / "CNAME").read_text() == "mine\n"
+
+
+def test_an_orphan_is_kept_with_a_note_if_it_was_edited_or_git_tracks_it(project):
+    more = {"docs/a.rst": "A\n=\n", "docs/b.rst": "B\n=\n", "docs/c.rst": "C\n=\n"}
+    out = project.create(SHOP | more).build().out
+    (out / "a.html").write_text("a redirect")
+    git(out, "init")
+    git(out, "add", "b.html")
+    for name in more:
+        (project.root / name).unlink()
+    build = project.build(env={"PATH": "/nowhere"})
+    assert notes(build) == [
+        f"kept {OUT}/a.html, since something else has changed it",
+        f"kept {OUT}/b.html, since git tracks it",
+    ]
+    assert [name for name in "abc" if (out / f"{name}.html").exists()] == ["a", "b"]
+    assert notes(project.build()) == []
+
+
+def test_nothing_is_removed_through_a_link(project):
+    picture = {"docs/images/cart.svg": "<svg/>"}
+    project.create(SHOP | picture | {GUIDE: SHOP[GUIDE] + "\n.. image:: images/cart.svg\n"})
+    (project.root / OUT).mkdir(parents=True)
+    (project.root / OUT / "_images").symlink_to("../../images")
+    project.build()
+    assert [note for note in notes(project.write(SHOP).build()) if "leaves by a link" in note]
+    project.run("clean")
+    assert contents(project, picture) == picture
+
+
+SWAPS = {
+    "extra": ({"docs/extra/schema": "{}"}, {"docs/extra/schema/v2/all.json": "{}"}),
+    "page": ({"docs/extra/help.html/old.txt": "old"}, {"docs/help.rst": "Help\n====\n"}),
+}
+
+
+@pytest.mark.sphinxes_take_turns
+@pytest.mark.parametrize("swap", SWAPS)
+def test_a_file_and_a_folder_may_swap_places(project, swap):
+    rest = SHOP | {CONF: SHOP[CONF] + "html_extra_path = ['extra']\n", "docs/extra/robots.txt": "\n"}
+    before, after = SWAPS[swap]
+    project.create(rest | before).build()
+    for files in (after, before):
+        shutil.rmtree(project.root / "docs/extra")
+        (project.root / "docs/help.rst").unlink(missing_ok=True)
+        assert project.write(rest | files).build().site.differences(project.clean_build(rest | files)) == []
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the disk is made with LD_PRELOAD")
+def test_names_that_differ_in_case_are_one_file_where_the_disk_says_so(project):
+    library = project.scratch / "caseless.so"
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", library, Path(__file__).with_name("caseless_disk.c")], check=True)
+    disk = {"LD_PRELOAD": str(library), "CASELESS_FOLDER": str(project.root / "docs/_build")}
+    files = {"docs/Help.rst": "Help\n====\n", "docs/Parts/bolt.rst": "Bolt\n====\n", "docs/extra/Logo.txt": "o"}
+    rest = SHOP | {CONF: SHOP[CONF] + "html_extra_path = ['extra']\n"}
+    out = project.create(rest | files).build(env=disk).out
+    assert subprocess.run([sys.executable, "-c", f"open({str(out / 'HELP.html')!r})"], env=disk).returncode == 0
+    for name in ("docs/Help.rst", "docs/Parts", "docs/extra/Logo.txt"):
+        (project.root / name).rename(project.root / name.lower())
+    clean = project.clean_build(rest | {name.lower(): text for name, text in files.items()})
+    assert project.build(env=disk).site.differences(clean) == []
+    assert not project.build(env=disk).summary["sphinx_started"]
+    assert project.write(EDIT).build(env=disk).summary["read"] == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "text"), [(CONF, STUBBED[CONF] + "autosummary_generate = False\n"), (GUIDE, SHOP[GUIDE])], ids=["off", "unlisted"]
+)
+def test_committed_stubs_stay_and_are_built(project, name, text):
+    project.create(STUBBED).build()
+    git(project.root, "init")
+    git(project.root, "add", STUB)
+    stub = contents(project, [STUB])
+    build = project.write({"src/shop.py": STUBBED["src/shop.py"] + "\n"}).build()
+    assert (build.summary["stubs_rendered"], notes(build)) == (0, [])
+    build = project.write({name: text}).build("html", "--verify")
+    assert notes(build) == [f"kept {STUB}, since git tracks it"]
+    assert build.site.differences(project.clean_build(STUBBED | stub | {name: text})) == []
+    project.run("clean")
+    assert contents(project, [STUB]) == stub
+
+
+def test_clean_takes_only_what_each_target_made(project):
+    step = "open(os.environ['DOCSBUILD_OUT_DIR'] + '/{}', 'a').write('.')"
+    config = f"""
+[target.publish]
+builder = "html"
+out = "pages"
+[target.never]
+builder = "html"
+out = "landing"
+[target.html]
+after = [["python", "-c", "import os; {step.format("index.html")}; {step.format("search.db")}"]]
+"""
+    mine = {"pages/CNAME": "shop.example", "landing/index.html": "by hand", "landing/objects.inv": "by hand"}
+    mine |= {f"{OUT}/CNAME": "shop.example", "docs/_build/notes.txt": "to do"}
+    files = with_hook("(out.parent / 'by-product').mkdir(exist_ok=True); (out.parent / 'by-product/a').touch()")
+    project.create(files | mine | {"docsbuild.toml": config}).build()
+    project.build("publish")
+    project.write(EDIT).build()
+    said = project.run("clean").stderr
+    assert f"Keeping {OUT}/CNAME" in said
+    assert contents(project, mine) == mine
+    assert entries(project.root / "docs/_build") == {"html", "html/CNAME", "notes.txt"}
+    assert entries(project.root / "pages") == {"CNAME"}
+
+
+@pytest.mark.parametrize("command", ["html", "clean"])
+def test_the_list_of_outputs_of_a_release_without_digests_is_still_known(project, command):
+    project.create(SHOP | {f"{OUT}/CNAME": "touched by a hook"})
+    out = project.build().out
+    [ledger] = [it for it in out.parent.glob(".docsbuild/outputs-*") if "faq.html" in it.read_text()]
+    ledger.unlink()
+    (out.parent / ".docsbuild/cache.db").unlink()
+    names = (name for name in entries(out) if (out / name).is_file())
+    ledger.with_name(ledger.name.replace("outputs", "journal")).write_text("".join(f"{it}\n" for it in names))
+    (project.root / "docs/faq.rst").unlink()
+    assert project.run(command, *["--python", project.python] * (command == "html")).returncode == 0
+    assert ((out / "faq.html").exists(), (out / "CNAME").exists()) == (False, True)

@@ -1,0 +1,54 @@
+//! Which files git tracks, read from its index, since many a container has a checkout and no git.
+
+use std::collections::{HashMap, HashSet};
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use gix_index::hash::Kind;
+
+/// The paths in one index, in lower case: where the disk ignores case, so does git.
+type Names = HashSet<String>;
+
+#[derive(Default)]
+pub struct Indexes {
+    /// The checkouts that hold each folder, innermost first.
+    around: HashMap<PathBuf, Vec<PathBuf>>,
+    /// None for an index that cannot be read.
+    names: HashMap<PathBuf, Option<Names>>,
+}
+
+impl Indexes {
+    /// None if that cannot be told.
+    pub fn tracks(&mut self, path: &Path) -> Option<bool> {
+        let folder = path.parent().unwrap_or(path);
+        if !self.around.contains_key(folder) {
+            let checkouts = folder.ancestors().filter(|it| it.join(".git").exists());
+            let checkouts = checkouts.map(Path::to_owned).collect();
+            self.around.insert(folder.to_owned(), checkouts);
+        }
+        for checkout in &self.around[folder] {
+            if !self.names.contains_key(checkout) {
+                self.names.insert(checkout.clone(), read_index(checkout));
+            }
+            let name = path.strip_prefix(checkout).ok()?.to_string_lossy();
+            let name = name.replace(std::path::MAIN_SEPARATOR, "/").to_lowercase();
+            if self.names[checkout].as_ref()?.contains(&name) {
+                return Some(true);
+            }
+        }
+        Some(false)
+    }
+}
+
+fn read_index(checkout: &Path) -> Option<Names> {
+    let mut repository = checkout.join(".git");
+    // In a worktree or a submodule it is a file that names the real folder.
+    if let Ok(text) = fs::read_to_string(&repository) {
+        repository = checkout.join(text.trim().trim_start_matches("gitdir: "));
+    }
+    let path = repository.join("index");
+    let open = |hash| gix_index::File::at_or_default(&path, hash, false, Default::default()).ok();
+    let index = [Kind::Sha1, Kind::Sha256].into_iter().find_map(open)?;
+    let names = index.entries().iter().map(|entry| entry.path(&index));
+    Some(names.map(|name| name.to_string().to_lowercase()).collect())
+}

@@ -1,0 +1,63 @@
+//! Two paths can be one file: by a link among their folders, or by case on a disk that ignores it.
+
+use std::cell::OnceCell;
+use std::collections::{HashMap, HashSet};
+use std::fs;
+use std::path::{Path, PathBuf};
+
+/// The files that a build still makes.
+pub struct Wanted {
+    paths: HashSet<PathBuf>,
+    /// Their real paths, by those in lower case. Most builds leave no orphan, and never need this.
+    real: OnceCell<HashMap<String, Vec<PathBuf>>>,
+}
+
+impl Wanted {
+    pub fn new(paths: impl IntoIterator<Item = PathBuf>) -> Self {
+        Self {
+            paths: paths.into_iter().collect(),
+            real: OnceCell::new(),
+        }
+    }
+
+    pub fn names(&self, path: &Path) -> bool {
+        self.paths.contains(path)
+    }
+
+    /// Whether the file at `path` is wanted under any name.
+    pub fn includes(&self, path: &Path) -> bool {
+        let Some(path) = real(path, &mut HashMap::new()) else {
+            return false;
+        };
+        let by_lower_case = self.real.get_or_init(|| {
+            let (mut found, mut folders) = (HashMap::<_, Vec<_>>::new(), HashMap::new());
+            for real in self.paths.iter().filter_map(|it| real(it, &mut folders)) {
+                found.entry(lower_case(&real)).or_default().push(real);
+            }
+            found
+        });
+        let mut alike = by_lower_case.get(&lower_case(&path)).into_iter().flatten();
+        alike.any(|other| *other == path || is_misspelt(other) || is_misspelt(&path))
+    }
+}
+
+/// With the links among its folders followed, and not one at its end.
+fn real<'a>(path: &'a Path, folders: &mut HashMap<&'a Path, Option<PathBuf>>) -> Option<PathBuf> {
+    let folder = path.parent()?;
+    let real = folders.entry(folder);
+    let real = real.or_insert_with(|| dunce::canonicalize(folder).ok());
+    Some(real.as_ref()?.join(path.file_name()?))
+}
+
+fn lower_case(path: &Path) -> String {
+    path.to_string_lossy().to_lowercase()
+}
+
+/// Whether the disk finds the file by this name though it lists it by another.
+fn is_misspelt(path: &Path) -> bool {
+    let is_unlisted = |part: &Path| {
+        let listing = part.parent().and_then(|folder| fs::read_dir(folder).ok());
+        listing.is_some_and(|listing| listing.flatten().all(|entry| entry.path() != part))
+    };
+    path.symlink_metadata().is_ok() && path.ancestors().any(is_unlisted)
+}
