@@ -2,6 +2,10 @@
 //!
 //! Whatever is for a person goes to stderr, and whatever is for a program to stdout. A failed write is ignored, so a
 //! reader that closes its pipe changes neither the build nor its exit status.
+//!
+//! All text passes through `printable` before any style of ours is added, so no caller has to think of it.
+
+pub mod printable;
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
@@ -27,7 +31,7 @@ pub enum Verbosity {
     Verbose,
 }
 
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct Shell {
     verbosity: Verbosity,
     format: Format,
@@ -39,11 +43,12 @@ pub struct Shell {
 }
 
 /// The state of stderr.
-#[derive(Debug, Default)]
+#[derive(Default)]
 struct Screen {
     bar: Option<ProgressBar>,
     /// Passed-on text has left the cursor inside a line, which a bar would erase.
     inside_line: bool,
+    passed_on: printable::Stream,
 }
 
 impl Shell {
@@ -81,7 +86,8 @@ impl Shell {
 
     pub fn status(&self, verb: &str, message: impl Display) {
         if self.verbosity >= Verbosity::Normal {
-            self.say(format_args!("{VERB}{verb:>12}{VERB:#} {message}"));
+            let (verb, message) = (printable::line(verb), printable::line(&message.to_string()));
+            self.say_styled(&format!("{VERB}{verb:>12}{VERB:#} {message}"));
         }
     }
 
@@ -92,15 +98,20 @@ impl Shell {
         }
     }
 
-    /// Lines for a person, at any verbosity. Styles are dropped where there is no colour.
+    /// Lines for a person, at any verbosity.
     pub fn say(&self, text: impl Display) {
+        self.say_styled(&printable::lines(&text.to_string()));
+    }
+
+    /// Whatever is not ours in `text` must be printable already. Styles are dropped where there is no colour.
+    pub fn say_styled(&self, text: &str) {
         let mut screen = self.screen();
         let line_break = if std::mem::take(&mut screen.inside_line) {
             "\n"
         } else {
             ""
         };
-        let text = format!("{line_break}{text}\n");
+        let text = format!("{line_break}{}\n", printable::defused(text));
         screen.above_bar(|| {
             AutoStream::new(io::stderr(), self.color_choice()).write_all(text.as_bytes())
         });
@@ -108,6 +119,11 @@ impl Shell {
 
     /// Lines on stdout: what the command was asked to produce.
     pub fn answer(&self, text: impl Display) {
+        self.answer_styled(&printable::defused(&printable::lines(&text.to_string())));
+    }
+
+    /// Whatever is not ours in `text` must be printable already.
+    pub fn answer_styled(&self, text: &str) {
         let text = format!("{text}\n");
         self.screen().above_bar(|| {
             AutoStream::new(io::stdout(), self.color_choice()).write_all(text.as_bytes())
@@ -119,7 +135,7 @@ impl Shell {
         if self.format == Format::Json
             && let Ok(line) = serde_json::to_string(message)
         {
-            self.for_program(&line);
+            self.for_program(&printable::json(&line));
         }
     }
 
@@ -165,10 +181,7 @@ impl Shell {
     }
 
     fn show(&self, diagnostic: &Diagnostic) {
-        self.say(format_args!(
-            "{}\n",
-            render::human(diagnostic, self.has_color())
-        ));
+        self.say_styled(&(render::human(diagnostic, self.has_color()) + "\n"));
     }
 
     /// Moves the bar, which only a terminal shows.
@@ -186,8 +199,8 @@ impl Shell {
             state.set_len(total as u64);
             state.set_pos(done as u64);
         });
-        bar.set_prefix(verb.to_owned());
-        bar.set_message(item.replace(char::is_control, " "));
+        bar.set_prefix(printable::line(verb));
+        bar.set_message(printable::line(item));
     }
 
     fn new_bar(&self) -> ProgressBar {
@@ -204,13 +217,16 @@ impl Shell {
 
     /// What `conf.py`, extensions and builders print. Called from another thread.
     pub fn pass_on(&self, bytes: &[u8]) {
-        let Some(last) = bytes.last() else { return };
         let mut screen = self.screen();
-        screen.inside_line = *last != b'\n';
+        let text = screen.passed_on.take(bytes);
+        if text.is_empty() {
+            return;
+        }
+        screen.inside_line = !text.ends_with('\n');
         if screen.inside_line {
             screen.clear_bar();
         }
-        screen.above_bar(|| io::stderr().write_all(bytes));
+        screen.above_bar(|| io::stderr().write_all(text.as_bytes()));
     }
 
     fn has_color(&self) -> bool {

@@ -11,7 +11,7 @@ use crate::config::layout::{self, Hints};
 use crate::config::load::Config;
 use crate::config::{nearest, paths, targets};
 use crate::error::{Error, Result};
-use crate::shell::Shell;
+use crate::shell::{Shell, printable};
 
 const FOOTER: &str =
     "An extension's builder is a target too. `docsbuild help NAME` lists the options of one.";
@@ -25,7 +25,7 @@ pub fn run(global: &Global, name: Option<&str>, shell: &Shell) -> Result<Outcome
     );
     let Some(name) = name else {
         let mut grammar = Cli::command().after_help(format!("{}\n{FOOTER}", target_lists(&config)));
-        shell.answer(grammar.render_help().ansi().to_string().trim_end());
+        shell.answer_styled(grammar.render_help().ansi().to_string().trim_end());
         return Ok(Outcome::Done);
     };
     let mut grammar = match config.settings.target.get(name) {
@@ -36,7 +36,7 @@ pub fn run(global: &Global, name: Option<&str>, shell: &Shell) -> Result<Outcome
     };
     grammar.build();
     if let Some(command) = grammar.find_subcommand_mut(name) {
-        shell.answer(command.render_help().ansi().to_string().trim_end());
+        shell.answer_styled(command.render_help().ansi().to_string().trim_end());
         return Ok(Outcome::Done);
     }
     let known = grammar.get_subcommands().map(clap::Command::get_name);
@@ -58,7 +58,7 @@ pub fn for_make(hints: &Hints, cwd: &Path, shell: &Shell) -> Outcome {
         ),
         ("clean", "Remove what builds made, generated stubs too"),
     ];
-    shell.answer(format_args!(
+    shell.answer_styled(&format!(
         "docsbuild {}\nRun `make TARGET` with one of these.\n\n{}\n{}",
         env!("CARGO_PKG_VERSION"),
         target_lists(&config(hints, cwd, shell)),
@@ -122,7 +122,7 @@ fn section<'a>(heading: &str, rows: impl Iterator<Item = (&'a str, String)>) -> 
 }
 
 fn description(name: &str, target: &Target) -> String {
-    target.description.clone().unwrap_or_else(|| {
+    let text = target.description.clone().unwrap_or_else(|| {
         if let Some(first) = target.run.first() {
             return format!(
                 "Runs `{}`{}",
@@ -145,5 +145,6 @@ fn description(name: &str, target: &Target) -> String {
         } else {
             format!("{about}, with {}", target.args.join(" "))
         }
-    })
+    });
+    printable::line(&text)
 }

@@ -20,7 +20,7 @@ use clap::error::ContextKind;
 
 use crate::config::{Mode, targets};
 use crate::error::{IoContext, Result};
-use crate::shell::Shell;
+use crate::shell::{Shell, printable};
 use cli::Command;
 use route::Route;
 
@@ -91,9 +91,15 @@ fn run_own(name: Option<&str>, args: Vec<OsString>, shell: &mut Shell) -> Result
 
 /// Prints what clap made of the command line: help, the version, or a mistake.
 fn show_usage(refusal: &clap::Error, shell: &Shell) -> Outcome {
-    let text = refusal.render().ansi().to_string();
+    // In what clap has styled, a word that it quotes cannot be told from a style.
+    let mut quoted = refusal.context().map(|(_, value)| value.to_string());
+    let text = if quoted.any(|word| printable::lines(&word) != word) {
+        printable::lines(&refusal.render().to_string())
+    } else {
+        refusal.render().ansi().to_string()
+    };
     if refusal.use_stderr() {
-        shell.say(text.trim_end());
+        shell.say_styled(text.trim_end());
         let stray = refusal
             .get(ContextKind::InvalidArg)
             .map(ToString::to_string);
@@ -102,6 +108,6 @@ fn show_usage(refusal: &clap::Error, shell: &Shell) -> Outcome {
         }
         return Outcome::Status(COULD_NOT);
     }
-    shell.answer(text.trim_end());
+    shell.answer_styled(text.trim_end());
     Outcome::Done
 }

@@ -10,7 +10,7 @@ use crate::config::Mode;
 use crate::diagnostics::Format;
 use crate::environment::Choice;
 use crate::error::Result;
-use crate::shell::{Shell, counted};
+use crate::shell::{Shell, counted, printable};
 
 /// Without `-v`, a list ends after this many lines.
 const LINES_SHOWN: usize = 20;
@@ -92,7 +92,7 @@ fn list(heading: &str, lines: &[String], shell: &Shell) {
         LINES_SHOWN.min(lines.len())
     };
     for line in &lines[..shown] {
-        shell.answer(format_args!("  {line}"));
+        shell.answer(format_args!("  {}", printable::line(line)));
     }
     if shown < lines.len() {
         shell.answer(format_args!(

@@ -2,6 +2,7 @@
 
 use super::{Checkout, full_text};
 use crate::diagnostics::{Diagnostic, Level};
+use crate::shell::printable;
 
 pub fn github(diagnostic: &Diagnostic, checkout: &Checkout) -> String {
     let command = match diagnostic.level {
@@ -33,11 +34,11 @@ pub fn github(diagnostic: &Diagnostic, checkout: &Checkout) -> String {
 }
 
 fn data(text: &str) -> String {
-    text.replace('%', "%25")
-        .replace('\r', "%0D")
-        .replace('\n', "%0A")
+    text.replace('%', "%25").replace('\n', "%0A")
 }
 
 fn property(text: &str) -> String {
-    data(text).replace(':', "%3A").replace(',', "%2C")
+    data(&printable::lines(text))
+        .replace(':', "%3A")
+        .replace(',', "%2C")
 }

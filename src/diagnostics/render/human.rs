@@ -4,8 +4,8 @@ use annotate_snippets::{
     AnnotationKind, Element, Group, Level as Heading, Origin, Renderer, Snippet,
 };
 
-use super::printable;
 use crate::diagnostics::{Diagnostic, Level, Place};
+use crate::shell::printable;
 
 pub fn human(diagnostic: &Diagnostic, color: bool) -> String {
     let heading = match diagnostic.level {
@@ -13,7 +13,7 @@ pub fn human(diagnostic: &Diagnostic, color: bool) -> String {
         Level::Warning => Heading::WARNING,
         Level::Note => Heading::NOTE,
     };
-    let message = printable(diagnostic.message.trim());
+    let message = printable::lines(diagnostic.message.trim());
     let (headline, details) = split_headline(&message);
     let details = details.map(|details| match diagnostic.level {
         Level::Warning => without_machinery(details),
@@ -21,7 +21,7 @@ pub fn human(diagnostic: &Diagnostic, color: bool) -> String {
     });
     let mut title = heading.primary_title(headline);
     if let Some(code) = &diagnostic.code {
-        title = title.id(printable(code));
+        title = title.id(printable::lines(code));
     }
     let own = diagnostic
         .place
@@ -38,19 +38,19 @@ pub fn human(diagnostic: &Diagnostic, color: bool) -> String {
     let notes = details.iter().chain(&diagnostic.notes);
     let group = Group::with_title(title)
         .elements(own.chain(related).chain(parsed))
-        .elements(notes.map(|note| Heading::NOTE.message(printable(note))))
+        .elements(notes.map(|note| Heading::NOTE.message(printable::lines(note))))
         .elements(
             diagnostic
                 .help
                 .iter()
-                .map(|help| Heading::HELP.message(printable(help))),
+                .map(|help| Heading::HELP.message(printable::lines(help))),
         );
     let renderer = if color {
         Renderer::styled()
     } else {
         Renderer::plain()
     };
-    defused(&renderer.render(&[group]))
+    printable::defused(&renderer.render(&[group]))
 }
 
 /// A long message would push the carets away from their headline, so its rest goes below them.
@@ -87,7 +87,7 @@ fn without_machinery(details: &str) -> String {
 }
 
 fn excerpt(place: &Place, kind: AnnotationKind) -> Element<'_> {
-    let file = printable(&place.file).replace('\n', " ");
+    let file = printable::line(&place.file);
     let Some(start) = place.start() else {
         return Origin::path(file).into();
     };
@@ -97,23 +97,12 @@ fn excerpt(place: &Place, kind: AnnotationKind) -> Element<'_> {
             .char_column(start.column)
             .into();
     }
-    let label = place.label.as_deref().map(printable);
-    Snippet::source(&place.text)
+    let label = place.label.as_deref().map(printable::lines);
+    let moved = |offset| printable::lines(place.text.get(..offset).unwrap_or(&place.text)).len();
+    let span = moved(place.span.start)..moved(place.span.end);
+    Snippet::source(printable::lines(&place.text))
         .path(file)
         .line_start(place.first_line)
-        .annotation(kind.span(place.span.clone()).label(label))
+        .annotation(kind.span(span).label(label))
         .into()
-}
-
-/// On GitHub Actions, a log line that opens with `::` or holds `##[` is a command to the runner.
-fn defused(text: &str) -> String {
-    let line = |line: &str| match line.trim_start().strip_prefix("::") {
-        Some(rest) if rest.starts_with(char::is_alphabetic) => line.replacen("::", ": :", 1),
-        _ => line.to_owned(),
-    };
-    text.lines()
-        .map(line)
-        .collect::<Vec<_>>()
-        .join("\n")
-        .replace("##[", "## [")
 }

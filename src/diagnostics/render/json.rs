@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use crate::diagnostics::{Diagnostic, Level, Place, Precision};
+use crate::shell::printable;
 
 #[derive(Serialize)]
 #[serde(tag = "type", rename = "diagnostic")]
@@ -73,10 +74,7 @@ pub fn json(diagnostic: &Diagnostic) -> String {
             marked: place.text.get(place.span.clone()),
         }),
     };
-    // JSON allows these three in a string, but some readers take them for the end of a line.
-    serde_json::to_string(&message)
-        .expect("plain data with string keys serializes")
-        .replace('\u{85}', "\\u0085")
-        .replace('\u{2028}', "\\u2028")
-        .replace('\u{2029}', "\\u2029")
+    printable::json(
+        &serde_json::to_string(&message).expect("plain data with string keys serializes"),
+    )
 }

@@ -1,4 +1,4 @@
-//! One renderer for each message format. None ends its text with a newline.
+//! One renderer for each message format. None ends its text with a newline, and what each gives is printable.
 
 mod github;
 mod human;
@@ -13,6 +13,8 @@ pub use human::human;
 pub use json::json;
 pub use sarif::sarif;
 pub use short::short;
+
+use crate::shell::printable;
 
 /// Where the project lies in its repository, since GitHub and SARIF name files from the repository's root.
 /// The default leaves paths as they are.
@@ -68,22 +70,7 @@ fn full_text(diagnostic: &super::Diagnostic, checkout: &Checkout) -> String {
     );
     lines.extend(diagnostic.notes.iter().map(|note| format!("note: {note}")));
     lines.extend(diagnostic.help.iter().map(|help| format!("help: {help}")));
-    lines.join("\n")
-}
-
-/// Users' text must not steer a terminal.
-fn printable(text: &str) -> String {
-    let is_safe = |c: char| matches!(c, '\n' | '\t') || !c.is_control();
-    text.replace("\r\n", "\n")
-        .chars()
-        .map(|c| {
-            if is_safe(c) {
-                c
-            } else {
-                char::REPLACEMENT_CHARACTER
-            }
-        })
-        .collect()
+    printable::lines(&lines.join("\n"))
 }
 
 #[cfg(test)]

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 
 use super::{Checkout, full_text, slashed};
 use crate::diagnostics::{Diagnostic, Level, Place};
+use crate::shell::printable;
 
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'/')
@@ -36,7 +37,7 @@ pub fn sarif(diagnostics: &[Diagnostic], checkout: &Checkout) -> String {
             "results": results.collect::<Vec<_>>(),
         }],
     });
-    format!("{log:#}")
+    printable::json(&format!("{log:#}"))
 }
 
 fn rule(diagnostic: &Diagnostic) -> &str {
@@ -68,7 +69,7 @@ fn result(diagnostic: &Diagnostic, rules: &[&str], checkout: &Checkout) -> Value
         "properties": {"precision": diagnostic.precision},
     });
     if let (Some(object), Some(first)) = (&diagnostic.object, result["locations"].get_mut(0)) {
-        first["logicalLocations"] = json!([{"fullyQualifiedName": object}]);
+        first["logicalLocations"] = json!([{"fullyQualifiedName": printable::line(object)}]);
     }
     if !diagnostic.related.is_empty() {
         let numbered = |(id, place): (usize, &Place)| {
@@ -90,7 +91,7 @@ fn result(diagnostic: &Diagnostic, rules: &[&str], checkout: &Checkout) -> Value
 
 /// In a SARIF message, `{0}` is a placeholder and `[text](target)` is a link.
 fn plain(text: &str) -> String {
-    let text = text.replace('{', "{{").replace('}', "}}");
+    let text = printable::lines(text).replace('{', "{{").replace('}', "}}");
     if text.contains("](") {
         text.replace('[', "\\[").replace(']', "\\]")
     } else {

@@ -1,7 +1,7 @@
 //! `file:line:col: level[code]: message`, on one line, as editors read it.
 
-use super::printable;
 use crate::diagnostics::Diagnostic;
+use crate::shell::printable;
 
 pub fn short(diagnostic: &Diagnostic) -> String {
     let place = diagnostic.place.as_ref().map(|place| match place.start() {
@@ -21,5 +21,5 @@ pub fn short(diagnostic: &Diagnostic) -> String {
         code.unwrap_or_default(),
         lines.collect::<Vec<_>>().join(" "),
     );
-    printable(&text).replace('\n', " ")
+    printable::defused(&printable::line(&text))
 }
