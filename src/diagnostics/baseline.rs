@@ -14,6 +14,7 @@ use crate::error::{Error, IoContext, Result};
 const VERSION: i64 = 1;
 const HEADER: &str =
     "# Warnings that `docsbuild check` lets pass. Written by `docsbuild check --update-baseline`.";
+const ANOTHER_FILE: &str = "set `[check] baseline` to another file, or delete this one and run `docsbuild check --update-baseline`";
 
 /// What stays the same about a warning while the code around it moves.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -36,8 +37,7 @@ pub struct Baseline(pub BTreeMap<Key, Accepted>);
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Stored {
-    #[serde(rename = "version")]
-    _version: i64,
+    version: i64,
     #[serde(default)]
     warning: Vec<Entry>,
 }
@@ -132,20 +132,22 @@ impl Baseline {
     pub fn read(path: &Path, name: &str) -> Result<Option<Self>> {
         match std::fs::read(path) {
             Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(None),
-            bytes => {
-                Self::parse(&String::from_utf8_lossy(&bytes.doing("read", path)?), name).map(Some)
-            }
+            bytes => Self::parse(&text_of(&bytes.doing("read", path)?, name)?, name).map(Some),
         }
     }
 
     fn parse(text: &str, name: &str) -> Result<Self> {
-        let text = text.trim_start_matches('\u{feff}');
+        let next_step = if is_ours(text) {
+            "mend it, or write it afresh with `docsbuild check --update-baseline`"
+        } else {
+            ANOTHER_FILE
+        };
         let invalid = |cause: toml::de::Error| {
             let mut error = Error::new(format!(
                 "{name} is not a valid baseline: {}",
                 cause.message().trim()
             ))
-            .help("mend it, or write it afresh with `docsbuild check --update-baseline`");
+            .help(next_step);
             *error.0 = match cause.span() {
                 Some(span) => error.0.clone().at(Place::new(name, text, span)),
                 None => *error.0.clone(),
@@ -194,9 +196,8 @@ impl Baseline {
             Err(cause) if cause.kind() == ErrorKind::NotFound => {}
             bytes => {
                 let bytes = bytes.doing("read", path)?;
-                let old = String::from_utf8_lossy(&bytes);
-                let old = old.trim_start_matches('\u{feff}');
-                refuse_foreign(old, name)?;
+                let (old, ..) = encoding_rs::UTF_8.decode(&bytes);
+                refuse_foreign(&old, name)?;
                 if old.contains("\r\n") {
                     text = text.replace('\n', "\r\n");
                 }
@@ -229,22 +230,55 @@ fn refuse_other_version(table: &toml::Table, name: &str) -> Result<()> {
     }
 }
 
+/// UTF-8, or the UTF-16 that a BOM announces. Without one, UTF-16 reads as UTF-8 with a NUL beside each letter.
+fn text_of(bytes: &[u8], name: &str) -> Result<String> {
+    let (text, encoding, is_damaged) = encoding_rs::UTF_8.decode(bytes);
+    let cause = if text.contains('\0') {
+        "is not UTF-8 text: it holds NULs, as UTF-16 without a BOM does".to_owned()
+    } else if is_damaged {
+        format!("is not valid {}", encoding.name())
+    } else {
+        return Ok(text.replace("\r\n", "\n").replace('\r', "\n"));
+    };
+    Err(Error::new(format!("the baseline {name} {cause}")).help("save the file as UTF-8"))
+}
+
 /// A damaged baseline may be replaced, after a merge conflict say. A file that never was one may not.
 fn refuse_foreign(text: &str, name: &str) -> Result<()> {
-    let is_ours = match toml::from_str::<toml::Table>(text) {
-        Ok(table) => {
-            refuse_other_version(&table, name)?;
-            table.keys().all(|key| key == "version" || key == "warning")
-        }
-        Err(_) => name.contains("baseline") || text.contains("[[warning]]"),
-    };
-    if is_ours || text.contains(HEADER) {
-        return Ok(());
+    if !is_ours(text) {
+        let message = format!("{name} is not a baseline in UTF-8, so it was not overwritten");
+        return Err(Error::new(message).help(ANOTHER_FILE));
     }
-    Err(Error::new(format!(
-        "{name} is not a baseline, so it was not overwritten"
-    ))
-    .help("set `[check] baseline` to another file, or delete this one"))
+    let table = toml::from_str(&first_side(text)).unwrap_or_default();
+    refuse_other_version(&table, name)
+}
+
+/// It opens with our header, is a baseline to the last key, or holds nothing to lose. Its name says nothing.
+fn is_ours(text: &str) -> bool {
+    let (is_blank, text) = (text.trim().is_empty(), first_side(text));
+    let is_baseline = || toml::from_str(&text).is_ok_and(|it: Stored| it.version == VERSION);
+    is_blank || text.trim_start().starts_with(HEADER) || is_baseline()
+}
+
+/// The text as it was before a merge left conflict markers in it.
+fn first_side(text: &str) -> String {
+    let (mut is_in_conflict, mut is_other_side) = (false, false);
+    let is_kept = |line: &&str| match line.get(..7) {
+        Some("<<<<<<<") => {
+            is_in_conflict = true;
+            false
+        }
+        Some("|||||||" | "=======") if is_in_conflict => {
+            is_other_side = true;
+            false
+        }
+        Some(">>>>>>>") if is_in_conflict => {
+            (is_in_conflict, is_other_side) = (false, false);
+            false
+        }
+        _ => !is_other_side,
+    };
+    text.split_inclusive('\n').filter(is_kept).collect()
 }
 
 #[cfg(test)]
@@ -265,7 +299,11 @@ mod tests {
         baseline.accept(key("role \"x\" isn't 価\u{7f}"), Some("docutils".into()), 2);
         baseline.accept(key("a"), None, 1);
         let windows = format!("\u{feff}{}", baseline.text().replace('\n', "\r\n"));
-        assert_eq!(Baseline::parse(&windows, "b.toml").unwrap(), baseline);
+        let utf16 = Vec::from_iter(windows.encode_utf16().flat_map(u16::to_le_bytes));
+        for bytes in [windows.as_bytes(), &utf16] {
+            let text = text_of(bytes, "b.toml").unwrap();
+            assert_eq!(Baseline::parse(&text, "b.toml").unwrap(), baseline);
+        }
     }
 
     #[test]
@@ -316,8 +354,32 @@ mod tests {
 
     #[test]
     fn only_a_baseline_is_overwritten() {
-        assert!(refuse_foreign("[project]\nname = 'x'", "pyproject.toml").is_err());
-        assert!(refuse_foreign("import os", "conf.py").is_err());
-        assert!(refuse_foreign("<<<<<<< HEAD\n[[warning]]", "known.toml").is_ok());
+        let entry = "[[warning]]\nmessage = 'a'\n";
+        for text in [
+            "[project]\nname = 'x'",
+            "a.py:0: error: Missing return",
+            "# Only a comment.",
+            "version = '1.2.0'",
+            "version = 3",
+            "{\"version\": 1}",
+            "version = 1\n[[warning]]\nrule = 'E501'",
+            "<<<<<<< HEAD\n=======\nNotes.\n>>>>>>> other",
+            entry,
+            &format!("Ours looks like this:\n\n{HEADER}\nversion = 1\n{entry}"),
+            &format!("{HEADER}\nversion = 2"),
+        ] {
+            assert!(refuse_foreign(text, "baseline.toml").is_err(), "{text}");
+        }
+        for text in [
+            "\n",
+            &format!("version = 1\n{entry}"),
+            &format!("{HEADER}\nversion = 1\n[[warn"),
+            &format!("<<<<<<< HEAD\n{HEADER}\n=======\n{HEADER}\n>>>>>>> other"),
+            &format!(
+                "version = 1\n{entry}<<<<<<< HEAD\ncount = 2\n=======\ncount = 3\n>>>>>>> other\n"
+            ),
+        ] {
+            assert!(refuse_foreign(text, "known.toml").is_ok(), "{text}");
+        }
     }
 }
