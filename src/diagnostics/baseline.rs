@@ -1,6 +1,6 @@
 //! The file of warnings that a project has accepted for now.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::io::{ErrorKind, Write};
 use std::path::Path;
 use std::sync::LazyLock;
@@ -76,7 +76,7 @@ impl Key {
                 .as_ref()
                 .map(|place| portable(&place.file, root)),
             object: diagnostic.object.clone(),
-            message: steady(&diagnostic.message, root),
+            message: steady(diagnostic.in_english(), root),
         }
     }
 
@@ -86,7 +86,7 @@ impl Key {
         Some(Self {
             file: Some(portable(&blamed.file, root)),
             object: blamed.object.clone(),
-            message: steady(&diagnostic.message, root),
+            message: steady(diagnostic.in_english(), root),
         })
     }
 }
@@ -126,6 +126,21 @@ impl Baseline {
     pub fn accept(&mut self, key: Key, code: Option<String>, count: usize) {
         let accepted = self.0.entry(key).or_insert(Accepted { code, count: 0 });
         accepted.count += count;
+    }
+
+    /// Some files hold messages as Sphinx translated them. Those that it translates alike today are understood.
+    pub fn in_english(self, found: &[Diagnostic], root: &Path) -> Self {
+        let wordings = |it: &Diagnostic| {
+            let english = steady(it.english.as_ref()?, root);
+            Some((steady(&it.message, root), english))
+        };
+        let english: HashMap<_, _> = found.iter().filter_map(wordings).collect();
+        let mut baseline = Self::default();
+        for (key, accepted) in self.0 {
+            let message = english.get(&key.message).cloned().unwrap_or(key.message);
+            baseline.accept(Key { message, ..key }, accepted.code, accepted.count);
+        }
+        baseline
     }
 
     /// `name` is how messages call the file.

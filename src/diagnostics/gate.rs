@@ -40,7 +40,7 @@ pub fn gate(
         baseline.write(path, &name)?;
         Some(baseline)
     } else {
-        Baseline::read(path, &name)?
+        Baseline::read(path, &name)?.map(|baseline| baseline.in_english(&found, root))
     };
     let (diagnostics, baselined) = match baseline {
         Some(baseline) => compare(found, baseline, root, &name),

@@ -54,7 +54,7 @@ const REMEDIES: [(&str, &str); 12] = [
 ];
 
 pub fn remedy(diagnostic: &Diagnostic) -> Option<String> {
-    let opening = diagnostic.message.split("\n\n").next()?;
+    let opening = diagnostic.in_english().split("\n\n").next()?;
     let exact = diagnostic
         .place
         .as_ref()
@@ -88,7 +88,7 @@ pub fn remedy(diagnostic: &Diagnostic) -> Option<String> {
     if opening.starts_with("Title underline too short") {
         // The message goes on to quote the title and its underline.
         let title = diagnostic
-            .message
+            .in_english()
             .split("\n\n")
             .nth(1)
             .and_then(|quoted| quoted.lines().next());

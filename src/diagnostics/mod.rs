@@ -58,6 +58,9 @@ pub struct Diagnostic {
     pub level: Level,
     pub code: Option<String>,
     pub message: String,
+    /// The message before Sphinx translated it, if it did.
+    #[serde(default)]
+    pub english: Option<String>,
     pub place: Option<Place>,
     pub precision: Precision,
     pub object: Option<String>,
@@ -88,6 +91,7 @@ impl Diagnostic {
             level,
             code: None,
             message: message.into(),
+            english: None,
             place: None,
             precision: Precision::None,
             object: None,
@@ -98,6 +102,11 @@ impl Diagnostic {
             is_repeat: false,
             blamed: None,
         }
+    }
+
+    /// The wording that is the same in every locale, which is what any rule must read.
+    pub fn in_english(&self) -> &str {
+        self.english.as_ref().unwrap_or(&self.message)
     }
 
     #[must_use]
@@ -115,6 +124,8 @@ pub struct Warning {
     pub text: String,
     /// Sphinx's message alone: no location, no `WARNING: `, no `[type.subtype]`.
     pub message: String,
+    /// The message before Sphinx translated it, if it did.
+    pub english: Option<String>,
     pub level: Level,
     /// Sphinx's `type.subtype`.
     pub code: Option<String>,

@@ -68,7 +68,7 @@ fn identity(found: &Diagnostic) -> impl Ord {
         .as_ref()
         .map(|parsed| (&parsed.text, parsed.span.start));
     let object = found.object.as_ref().filter(|_| place.is_none());
-    (place.is_none(), place, &found.message, parsed, object)
+    (place.is_none(), place, found.in_english(), parsed, object)
 }
 
 /// Which of several equal diagnostics is kept must not depend on the order in which pages were built.
@@ -160,6 +160,7 @@ impl Locator<'_> {
 
         let mut diagnostic = Diagnostic {
             code: warning.code.clone(),
+            english: warning.english.clone(),
             object: origin.object.clone(),
             ..Diagnostic::new(warning.level, &warning.message)
         };
@@ -338,7 +339,7 @@ impl Locator<'_> {
     }
 
     fn add_twin(&self, diagnostic: &mut Diagnostic) {
-        let Some(twin) = message::twin(&diagnostic.message) else {
+        let Some(twin) = message::twin(diagnostic.in_english()) else {
             return;
         };
         let own = diagnostic

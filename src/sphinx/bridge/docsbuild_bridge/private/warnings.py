@@ -12,6 +12,7 @@ from sphinx.util import logging as sphinx_logging
 
 from .. import digests, failure, steps, tracking
 from ..request import Json, Request
+from . import wording
 
 Describe = Callable[[str, Any, Any], Json]
 
@@ -39,11 +40,14 @@ class _Collector(logging.Filter):
             # The arguments do not fit the message. Sphinx then counts the warning, writes none of it, and goes on.
             message, text = f"{record.msg} {record.args}", ""
         message = _COLOUR.sub("", message).removesuffix(f" [{code}]")
+        template = str(record.msg).removesuffix(f" [{code}]")
+        english = _COLOUR.sub("", _in_english(template, record.args or ()))
         location = getattr(record, "location", None)
         step.warnings.append(
             {
                 "text": _COLOUR.sub("", text),
                 "message": message,
+                "english": english if english != message else None,
                 "level": "error" if record.levelno >= logging.ERROR else "warning",
                 "code": code or None,
                 "location": str(location) if location else None,
@@ -83,6 +87,7 @@ def install(request: Request) -> None:
         steps.before_leaving.append(lambda: _release_pending(logger, handler))
 
     sphinx_logging.setup = set_up_and_collect
+    wording.install()
     _mark_records()
 
 
@@ -122,17 +127,19 @@ def _mark_records() -> None:
         number = level if isinstance(level, int) else sphinx_logging.LEVEL_NAMES[level]
         if number >= logging.WARNING:
             failure.distrust_failed_io()
-            kwargs["extra"] = {**(kwargs.get("extra") or {}), **_marks(_formatted(msg, args), kwargs)}
+            kwargs["extra"] = {**(kwargs.get("extra") or {}), **_marks(_in_english(msg, args), kwargs)}
         log(self, level, msg, *args, **kwargs)
 
     adapter.log = log_with_origin
 
 
-def _formatted(msg: Any, args: tuple[Any, ...]) -> str:
+def _in_english(msg: object, args: Any) -> str:
+    template = wording.template_in_english(msg)
+    record = logging.LogRecord("", 0, "", 0, template, args if isinstance(args, tuple) else (args,), None)
     try:
-        return logging.LogRecord("", 0, "", 0, msg, args, None).getMessage()
+        return wording.in_english(record.getMessage())
     except (TypeError, ValueError, KeyError):
-        return str(msg)
+        return f"{template} {record.args}"
 
 
 def _marks(message: str, kwargs: MutableMapping[str, Any]) -> dict[str, Any]:
