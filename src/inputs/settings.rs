@@ -63,7 +63,13 @@ pub fn interpreter_variables(
         (name.starts_with("PYTHON") && !HARMLESS_TO_PYTHON.contains(&name))
             || matches!(
                 name,
-                "TZ" | "LANG" | "LANGUAGE" | "LC_ALL" | "LC_CTYPE" | "LC_TIME" | "LC_COLLATE"
+                "TZ" | "LANG"
+                    | "LANGUAGE"
+                    | "LC_ALL"
+                    | "LC_CTYPE"
+                    | "LC_MESSAGES"
+                    | "LC_TIME"
+                    | "LC_COLLATE"
             )
     };
     let counted = variables.iter().filter(|(name, _)| counts(name));
