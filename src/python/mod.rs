@@ -1,5 +1,6 @@
 //! Source text in, facts out. No I/O.
 
+pub mod codec;
 mod exports;
 pub mod extract;
 pub mod facts;

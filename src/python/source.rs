@@ -3,12 +3,13 @@
 use std::fmt;
 use std::sync::LazyLock;
 
-use encoding_rs::Encoding;
 use regex::bytes::Regex;
 use ruff_python_ast::token::TokenKind;
 use ruff_python_ast::{ModModule, PySourceType};
 use ruff_python_parser::{Mode, Parsed, lexer, parse_unchecked_source};
 use serde::{Deserialize, Serialize};
+
+use super::codec::Codec;
 
 pub const MAX_BYTES: usize = 32 << 20;
 /// Brackets, operators and calls within one statement. CPython gives up well before this.
@@ -72,47 +73,13 @@ fn declared_encoding(bytes: &[u8]) -> Option<String> {
     if !first_lines.any(|line| line.windows(6).any(|word| word == b"coding")) {
         return None;
     }
-    let name = String::from_utf8_lossy(&DECLARATION.captures(bytes)?[1]).into_owned();
-    Some(name.to_ascii_lowercase().replace('_', "-"))
+    Some(String::from_utf8_lossy(&DECLARATION.captures(bytes)?[1]).into_owned())
 }
 
 fn decode_as(name: &str, bytes: &[u8]) -> Result<String, Unusable> {
-    // Emacs adds a suffix, as in `latin-1-unix`, and Python accepts it.
-    let is = |family: &str| {
-        name.strip_prefix(family)
-            .is_some_and(|rest| rest.is_empty() || rest.starts_with('-'))
-    };
-    // On the web these names mean Windows-1252, which differs.
-    if [
-        "latin-1",
-        "latin1",
-        "iso-8859-1",
-        "iso8859-1",
-        "iso-latin-1",
-        "l1",
-    ]
-    .into_iter()
-    .any(is)
-    {
-        return Ok(bytes.iter().copied().map(char::from).collect());
-    }
-    let label = match name {
-        _ if is("utf-8") => "utf-8",
-        "cp932" => "shift_jis",
-        "cp936" => "gbk",
-        "cp949" => "euc-kr",
-        "cp950" => "big5",
-        "cp874" => "windows-874",
-        "mac-roman" | "macroman" => "macintosh",
-        "latin-9" | "latin9" => "iso-8859-15",
-        other => other,
-    };
-    let encoding = Encoding::for_label(label.as_bytes())
-        .or_else(|| Encoding::for_label(label.replace('-', "").as_bytes()))
-        .ok_or_else(|| Unusable::UnknownEncoding(name.to_owned()))?;
-    let text = encoding.decode_without_bom_handling_and_without_replacement(bytes);
-    text.map(String::from)
-        .ok_or_else(|| Unusable::NotInEncoding(encoding.name().to_owned()))
+    let codec = Codec::named(name).ok_or_else(|| Unusable::UnknownEncoding(name.to_owned()))?;
+    let text = codec.decode_strictly(bytes).map(String::from);
+    text.ok_or_else(|| Unusable::NotInEncoding(codec.name().to_owned()))
 }
 
 /// Parses `text` and lends the tree to `visit`, on a stack that is large enough to walk and drop it recursively.

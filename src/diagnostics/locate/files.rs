@@ -9,6 +9,7 @@ use super::Sources;
 use super::file::{File, WordIndex};
 use super::origin::{Origin, Quote};
 use crate::config::paths;
+use crate::python::codec::Codec;
 use crate::python::outline::{Definition, Import, Kind};
 use crate::python::source;
 
@@ -80,6 +81,7 @@ impl Home {
 
 pub struct Files<'a> {
     pub sources: &'a Sources<'a>,
+    pages: Codec,
     read: RefCell<HashMap<PathBuf, Option<Rc<File>>>>,
     project_words: OnceCell<(Vec<&'a Path>, WordIndex)>,
 }
@@ -88,6 +90,8 @@ impl<'a> Files<'a> {
     pub fn new(sources: &'a Sources<'a>) -> Self {
         Self {
             sources,
+            // In an encoding that we lack, the lines and all ASCII text are still found.
+            pages: Codec::named(sources.encoding).unwrap_or(Codec::UTF_8),
             read: RefCell::default(),
             project_words: OnceCell::new(),
         }
@@ -106,7 +110,11 @@ impl<'a> Files<'a> {
             let name = crate::diagnostics::render::slashed(
                 path.strip_prefix(&project.root).unwrap_or(&path),
             );
-            Some(Rc::new(File::new(path.clone(), name, read(&path)?)))
+            Some(Rc::new(File::new(
+                path.clone(),
+                name,
+                read(&path, self.pages)?,
+            )))
         });
         self.read
             .borrow_mut()
@@ -126,7 +134,11 @@ impl<'a> Files<'a> {
     pub fn holding(&self, quote: &Quote) -> impl Iterator<Item = Rc<File>> {
         let (paths, words) = self.project_words.get_or_init(|| {
             let paths: Vec<_> = self.sources.index.paths().collect();
-            let words = WordIndex::of(paths.iter().map(|path| read(path).unwrap_or_default()));
+            let words = WordIndex::of(
+                paths
+                    .iter()
+                    .map(|path| read(path, self.pages).unwrap_or_default()),
+            );
             (paths, words)
         });
         let holders = words.holders(&quote.text, &[&quote.before, &quote.after]);
@@ -229,7 +241,8 @@ impl<'a> Files<'a> {
     }
 }
 
-fn read(path: &Path) -> Option<String> {
+/// A Python file declares its own encoding.
+fn read(path: &Path, pages: Codec) -> Option<String> {
     let size = path
         .metadata()
         .ok()
@@ -243,10 +256,6 @@ fn read(path: &Path) -> Option<String> {
     {
         return Some(text);
     }
-    // Most of the other encodings that a page can have take one byte for each character.
-    let text = match encoding_rs::Encoding::for_bom(&bytes) {
-        None if str::from_utf8(&bytes).is_err() => encoding_rs::WINDOWS_1252.decode(&bytes).0,
-        _ => encoding_rs::UTF_8.decode(&bytes).0,
-    };
+    let text = pages.decode(&bytes);
     Some(text.replace("\r\n", "\n").replace('\r', "\n"))
 }

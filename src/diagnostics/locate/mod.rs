@@ -32,6 +32,8 @@ pub struct Sources<'a> {
     pub index: &'a crate::index::Index,
     /// The JSON that the bridge's `origins.known_names` last gave, or nothing.
     pub known_names: &'a str,
+    /// Sphinx's `source_encoding`, by the name that Python's `codecs` gives it.
+    pub encoding: &'a str,
     /// The pages that docsbuild generated, which are no place to mend anything.
     pub generated: &'a BTreeSet<PathBuf>,
 }

@@ -6,6 +6,7 @@ warning, and so do the imports for it. The driver turns an origin into a place i
 
 from __future__ import annotations
 
+import codecs
 from typing import TYPE_CHECKING, Any
 
 from .. import steps
@@ -59,6 +60,14 @@ def _explained(message: str, location: Any, subtype: object) -> Json:
     except Exception:
         # Extensions pass anything as a location. The warning matters more than its carets.
         return None
+
+
+def source_encoding(app: Sphinx) -> str:
+    """The one name that Python has for all spellings of the pages' encoding."""
+    try:
+        return codecs.lookup(app.config.source_encoding).name
+    except (LookupError, TypeError):  # Sphinx has then read no page
+        return "utf-8"
 
 
 def known_names(app: Sphinx) -> Json:
