@@ -143,6 +143,7 @@ impl Build<'_> {
                 project: self.project,
                 index,
                 known_names: &done.known_names,
+                encoding: &done.source_encoding,
                 generated,
             };
             diagnostics = diagnostics::locate(&warnings.iter().collect::<Vec<_>>(), &sources);

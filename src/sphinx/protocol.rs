@@ -182,6 +182,7 @@ pub struct Done {
     /// Files and folders that the build removed or made, and no step keeps.
     pub touched: Vec<PathBuf>,
     pub known_names: String,
+    pub source_encoding: String,
     pub timings: Value,
 }
 

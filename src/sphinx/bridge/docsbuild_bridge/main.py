@@ -148,5 +148,6 @@ def _outcome(extension: Extension, status: int) -> Json:
         ),
         "touched": list(files.touched),
         "known_names": steps.encode(origins.known_names(session.app)) if wants_names else "",
+        "source_encoding": origins.source_encoding(session.app),
         "timings": timings.take() if request.timings else None,
     }
