@@ -10,7 +10,7 @@ use super::Build;
 use crate::config::paths::shown;
 use crate::diagnostics::{Diagnostic, Level};
 use crate::error::Result;
-use crate::index::{Index, SourceFile};
+use crate::index::{Index, SourceFile, large};
 use crate::inputs::{ABSENT, Input, Location, Tree, is_python};
 
 /// What only running `conf.py` can tell about where the sources are.
@@ -150,7 +150,8 @@ impl Build<'_> {
         }
 
         let is_first = self.index.is_none();
-        let (index, parsed) = Index::load(files, self.roots(), stored);
+        let store = large::Store(self.project.cache.join("large-facts"));
+        let (index, parsed) = Index::load(files, self.roots(), stored, store);
         self.index = Some(index);
         if parsed.facts.is_empty() {
             return Ok(());

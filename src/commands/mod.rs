@@ -20,6 +20,7 @@ use clap::error::ContextKind;
 
 use crate::config::{Mode, targets};
 use crate::error::{IoContext, Result};
+use crate::index::large;
 use crate::shell::{Shell, printable};
 use cli::Command;
 use route::Route;
@@ -39,6 +40,12 @@ const COULD_NOT: u8 = 2;
 
 /// Runs the command line, which is without the program's name.
 pub fn main(args: Vec<OsString>) -> ExitCode {
+    if let [flag, store, file] = &args[..]
+        && flag == large::FLAG
+    {
+        let printed = large::Store(store.into()).print_facts(file.as_ref());
+        return printed.map_or(COULD_NOT.into(), |()| ExitCode::SUCCESS);
+    }
     crate::sphinx::stop_on_interrupt();
     let mut shell = Shell::default();
     let outcome = match route::choose(args) {

@@ -3,11 +3,11 @@
 //! Facts stay encoded until someone asks for them. They are encoded as JSON, so that the bridge's file is
 //! only a table followed by the stored blobs, and a build decodes no module that it does not use.
 
+mod blob;
+pub mod large;
 mod names;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
@@ -16,11 +16,10 @@ use rayon::prelude::*;
 pub use self::names::{Definition, Exports, Names, Target};
 use crate::diagnostics::{Diagnostic, Level};
 use crate::digest::Digest;
+use crate::error::Result;
+use crate::python::extract;
 use crate::python::facts::{Module, is_identifier};
-use crate::python::{extract, source};
-
-/// Part of each blob's checksum, so that facts of another shape count as damaged.
-const FORMAT: &str = concat!("facts 1 ", env!("CARGO_PKG_VERSION"));
+use crate::python::source::Unusable;
 
 #[derive(Clone, Debug)]
 pub struct SourceFile {
@@ -32,14 +31,15 @@ pub struct SourceFile {
 pub struct Index {
     files: Vec<Entry>,
     roots: Vec<PathBuf>,
+    store: large::Store,
     modules: OnceLock<BTreeMap<String, ModuleFiles>>,
 }
 
 #[derive(Debug)]
 struct Entry {
     path: PathBuf,
-    /// A checksum, then JSON.
-    blob: Vec<u8>,
+    /// None for a large file.
+    blob: Option<Vec<u8>>,
     facts: OnceLock<Module>,
 }
 
@@ -67,65 +67,73 @@ pub struct Parsed {
 }
 
 impl Index {
-    /// Parses, in parallel, the files that `stored` has no facts for. `roots` are searched in order for imports.
+    /// Parses, in parallel, the files that are not large and that `stored` has no facts for. `roots` are searched in
+    /// order for imports.
     pub fn load(
         files: Vec<SourceFile>,
         roots: Vec<PathBuf>,
         stored: HashMap<Digest, Vec<u8>>,
+        store: large::Store,
     ) -> (Self, Parsed) {
-        let load = |file: SourceFile| match stored.get(&file.digest).filter(|blob| is_intact(blob))
-        {
-            Some(blob) => (
-                Entry {
-                    path: file.path,
-                    blob: blob.clone(),
-                    facts: OnceLock::new(),
-                },
-                None,
-            ),
-            None => {
-                // A file that has just gone counts as empty; the next build sees that it changed.
-                let bytes = read_to_limit(&file.path).unwrap_or_default();
-                let digest = if bytes.len() > source::MAX_BYTES {
-                    file.digest
-                } else {
-                    Digest::of(&bytes)
-                };
-                (Entry::parse(file.path, &bytes), Some(digest))
+        let load = |SourceFile { path, digest }: &SourceFile| {
+            if path.metadata().is_ok_and(|it| it.len() > large::THRESHOLD) {
+                return (Entry::new(path, None), None);
             }
+            if let Some(blob) = stored.get(digest).filter(|it| blob::is_intact(it)) {
+                return (Entry::new(path, Some(blob.clone())), None);
+            }
+            let bytes = large::read_to_limit(path);
+            let facts = extract::facts_of(&bytes);
+            let blob = blob::of(&facts);
+            let note = facts.unusable.map(|why| not_indexed(path, &why));
+            let entry = Entry::new(path, Some(blob.clone()));
+            (entry, Some(((Digest::of(&bytes), blob), note)))
         };
-        let (files, digests): (Vec<Entry>, Vec<_>) = files.into_par_iter().map(load).unzip();
+        let (entries, fresh): (Vec<Entry>, Vec<_>) = files.par_iter().map(load).unzip();
+        let large = files.iter().zip(&entries).filter(|(_, it)| it.is_large());
+        store.keep_only(large.map(|(file, _)| file.digest));
         let mut parsed = Parsed::default();
-        for (entry, digest) in files.iter().zip(digests) {
-            if let Some(digest) = digest {
-                parsed.facts.push((digest, entry.blob.clone()));
-                parsed.notes.extend(entry.note());
-            }
+        for (facts, note) in fresh.into_iter().flatten() {
+            parsed.facts.push(facts);
+            parsed.notes.extend(note);
         }
-        (
-            Self {
-                files,
-                roots,
-                modules: OnceLock::new(),
-            },
-            parsed,
-        )
+        let index = Self {
+            files: entries,
+            roots,
+            store,
+            modules: OnceLock::new(),
+        };
+        (index, parsed)
     }
 
     /// An index of files that are not on disk, below the one root `/`.
     #[cfg(test)]
     pub fn of(files: &[(&str, &str)]) -> Self {
-        let entry =
-            |(path, text): &(&str, &str)| Entry::parse(Path::new("/").join(path), text.as_bytes());
+        let entry = |(path, text): &(&str, &str)| {
+            let blob = blob::of(&extract::facts_of(text.as_bytes()));
+            Entry::new(&Path::new("/").join(path), Some(blob))
+        };
         Self {
             files: files.iter().map(entry).collect(),
             roots: vec!["/".into()],
-            modules: OnceLock::new(),
+            ..Self::default()
         }
     }
 
-    pub fn paths(&self) -> impl Iterator<Item = &Path> {
-        self.files.iter().map(|entry| entry.path.as_path())
+    /// The files that are small enough to search through.
+    pub fn small_files(&self) -> impl Iterator<Item = &Path> {
+        let small = self.files.iter().filter(|entry| !entry.is_large());
+        small.map(|entry| entry.path.as_path())
+    }
+
+    /// Notes on the large files that were asked for and gave no facts, or a refusal of one that is past the limit.
+    pub fn review_large_files(&self) -> Result<Vec<Diagnostic>> {
+        let review = |entry: &Entry| match entry.facts.get()?.unusable.as_ref()? {
+            Unusable::TooLarge => Some(Err(large::refusal(&entry.path))),
+            why => Some(Ok(not_indexed(&entry.path, why))),
+        };
+        let large = self.files.iter().filter(|entry| entry.is_large());
+        large.filter_map(review).collect()
     }
 
     /// Whether the roots hold this package or module.
@@ -169,7 +177,7 @@ impl Index {
             .into_iter()
             .flatten()
             .map(|at| &self.files[at]);
-        entries.map(|entry| (entry.path.as_path(), entry.facts()))
+        entries.map(|entry| (entry.path.as_path(), entry.facts(&self.store)))
     }
 
     /// Decodes these modules' facts on all cores, ahead of their use.
@@ -193,23 +201,25 @@ impl Index {
     }
 
     /// The content of the file that the bridge's `facts` module reads: a line of JSON, then the facts that it lists.
+    /// A large file is listed with no size, and the line ends with the command that gives its facts.
     pub fn for_bridge(&self) -> Vec<u8> {
         let sizes: Vec<_> = self
             .files
             .iter()
-            .map(|entry| (entry.path.to_string_lossy(), entry.json().len()))
+            .map(|entry| (entry.path.to_string_lossy(), entry.json().map(<[u8]>::len)))
             .collect();
         let roots: Vec<_> = self
             .roots
             .iter()
             .map(|root| root.to_string_lossy())
             .collect();
-        let mut content =
-            serde_json::to_vec(&(roots, sizes)).expect("strings and numbers serialize");
+        let mut content = serde_json::to_vec(&(roots, sizes, self.store.command()))
+            .expect("strings and numbers serialize");
         content.push(b'\n');
         self.files
             .iter()
-            .for_each(|entry| content.extend_from_slice(entry.json()));
+            .filter_map(Entry::json)
+            .for_each(|json| content.extend_from_slice(json));
         content
     }
 
@@ -285,55 +295,39 @@ fn module_name(root: &Path, path: &Path) -> Option<(String, bool)> {
         .then(|| (parts.join("."), is_package))
 }
 
-fn read_to_limit(path: &Path) -> std::io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    File::open(path)?
-        .take(source::MAX_BYTES as u64 + 1)
-        .read_to_end(&mut bytes)?;
-    Ok(bytes)
-}
-
-fn checksum(json: &[u8]) -> Digest {
-    blake3::Hasher::new()
-        .update(FORMAT.as_bytes())
-        .update(json)
-        .finalize()
-        .into()
-}
-
-fn is_intact(blob: &[u8]) -> bool {
-    blob.split_first_chunk()
-        .is_some_and(|(sum, json)| Digest(*sum) == checksum(json))
-}
-
 impl Entry {
-    fn parse(path: PathBuf, bytes: &[u8]) -> Self {
-        let facts = extract::facts_of(bytes);
-        let json = serde_json::to_vec(&facts).expect("facts are plain data");
+    fn new(path: &Path, blob: Option<Vec<u8>>) -> Self {
         Self {
-            path,
-            blob: [&checksum(&json).0[..], &json].concat(),
-            facts: facts.into(),
+            path: path.to_owned(),
+            blob,
+            facts: OnceLock::new(),
         }
     }
 
-    fn json(&self) -> &[u8] {
-        &self.blob[size_of::<Digest>()..]
+    fn is_large(&self) -> bool {
+        self.blob.is_none()
     }
 
-    fn facts(&self) -> &Module {
-        self.facts
-            .get_or_init(|| serde_json::from_slice(self.json()).unwrap_or_default())
+    fn json(&self) -> Option<&[u8]> {
+        self.blob.as_deref().map(blob::json)
     }
 
-    fn note(&self) -> Option<Diagnostic> {
-        let why = self.facts().unusable.as_ref()?;
-        let mut note = Diagnostic::new(
-            Level::Note,
-            format!("{} {why}, so it is not indexed", self.path.display()),
-        );
-        note.help.push("edits to it still count; `[api]`, `[autodoc]` and the carets know nothing of its names".into());
-        Some(note)
+    fn facts(&self, store: &large::Store) -> &Module {
+        let decode = |json: &[u8]| serde_json::from_slice(json).unwrap_or_default();
+        self.facts.get_or_init(|| match self.json() {
+            Some(json) => decode(json),
+            None => decode(blob::json(&store.blob_of(&self.path))),
+        })
+    }
+}
+
+fn not_indexed(path: &Path, why: &Unusable) -> Diagnostic {
+    let message = format!("{} {why}, so it is not indexed", path.display());
+    let help =
+        "edits to it still count; `[api]`, `[autodoc]` and the carets know nothing of its names";
+    Diagnostic {
+        help: vec![help.to_owned()],
+        ..Diagnostic::new(Level::Note, message)
     }
 }
 
@@ -356,7 +350,14 @@ mod tests {
             write("b.py", "from a import x as y"),
             write("c.py", "def (:"),
         ];
-        let load = |stored| Index::load(files.clone(), vec![folder.path().to_owned()], stored);
+        let load = |stored| {
+            Index::load(
+                files.clone(),
+                vec![folder.path().to_owned()],
+                stored,
+                large::Store(folder.path().join("store")),
+            )
+        };
         let (_, first) = load(HashMap::new());
         assert_eq!((first.facts.len(), first.notes.len()), (3, 1));
 

@@ -73,7 +73,8 @@ impl Reference {
             sheets.insert(path, sheet);
         }
         pages.sort_by(|a, b| a.path.cmp(&b.path));
-        let notes = catalog.notes.into_iter().chain(tables.unused()).collect();
+        let notes = catalog.notes.into_iter().chain(tables.unused());
+        let notes = notes.chain(index.review_large_files()?).collect();
         Ok(Self {
             pages,
             notes,

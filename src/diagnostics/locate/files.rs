@@ -133,7 +133,7 @@ impl<'a> Files<'a> {
     /// The project's Python files that may hold the quoted text.
     pub fn holding(&self, quote: &Quote) -> impl Iterator<Item = Rc<File>> {
         let (paths, words) = self.project_words.get_or_init(|| {
-            let paths: Vec<_> = self.sources.index.paths().collect();
+            let paths: Vec<_> = self.sources.index.small_files().collect();
             let words = WordIndex::of(
                 paths
                     .iter()
