@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
-from . import tracking
+from . import large_files, tracking
 from .definitions import Definition, Parameter, Signature
 
 __all__ = ["Definition", "Facts", "Parameter", "Signature", "current", "open"]
@@ -39,16 +39,17 @@ class Facts:
         self._stems: dict[str, str] = {}
 
     @cached_property
-    def _content(self) -> tuple[list[str], dict[str, memoryview]]:
+    def _content(self) -> tuple[list[str], dict[str, memoryview | None], list[str]]:
+        """The roots, each file's facts, and the command that gives those of a large file, which has none here."""
         if not self._path:
-            return [], {}
+            return [], {}, []
         with builtins.open(self._path, "rb") as file:
-            roots, sizes = json.loads(file.readline() or "[[], []]")
+            roots, sizes, command = json.loads(file.readline() or "[[], [], []]")
             rest = memoryview(file.read())
-        blobs = {}
+        blobs: dict[str, memoryview | None] = {}
         for name, size in sizes:
-            blobs[name], rest = rest[:size], rest[size:]
-        return roots, blobs
+            blobs[name], rest = (None, rest) if size is None else (rest[:size], rest[size:])
+        return roots, blobs, command
 
     @cached_property
     def _folders(self) -> set[str]:
@@ -62,7 +63,7 @@ class Facts:
         """The module's path without `.py`; for a namespace package, that of the `__init__` it does not have."""
         if name in self._stems:
             return self._stems[name]
-        roots, blobs = self._content
+        roots, blobs, _ = self._content
         parts = name.split(".")
         # An editable install may put a package within reach without putting its folder on `sys.path`.
         imported = getattr(sys.modules.get(parts[0]), "__dict__", {}).get("__path__")
@@ -87,9 +88,10 @@ class Facts:
         tracking.consults(f"{stem}.py")
         tracking.consults(f"{stem}.pyi")
         if (name, stem) not in self._modules:
-            module = None
+            module, (_, blobs, command) = None, self._content
             for path in (f"{stem}.pyi", f"{stem}.py"):
-                if blob := self._content[1].get(path):
+                if path in blobs:
+                    blob = blobs[path] or large_files.facts_of(path, command)
                     module = Definition(json.loads(bytes(blob)), name, path, None, module)
             self._modules[name, stem] = module or Definition({}, name, stem, None)
         return self._modules[name, stem]

@@ -16,7 +16,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from types import ModuleType
 from typing import Any
 
-from .. import places, steps
+from .. import large_files, places, steps
 from ..places import Owner
 from ..request import Json
 from . import files
@@ -39,6 +39,7 @@ def loading(name: str, path: str) -> None:
         return
     for callback in on_project_import:
         callback()
+    large_files.refuse_past_limit(path)
     if not before_project:
         before_project.append(len(load_order))
     steps.extend(steps.IMPORT).inputs.add(("file", path))
