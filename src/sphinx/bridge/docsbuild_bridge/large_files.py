@@ -10,6 +10,8 @@ from .observe import routing
 
 #: `MAX_BYTES` in `src/python/source.rs`.
 _LIMIT_IN_MIB = 32
+#: `FLAG` in `src/index/large.rs`.
+FACTS_FLAG = "--print-facts-for-the-bridge"
 
 
 def refuse_past_limit(path: str) -> None:

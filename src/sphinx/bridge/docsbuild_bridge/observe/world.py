@@ -9,7 +9,7 @@ from collections.abc import Callable
 from types import CodeType, FrameType
 from typing import Any
 
-from .. import places, steps
+from .. import large_files, places, steps
 from ..places import Owner
 from . import children, files, routing
 
@@ -94,6 +94,8 @@ def _spawn(_path: Any, args: Any, variables: Any) -> None:
 def _ran(args: Any, folder: Any, variables: Any) -> None:
     frame = sys._getframe(3)
     argv, cwd = tuple(os.fsdecode(arg) for arg in args), os.path.abspath(os.fsdecode(folder or "."))
+    if large_files.FACTS_FLAG in argv:  # ours, and it writes only to the cache
+        return
     by_project = places.caller(frame)[0] is Owner.PROJECT and not _is_probing_the_machine(frame)
     routing.note(("command", (argv, cwd, by_project)), frame)
     files.unseen_work.add("command")
