@@ -63,7 +63,7 @@ def test_api_pages_of_a_large_module_follow_its_edits(project: Project) -> None:
 def test_workers_get_the_facts_of_a_large_module_that_is_never_imported(project: Project) -> None:
     files = {
         "docsbuild.toml": BY_HAND["docsbuild.toml"] + "\n[autodoc]\nsource-docs = true\n",
-        "src/shop/rates.py": 'def convert():\n    pass\n',
+        "src/shop/rates.py": "def convert():\n    pass\n",
         "src/shop/rates.pyi": PADDING + 'def convert() -> None:\n    """At the old rate."""\n',
         **{f"docs/p{number}.rst": ":orphan:\n\nPage\n====\n" for number in range(12)},
     }

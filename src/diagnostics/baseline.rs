@@ -114,7 +114,26 @@ fn steady(message: &str, root: &Path) -> String {
     for (pattern, with) in VOLATILE.iter() {
         text = pattern.replace_all(&text, *with).into_owned();
     }
-    without_hints(&text).replace('\\', "/")
+    as_typed(without_hints(&text)).replace('\\', "/")
+}
+
+/// Undoes docutils' smart quotes, which depend on `language`, in the text that a message quotes.
+fn as_typed(message: &str) -> String {
+    static MARKS: LazyLock<[(Regex, &str); 5]> = LazyLock::new(|| {
+        let marks = [
+            ("[«“„「][\u{a0}\u{202f}]?|[\u{a0}\u{202f}]?[»”」]", "\""),
+            ("[‹‘‚『][\u{a0}\u{202f}]?|[\u{a0}\u{202f}]?[›’』]", "'"),
+            ("—", "---"),
+            ("–", "--"),
+            ("…", "..."),
+        ];
+        marks.map(|(mark, typed)| (Regex::new(mark).expect("a valid pattern"), typed))
+    });
+    MARKS
+        .iter()
+        .fold(message.to_owned(), |text, (mark, typed)| {
+            mark.replace_all(&text, *typed).into_owned()
+        })
 }
 
 /// autosummary lists the causes of a failed import in an order that changes from run to run.
@@ -130,14 +149,19 @@ impl Baseline {
 
     /// Some files hold messages as Sphinx translated them. Those that it translates alike today are understood.
     pub fn in_english(self, found: &[Diagnostic], root: &Path) -> Self {
+        // `without_hints` knows only their English heading, but they are a list in any language.
+        let opening = |message: &str| message.split(": * ").next().unwrap_or(message).to_owned();
         let wordings = |it: &Diagnostic| {
             let english = steady(it.english.as_ref()?, root);
-            Some((steady(&it.message, root), english))
+            Some((opening(&steady(&it.message, root)), english))
         };
         let english: HashMap<_, _> = found.iter().filter_map(wordings).collect();
         let mut baseline = Self::default();
         for (key, accepted) in self.0 {
-            let message = english.get(&key.message).cloned().unwrap_or(key.message);
+            let message = english
+                .get(&opening(&key.message))
+                .cloned()
+                .unwrap_or(key.message);
             baseline.accept(Key { message, ..key }, accepted.code, accepted.count);
         }
         baseline
@@ -176,7 +200,7 @@ impl Baseline {
             let key = Key {
                 file: entry.file,
                 object: entry.object,
-                message: without_hints(&entry.message).to_owned(),
+                message: as_typed(without_hints(&entry.message)),
             };
             baseline.accept(key, entry.code, entry.count.unwrap_or(1) as usize);
         }
@@ -343,6 +367,10 @@ mod tests {
                 "Failed to import a.",
             ),
             ("not found: rfc:2616", "not found: rfc:2616"),
+            (
+                "TODO: «\u{a0}a\u{a0}», „b“, it’s…",
+                "TODO: \"a\", \"b\", it's...",
+            ),
         ] {
             assert_eq!(steady(message, Path::new("/w/p")), wanted);
         }

@@ -98,7 +98,11 @@ fn excerpt(place: &Place, kind: AnnotationKind) -> Element<'_> {
             .into();
     }
     let label = place.label.as_deref().map(printable::lines);
-    let moved = |offset| printable::lines(place.text.get(..offset).unwrap_or(&place.text)).len();
+    let moved = |offset| {
+        let before = place.text.get(..offset).unwrap_or(&place.text);
+        // Half of a CRLF would count as a control character.
+        printable::lines(before.strip_suffix('\r').unwrap_or(before)).len()
+    };
     let span = moved(place.span.start)..moved(place.span.end);
     Snippet::source(printable::lines(&place.text))
         .path(file)

@@ -83,7 +83,7 @@ fn github_escapes_and_names_files_from_the_repository() {
          py:class reference target not found: shop.Baskit%0Ahelp: did you mean `shop.Basket`?"
     );
     assert!(github(&awkward(), &Checkout::default()).starts_with(
-        "::error file=a%2C b%3Ac%25.rst,line=1,endLine=2,title=docsbuild::100%25%0D%0Asure%0A"
+        "::error file=a%2C b%3Ac%25.rst,line=1,endLine=2,title=docsbuild::100%25%0Asure%0A"
     ));
 }
 
@@ -131,6 +131,8 @@ fn any_text_can_be_taken_apart_and_rendered() {
         "\r\n",
         "\u{feff}",
         "\0",
+        "\r",
+        "\u{9b}",
         ":",
         "7",
         "*",

@@ -11,13 +11,13 @@ import os
 import re
 from collections.abc import Iterator
 from functools import cache
-from gettext import NullTranslations
+from gettext import GNUTranslations, NullTranslations
 from typing import Any
 
 import sphinx.locale
 
 # `%s`, `%(name)r` or `{name!r}`; a doubled `%` is matched so that it is not taken for the start of one.
-_FIELD = re.compile(r"%%|%(?:\((\w+)\))?[-#0 +.\d]*[sradif]|\{(\w*)(?:![rsa])?(?::[^{}]*)?\}")
+_FIELD = re.compile(r"%%|%(?:\((\w+)\))?[-#0 +.\d]*[sradif]|\{([\w.]*)(?:![rsa])?(?::[^{}]*)?\}")
 _WORD = re.compile(r"[A-Za-z]{2,}")
 
 # Only what this process has looked up, since a catalogue may give two messages one translation.
@@ -30,19 +30,22 @@ def install() -> None:
     init = sphinx.locale.init
 
     def init_and_listen(*args: Any, **kwargs: Any) -> tuple[NullTranslations, bool]:
-        translator, has_translation = init(*args, **kwargs)
-        if has_translation and "gettext" not in vars(translator):
-            _listen(translator)
-        return translator, has_translation
+        loaded = init(*args, **kwargs)
+        translators = sphinx.locale.translators
+        for (_, catalogue), translator in translators.items():
+            # Sphinx and extensions load theirs for the console too. The others translate the project's own text.
+            if ("console", catalogue) in translators and isinstance(translator, GNUTranslations):
+                _listen(translator)
+        return loaded
 
     sphinx.locale.init = init_and_listen
 
 
 def _listen(translator: NullTranslations) -> None:
-    translate = translator.gettext
+    translate = type(translator).gettext
 
     def gettext(message: str) -> str:
-        translation = translate(message)
+        translation = translate(translator, message)
         if translation != message:
             _originals[translation] = message
         return translation
@@ -62,19 +65,21 @@ def in_english(message: str) -> str:
             message = message.replace(f"{number}] {os.strerror(number)}", f"{number}] {english}")
     present = [translation for translation in _originals if _longest_part(translation) in message]
     for translation in sorted(present, key=len, reverse=True):
-        if _is_distinctive(_originals[translation]):
-            message = _restored(message, translation, _originals[translation])
+        english = _originals[translation]
+        if _is_distinctive(english, translation):
+            message = _restored(message, translation.strip(), english.strip())
     return message
 
 
-def _is_distinctive(english: str) -> bool:
+def _is_distinctive(english: str, translation: str) -> bool:
     """A short phrase, such as a heading of the site, may as well be the user's own words."""
-    return len(_WORD.findall(_FIELD.sub(" ", english))) >= (2 if _FIELD.search(english) else 4)
+    words = len(_WORD.findall(_FIELD.sub(" ", english)))
+    return words >= (2 if _FIELD.search(english) else 4) and any(map(str.isalpha, _longest_part(translation)))
 
 
 @cache
 def _longest_part(template: str) -> str:
-    return max((text for text, _ in _parts(template)), key=len)
+    return max((text.strip() for text, _ in _parts(template)), key=len)
 
 
 def _parts(template: str) -> Iterator[tuple[str, str | None]]:
