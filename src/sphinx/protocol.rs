@@ -82,6 +82,10 @@ pub enum Demand {
     WriteTogether,
     /// Every stub is checked before any document is read, in this build and later ones.
     StubsFirst,
+    /// A worker got stuck, so nothing is forked.
+    OneProcess,
+    /// With no worker to be had, the last run compared the objects and left its findings in the cache.
+    Compared,
 }
 
 #[derive(Serialize)]

@@ -6,17 +6,20 @@ import atexit
 import json
 import os
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from . import channel, digests, failure, places, steps, timings
+from . import channel, digests, failure, places, steps, threads, timings
 from .code_cache import CodeCache
 from .observe import children, files, imports, routing, world
 from .private import tunings
 from .request import Json, Request
 
 if TYPE_CHECKING:
+    from sphinx.application import Sphinx
+
     from .extension import Extension
 
 
@@ -41,14 +44,24 @@ def main(code: CodeCache) -> None:
     _begin_build(request)
     warnings.install(request)
     loaded: list[Extension] = []
-    status = application.run(request, lambda app: loaded.append(Extension(app, request)))
+
+    def set_up(app: Sphinx) -> None:
+        threads.blame(lambda: "conf.py")
+        loaded.append(Extension(app, request))
+
+    status = application.run(request, set_up)
     if not loaded:
         failure.stop(
             f"sphinx-build ended with status {status} before it read conf.py", "check the arguments for Sphinx"
         )
+    threads_ended = True
+    if request.mode == "stubs":
+        threads_ended = threads.finish_soon()
+    else:
+        threads.finish()
     channel.send("done", _outcome(loaded[0], status))
     # Tearing down a large environment takes seconds. Only a file that the project left open needs it.
-    if not files.written_by_project:
+    if not files.written_by_project or not threads_ended:
         sys.stderr.flush()
         os._exit(0)
 
@@ -73,10 +86,15 @@ def _start(request: Request, code: CodeCache) -> None:
     handlers: dict[str, Callable[..., None]] = {}
     files.install(request, handlers)
     world.install(handlers)
+    imports.install()
+    threads.install()
+    main_thread = threading.get_ident()
 
     def audit(event: str, details: tuple[Any, ...]) -> None:
         if event in handlers:
             handlers[event](*details)
+            if threading.get_ident() != main_thread:
+                threads.credit_outputs(details)
 
     sys.addaudithook(audit)
     tunings.watch_nodes(request, handlers)

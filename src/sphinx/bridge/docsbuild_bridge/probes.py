@@ -6,17 +6,20 @@ outdated. A probe's gate says cheaply that it is not; failing that, asking again
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Container, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 
-from . import channel, gates, places, plan, pool, steps
+from . import channel, forking, gates, handover, places, plan, pool, steps
 from .observe import imports, routing
-from .request import Json
+from .request import Json, Request
 from .session import Session
 from .tracking import Generation
 
 # A digest of the whole under the empty name, and one of each object's part.
 Answer = dict[str, str]
+_COMPARED = "compared"
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,14 @@ class Comparison:
                 steps.extend(steps.READ, name).state["probes"] = probes
 
 
+@dataclass(frozen=True)
+class ImportedAhead:
+    """This process has made the imports of documents that it has not read, for want of a worker."""
+
+    last_importer: str
+    comparison: bytes | None  # packed for the process that takes over
+
+
 def compare(
     session: Session, documents: Iterable[str], settled: Iterable[str], since_edit: bool = True
 ) -> dict[str, str]:
@@ -96,17 +107,71 @@ def compare(
     names, skipped = sorted(documents), set(settled)
     if not any(steps.state(steps.READ, name).get("probes") for name in names if name not in skipped):
         return {}
-    comparison = None
     # Reading must not find the modules that only later documents import.
-    if imports_more(names) and pool.available:
-        worker = pool.Worker(lambda: examine(names, skipped, since_edit), session.request.cache)
-        try:
-            comparison = worker.result()
-        except pool.WorkerFailed:
-            channel.explain("Comparing", "objects", "a worker failed, so this process does it")
-    comparison = comparison or examine(names, skipped, since_edit)
+    if imports_more(names):
+        comparison = _examine_apart(session, names, skipped, since_edit)
+    else:
+        comparison = examine(names, skipped, since_edit)
     comparison.renew()
     return comparison.outdated
+
+
+def _examine_apart(session: Session, names: list[str], skipped: set[str], since_edit: bool) -> Comparison:
+    """In a worker if there can be one. Otherwise here, and `make_way_for` has another process do the reading."""
+    request = session.request
+    if since_edit and _COMPARED in request.demands and (handed_over := _take_over(request, set(names) - skipped)):
+        return handed_over
+    if forking.is_allowed(request):
+        try:
+            return pool.Worker(lambda: examine(names, skipped, since_edit), request).result()
+        except pool.WorkerFailed:
+            channel.explain("Comparing", "objects", "a worker failed, so this process does it")
+    last = max(name for name in names if imports.is_pending(imports_of(steps.state(steps.READ, name))))
+    comparison = Comparison()
+
+    def work() -> tuple[Comparison, set[str]]:
+        nonlocal comparison
+        comparison = examine(names, skipped, since_edit)
+        return comparison, set(names) - skipped
+
+    packed = handover.pack(work)
+    can_hand_over = since_edit and _COMPARED not in request.demands
+    if session.imported_ahead:
+        last = max(last, session.imported_ahead.last_importer)
+    session.imported_ahead = ImportedAhead(last, packed if can_hand_over else None)
+    return comparison
+
+
+def make_way_for(session: Session, documents: Iterable[str]) -> None:
+    """Starts the build again if these would be read with modules loaded that a clean build loads later."""
+    ahead = session.imported_ahead
+    if not ahead or all(name > ahead.last_importer for name in documents):
+        return
+    reason = "comparing the objects imported modules that the pages to read must not find"
+    if ahead.comparison:
+        with suppress(OSError):
+            with routing.paused(), open(_handover_file(session.request), "wb") as file:
+                file.write(ahead.comparison)
+            channel.start_again(_COMPARED, reason)
+    channel.start_again("read_serially" if session.clean_because else "read_all", reason)
+
+
+def _handover_file(request: Request) -> str:
+    return os.path.join(request.cache, "comparison.pickle")
+
+
+def _take_over(request: Request, wanted: set[str]) -> Comparison | None:
+    """It serves once: after another new start, the objects are compared again."""
+    with suppress(OSError), routing.paused():
+        with open(_handover_file(request), "rb") as file:
+            packed = file.read()
+        os.remove(_handover_file(request))
+        findings: tuple[Comparison, set[str]] = handover.unpack(packed)
+        comparison, examined = findings
+        unexamined = (name for name in wanted - examined if steps.state(steps.READ, name).get("probes"))
+        comparison.outdated.update(dict.fromkeys(unexamined, "its objects were not compared"))
+        return comparison
+    return None
 
 
 def imports_more(documents: Iterable[str]) -> bool:

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from sphinx.application import Sphinx
 
     from .private.hooks import Hooks
+    from .probes import ImportedAhead
 
 
 @dataclass
@@ -28,3 +29,4 @@ class Session:
     written: set[str] = field(default_factory=set)
     downloaded: str | None = None  # why any link to another project may have changed
     environment_changed: bool = False
+    imported_ahead: ImportedAhead | None = None

@@ -16,7 +16,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from types import ModuleType
 from typing import Any
 
-from .. import large_files, places, steps
+from .. import large_files, places, steps, threads
 from ..places import Owner
 from ..request import Json
 from . import files
@@ -32,8 +32,22 @@ _skipped: list[Json] = []
 _repeating: list[None] = []
 
 
+def install() -> None:
+    """The message for `python -v` is the one sign that an import has ended which puts no frame of ours around it."""
+    tell = _bootstrap._verbose_message
+
+    def tell_and_note(message: str, *details: Any, **options: Any) -> None:
+        if message == "import {!r} # {!r}":
+            threads.after_import(details[0])
+        if sys.flags.verbose:
+            tell(message, *details, **options)
+
+    _bootstrap._verbose_message = tell_and_note
+
+
 def loading(name: str, path: str) -> None:
     """Told of each source module just before it runs."""
+    threads.before_import()
     if not places.is_project(path):
         load_order.append(name)
         return

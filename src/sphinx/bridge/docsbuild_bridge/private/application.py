@@ -12,7 +12,7 @@ import sphinx.cmd.build
 from sphinx.application import Sphinx
 from sphinx.errors import SphinxError
 
-from .. import failure
+from .. import failure, threads
 from ..request import Request
 
 EXTENSION = "docsbuild_bridge.loaded"
@@ -55,6 +55,7 @@ def _report_crashes(name: str, debug: bool) -> None:
         except BaseException as error:  # some of Sphinx's own are no `Exception`
             if debug:
                 failure.debug(error)
+            threads.finish_soon()
             failure.crashed(error)
 
     setattr(Sphinx, name, guarded)

@@ -9,7 +9,7 @@ from collections.abc import Collection
 from functools import cached_property
 from typing import NamedTuple
 
-from .. import channel, gates, pool, probes, steps
+from .. import channel, forking, gates, pool, probes, steps
 from ..request import Json
 from ..session import Session
 
@@ -55,7 +55,7 @@ class Bystanders:
     def compare(self, documents: Collection[str], settled: Collection[str]) -> dict[str, str]:
         """As `probes.compare`, but `late` may name more."""
         session = self.session
-        if not self.is_worthwhile or probes.imports_more(documents):
+        if not self.is_worthwhile or probes.imports_more(documents) or not forking.is_allowed(session.request):
             _require_current(self._moved_stub())
             return probes.compare(session, documents, settled)
         likely = {name for name in documents if _is_likely_outdated(name)}
@@ -63,7 +63,7 @@ class Bystanders:
         def check() -> _Verdict:
             return _Verdict(self._moved_stub(), probes.examine(sorted(documents), {*settled, *likely}, since_edit=True))
 
-        self.worker = pool.Worker(check, session.request.cache)
+        self.worker = pool.Worker(check, session.request)
         self.stub_gates.clear()
         outdated = probes.compare(session, likely, settled)
         is_little_to_read = 0 < len(outdated) + len(settled) <= _MOST_READ_MEANWHILE

@@ -10,7 +10,7 @@ from typing import Any
 import sphinx.builders
 from sphinx.environment import CONFIG_OK
 
-from .. import channel, digests, plan, pool, steps
+from .. import channel, digests, forking, plan, pool, steps
 from ..observe import files
 from ..session import Session
 from . import discovery, foreign_state, hooks, listeners, pickles
@@ -136,8 +136,8 @@ class Environment:
             state["file"] = f"environment-{digests.unique()}.pickle"
         path = os.path.join(session.request.doctrees, state["file"])
         files.wrote(path)
-        if changed and pool.available and len(value.all_docs) > _WORTH_A_FORK:
-            self.saving = pool.Worker(lambda: pickles.save(value, path), session.request.cache)
+        if changed and len(value.all_docs) > _WORTH_A_FORK and forking.is_allowed(session.request):
+            self.saving = pool.Worker(lambda: pickles.save(value, path), session.request)
         elif changed:
             pickles.save(value, path)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from typing import Any
 
 from sphinx.environment import BuildEnvironment
@@ -30,9 +31,9 @@ def sizes(env: BuildEnvironment) -> dict[str, int]:
     return {name: fingerprint.size_of(value) for name, value in of(env).items()}
 
 
-def digests(env: BuildEnvironment) -> dict[str, str]:
+def digests(env: BuildEnvironment, only: Container[str] | None = None) -> dict[str, str]:
     """An empty collection is left out: extensions make theirs whenever they first need it."""
-    held = of(env).items()
+    held = ((name, value) for name, value in of(env).items() if only is None or name in only)
     return {name: fingerprint.of(value) for name, value in held if not isinstance(value, (list, set, dict)) or value}
 
 

@@ -86,10 +86,6 @@ class Hooks:
         package = extension if extension.startswith(("sphinxcontrib.", "sphinxext.")) else extension.partition(".")[0]
         return any(module.startswith(f"{package}.") for module in modules)
 
-    def holdings(self) -> str:
-        """Moves when the project's hooks keep something from one document for another."""
-        return fingerprint.of(self.of_project(GENERATING, READING, MARKUP, WRITING, FINISHING))
-
     def collections(self) -> list[int]:
         """The sizes of whatever installed extensions could gather from pages for the end of the build."""
         gatherers = self.packages(FINISHING)
@@ -119,11 +115,20 @@ def configuration(app: Sphinx, own_attributes: set[str], code_version: str) -> d
     found["markup"] = fingerprint.of(
         sorted(name for name, each in markup().items() if places.owner_of(each) is Owner.PROJECT)
     )
-    found["what is registered"] = registrations.digest(app)
+    found["what is registered"] = registrations.digest(app, _made_by_libraries(), code_version)
     found["app"] = fingerprint.of(
         {name: it for name, it in vars(app).items() if name not in own_attributes}, code_version
     )
     return found
+
+
+def _made_by_libraries() -> dict[str, Any]:
+    """Roles and directives that a library made from the set-up's arguments, which no name gives away."""
+    return {
+        name: each
+        for name, each in sorted(markup().items())
+        if places.owner_of(each) is not Owner.PROJECT and "<" in getattr(each, "__qualname__", "<an instance>")
+    }
 
 
 def for_writing(app: Sphinx, hooks: Hooks, code_version: str) -> str:

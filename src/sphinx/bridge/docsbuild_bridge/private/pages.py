@@ -10,12 +10,13 @@ from typing import Any
 import sphinx
 from sphinx.util.build_phase import BuildPhase
 
-from .. import channel, digests, fingerprint, places, plan, pool, steps
+from .. import channel, digests, fingerprint, forking, places, plan, pool, steps
 from ..observe import files, imports, routing
 from ..places import Owner
 from ..session import Session
 from . import checking, foreign_state, hooks, listeners, offers, search
 from .environment import declared_inputs, doctree_path
+from .holdings import Holdings
 from .markup_use import INVENTORIES
 from .source_links import SourceLinks
 
@@ -124,12 +125,13 @@ class Pages:
 
         self.all_because = self._why_all(shared)
         documents, modules = self._choose(names, collected)
-        holdings = self._holdings()
-        self._write_tasks(documents + modules, holdings)
+        self.holdings = Holdings(session.app, session.hooks, while_writing=True)
+        self.sizes = self._sizes()
+        self._write_tasks(documents + modules)
         self._index_the_others(documents)
         session.written.update(documents)
         self.any_written = bool(documents)
-        if self._holdings() != holdings:
+        if self._has_gathered():
             self.need_all("a hook gathers something from the pages as they are written")
 
         linked = files.linked if self.all_because else {**self.earlier["linked"], **files.linked}
@@ -173,16 +175,20 @@ class Pages:
             channel.start_again("write_together", reason)
         self.together = steps.extend(steps.RENDER).state["together"] = reason
 
-    def _holdings(self) -> object:
+    def _has_gathered(self) -> bool:
+        return self.holdings.have_moved() or self._sizes() != self.sizes
+
+    def _sizes(self) -> object:
+        """Of the collections in which installed extensions could gather something for the end of the build."""
         found = self.session.hooks
         if not found.packages(hooks.FINISHING):
-            return found.holdings()
+            return None
         held = (*vars(self.session.app).items(), *vars(self.builder).items())
         on_app = {name: fingerprint.size_of(it) for name, it in held if name not in _CHANGED_BY_WRITING}
         sizes = {name: size for name, size in (on_app | foreign_state.sizes(self.env)).items() if size}
-        return found.holdings(), found.collections(), sizes
+        return found.collections(), sizes
 
-    def _write_tasks(self, tasks: list[str], holdings: object) -> None:
+    def _write_tasks(self, tasks: list[str]) -> None:
         found = self.session.hooks
         # The project's own hooks make no promise about workers, and these two kinds often work as a pair.
         may_gather = found.of_project(hooks.WRITING) and found.of_project(hooks.FINISHING)
@@ -190,16 +196,18 @@ class Pages:
         workers = (
             pool.size(self.session.request, len(tasks), _PAGES_WORTH_A_WORKER) if is_safe and not self.together else 1
         )
-        if workers > 1:
+        if workers > 1 and forking.is_allowed(self.session.request):
             tasks = sorted(tasks, key=self._weight, reverse=True)
             for task in tasks[-_PAGES_BEFORE_FORKING:]:
                 self._write(task)
             tasks = tasks[:-_PAGES_BEFORE_FORKING]
-            if self._holdings() != holdings:
+            if self._has_gathered():
                 channel.start_again("write_together", "a hook gathers something from the pages as they are written")
-        if workers > 1 and tasks:
-            self._write_in_workers(tasks, workers, holdings)
-            return
+            if self.module_digests:
+                imports.catch_up()
+            if tasks and forking.is_allowed(self.session.request):  # those pages and imports may have started threads
+                self._write_in_workers(tasks, workers)
+                return
         for number, task in enumerate(tasks):
             channel.progress("Writing", number, len(tasks), task.removeprefix(_MODULE_PAGE))
             self._write(task)
@@ -209,7 +217,7 @@ class Pages:
         with routing.paused():
             return 100_000 if task in self.module_digests else os.path.getsize(doctree_path(self.session, task))
 
-    def _write_in_workers(self, tasks: list[str], count: int, holdings: object) -> None:
+    def _write_in_workers(self, tasks: list[str], count: int) -> None:
         builder = self.builder
 
         def work(mine: Iterator[str]) -> Any:
@@ -218,12 +226,10 @@ class Pages:
             for task in mine:
                 self._write(task)
             index = builder.indexer and search.tables(builder.indexer)
-            return self._holdings() == holdings, index, builder.images, self.borrowed
+            return not self._has_gathered(), index, builder.images, self.borrowed
 
-        if self.module_digests:
-            imports.catch_up()
         try:
-            results = pool.share_out(tasks, count, work, "Writing", self.session.request.cache)
+            results = pool.share_out(tasks, count, work, "Writing", self.session.request)
         except pool.WorkerFailed:
             channel.start_again("write_together", "writing failed in a worker")
         for kept_nothing, index, images, borrowed in results:
@@ -251,6 +257,7 @@ class Pages:
             builder.write_doc_serialized(task, doctree)
             builder.write_doc(task, doctree)
         files.covered.clear()
+        self.holdings.glance()
         if not self.all_because:
             channel.send("page", str(builder.get_outfilename(task)))
         # The builder copies them at the end, but they last as long as a page shows them.

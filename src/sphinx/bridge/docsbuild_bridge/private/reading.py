@@ -8,12 +8,13 @@ import sys
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from .. import channel, digests, fingerprint, places, plan, pool, probes, steps
+from .. import channel, digests, fingerprint, forking, places, plan, pool, probes, steps
 from ..observe import files, imports, routing
 from ..session import Session
 from . import claims, deciding, foreign_state, hooks, listeners, offers
 from .bystanders import Bystanders
 from .environment import Environment, declared_inputs
+from .holdings import Holdings
 from .markup_use import MarkupUse, forget_roles
 
 _DOCUMENTS_WORTH_A_WORKER = 12
@@ -62,17 +63,18 @@ class Reading:
         # An extension may have asked for more documents.
         if asked_for := set(names) - self.reasons.keys():
             names += claims.with_rivals(asked_for, claims.groups()).keys() - set(names)
+        probes.make_way_for(session, names)
         self._announce(names)
-        holdings = session.hooks.holdings()
+        self.holdings = Holdings(self.app, session.hooks, while_writing=False)
         if not session.clean_because:
             names.sort()
             self._purge([*names, *self.removed])
         elif names:
             env.clear_doc(names[0])  # there is nothing to clear, but some domains make their tables here
         workers = 1 if in_own_order else self._workers(len(names))
-        self._read_batch(names, workers, holdings)
+        self._read_batch(names, workers)
         if late := self._take_back(self.bystanders.late()):
-            self._read_batch(late, self._workers(len(late)), holdings)
+            self._read_batch(late, self._workers(len(late)))
         self._settle({*names, *late}, out_of_order=workers > 1 or bool(late))
         if not in_own_order and session.environment_changed and (workers > 1 or not session.clean_because):
             claims.restore_order(env)
@@ -81,7 +83,7 @@ class Reading:
 
         step = steps.begin(steps.CONSISTENCY)
         steps.switch(step)
-        if in_own_order or session.hooks.holdings() != holdings:
+        if in_own_order or self.holdings.have_moved():
             if not session.clean_because:
                 channel.start_again("read_all", "a hook keeps something from one document for another")
             step.state["always_clean"] = "the project's hooks make documents depend on the order of reading"
@@ -109,7 +111,11 @@ class Reading:
             safe = extension.parallel_read_safe
             if not safe and (safe is not None or session.hooks.has_any_of(extension.name, *_READING_HOOKS)):
                 return 1
-        return pool.size(session.request, documents, _DOCUMENTS_WORTH_A_WORKER)
+        count = pool.size(session.request, documents, _DOCUMENTS_WORTH_A_WORKER)
+        if count == 1:
+            return 1
+        imports.catch_up()
+        return count if forking.is_allowed(session.request) else 1
 
     def _shared_lists(self) -> set[str]:
         """What documents add to on the environment, or did in the last build."""
@@ -136,9 +142,9 @@ class Reading:
                 demand = "read_serially" if self.session.clean_because else "read_all"
                 channel.start_again(demand, f"an extension does not take a document's part out of `{name}`")
 
-    def _read_batch(self, names: list[str], workers: int, holdings: str) -> None:
+    def _read_batch(self, names: list[str], workers: int) -> None:
         if workers > 1:
-            self._read_in_workers(names, workers, holdings)
+            self._read_in_workers(names, workers)
         else:
             self._read_in_turn(names, len(names))
 
@@ -155,6 +161,7 @@ class Reading:
                 )
                 self.imported_up_to = name
                 self._read(name)
+                self.holdings.glance()
 
     def _read(self, name: str) -> None:
         env, session = self.env, self.session
@@ -184,22 +191,23 @@ class Reading:
                 for provider in running.intersection(step.state.get("providers", ())) or [deciding.EVERYONE]:
                     steps.extend(steps.SHARED, provider).inputs.add(used)
 
-    def _read_in_workers(self, names: list[str], count: int, holdings: str) -> None:
-        def work(mine: Iterator[str]) -> tuple[list[str], bytes | None]:
+    def _read_in_workers(self, names: list[str], count: int) -> None:
+        def work(mine: Iterator[str]) -> tuple[list[str], bytes | None, set[str]]:
             self.session.read.clear()
             self._read_in_turn(mine, 0)
-            if self.session.hooks.holdings() != holdings:
-                return [], None
+            if self.holdings.have_moved():
+                return [], None, set()
+            changed = {name for name, digest in self.holdings.on_environment().items() if digest != before.get(name)}
             self.env.config = None
-            return sorted(self.session.read), pickle.dumps(self.env, pickle.HIGHEST_PROTOCOL)
+            return sorted(self.session.read), pickle.dumps(self.env, pickle.HIGHEST_PROTOCOL), changed
 
-        imports.catch_up()
+        before = self.holdings.on_environment()
         try:
-            results = pool.share_out(names, count, work, "Reading", self.session.request.cache)
+            results = pool.share_out(names, count, work, "Reading", self.session.request)
         except pool.WorkerFailed:
             channel.start_again("read_serially", "reading failed in a worker")
         self.session.environment_changed = True
-        for read, pickled in results:
+        for read, pickled, _ in results:
             if pickled is None:
                 channel.start_again("read_serially", "a hook keeps something from one document for another")
             other = pickle.loads(pickled)
@@ -207,6 +215,9 @@ class Reading:
             self.env.merge_info_from(read, other, self.app)
             self.session.read.update(read)
             _merge_the_rest(self.env, other, read)
+        merged = self.holdings.on_environment()
+        if lost := [name for _, _, changed in results for name in changed if merged.get(name) == before.get(name)]:
+            channel.start_again("read_serially", f"a hook does not merge what it keeps in `{min(lost)}`")
 
     def _settle(self, read: set[str], out_of_order: bool) -> None:
         """Reads again whatever turned out to depend on a document that was not read before it in this process."""
@@ -231,6 +242,7 @@ class Reading:
         rivals = claims.with_rivals(reasons, claims.groups())
         reasons = reasons | {name: f"it clashes with {rival}" for name, rival in rivals.items()}
         names = sorted(reasons)
+        probes.make_way_for(self.session, names)
         for name in names:
             channel.explain("Reading", name, reasons[name])
         self._purge(names)

@@ -17,11 +17,12 @@ _REGISTRY_TABLES = (
 )
 
 
-def digest(app: Sphinx) -> str:
-    """Of the names only, and of the project's log filters: `hooks` compares the rest of the project's code."""
+def digest(app: Sphinx, made: dict[str, Any], code_version: str) -> str:
+    """Of lexers, log filters and the `made` markup in full, and of the rest by name: `hooks` compares its code."""
     tables = [getattr(app.registry, name, ()) for name in _REGISTRY_TABLES]
     lexers = sphinx.highlighting.lexers, sphinx.highlighting.lexer_classes
-    return fingerprint.of((sorted(app.extensions), [_names(table) for table in (*tables, *lexers)], _log_filters()))
+    in_full = [sorted(table.items()) for table in lexers], _log_filters(), made
+    return fingerprint.of((sorted(app.extensions), [_names(table) for table in tables], in_full), code_version)
 
 
 def _names(held: Any) -> object:
