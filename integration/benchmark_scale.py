@@ -1,7 +1,6 @@
 """The benchmark on a generated package: whether time and memory grow faster than the project does."""
 
 import shutil
-import sys
 import time
 
 from benchmark_clock import Table, seconds_text, timed
@@ -50,7 +49,7 @@ def files(modules):
 
 
 def costs(binary, folder, modules, rounds):
-    python = sphinx_python("9") or sys.exit("the benchmark needs a Python that Sphinx 9 runs on")
+    python = sphinx_python("9")
     project = Project(folder, python).create(files(modules))
 
     def run(command):

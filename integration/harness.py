@@ -12,6 +12,7 @@ import tomllib
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from unittest import SkipTest
 
 REPOSITORY = Path(__file__).resolve().parent.parent
 BINARY = Path(os.environ.get("DOCSBUILD_BINARY", REPOSITORY / "target/debug/docsbuild"))
@@ -23,6 +24,8 @@ SPHINXES = {
     "8": ("8.2.3", ["3.12", "3.13", "3.11", "3.14"]),
     "9": ("9.2.0", ["3.13", "3.12", "3.14"]),
 }
+LEFT_OUT = os.environ.get("DOCSBUILD_TEST_WITHOUT", "").replace(",", " ").split()
+WANTED = [major for major in SPHINXES if major not in LEFT_OUT]
 
 
 def load_cases(name):
@@ -55,12 +58,22 @@ def make_environment(folder, python, requirements):
     return folder / "bin/python"
 
 
+def python_for(major):
+    """A Python that this Sphinx runs on. Only a Sphinx that was left out by name may go untested."""
+    if major in LEFT_OUT:
+        raise SkipTest(f"DOCSBUILD_TEST_WITHOUT leaves out Sphinx {major}")
+    versions = SPHINXES[major][1]
+    if python := next(filter(None, map(find_python, versions)), None):
+        return python
+    raise LookupError(
+        f"Sphinx {major} needs one of Python {', '.join(versions)}: install one, or set DOCSBUILD_TEST_WITHOUT={major}"
+    )
+
+
 @cache
 def sphinx_python(major):
-    """An interpreter with this Sphinx, or None if the machine has no Python that it runs on."""
-    release, versions = SPHINXES[major]
-    python = next(filter(None, map(find_python, versions)), None)
-    return python and make_environment(ENVIRONMENTS / f"sphinx{major}", python, [f"sphinx=={release}", *EXTENSIONS])
+    requirements = [f"sphinx=={SPHINXES[major][0]}", *EXTENSIONS]
+    return make_environment(ENVIRONMENTS / f"sphinx{major}", python_for(major), requirements)
 
 
 def comparable(name, raw):

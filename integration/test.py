@@ -1,6 +1,6 @@
 """Runs the tests, after making the environments that they need.
 
-Long tables of cases are halved unless the one argument is `--all`. Any other arguments go to pytest alone.
+Any arguments go to pytest alone.
 """
 
 import os
@@ -33,28 +33,14 @@ def main():
     make_tools()
     pytest = [TOOLS / "bin/python", "-m", "pytest", "-q", "-ra", "-p", "no:cacheprovider"]
     env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1"}
-    if sys.argv[1:] not in ([], ["--all"]):
+    if sys.argv[1:]:
         run("cargo", "build", "--locked")
         run(*pytest, *sys.argv[1:], env=env)
         return
     run("cargo", "test", "--locked")
     # Building the wheel replaces the binary for a while, so nothing may run beside it.
     install = "integration/test_install.py"
-    sample = [] if sys.argv[1:] else ["--sample"]
-    run(
-        *pytest,
-        *sample,
-        "--durations",
-        "8",
-        "-n",
-        "auto",
-        "--dist",
-        "worksteal",
-        "integration",
-        "--ignore",
-        install,
-        env=env,
-    )
+    run(*pytest, "--durations", "8", "-n", "auto", "--dist", "worksteal", "integration", "--ignore", install, env=env)
     run(*pytest, install, env=env)
 
 

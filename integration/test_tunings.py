@@ -5,7 +5,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from harness import ENVIRONMENTS, REPOSITORY, SPHINXES, Project, Site, find_python, make_environment
+from harness import ENVIRONMENTS, REPOSITORY, SPHINXES, Project, Site, make_environment, python_for
 from rest import listing, page
 
 EVERYWHERE = {
@@ -377,11 +377,8 @@ def test_replacements_agree_with_the_libraries_on_generated_input(project):
 
 
 def test_the_pydata_sidebar_is_the_same_on_every_page(tmp_path):
-    release, versions = SPHINXES["8"]
-    python = next(filter(None, map(find_python, versions)), None)
-    if python is None:
-        pytest.skip(f"Sphinx 8 needs one of Python {', '.join(versions)}")
-    python = make_environment(ENVIRONMENTS / "pydata", python, [f"sphinx=={release}", "pydata-sphinx-theme==0.16.1"])
+    requirements = [f"sphinx=={SPHINXES['8'][0]}", "pydata-sphinx-theme==0.16.1"]
+    python = make_environment(ENVIRONMENTS / "pydata", python_for("8"), requirements)
     project = Project(tmp_path.resolve(), python)
     leaves = ["a1", "a2", "sub/a3", "b1", "b2", "c1", "c2", "d1", "d2", "e1", "e2", "f1", "f2", "shared"]
     options = {"navigation_depth": 2, "collapse_navigation": True}

@@ -11,7 +11,7 @@ use super::{Build, layout};
 use crate::config::Mode;
 use crate::digest::Digest;
 use crate::error::Result;
-use crate::inputs::{ABSENT, Anchor, Input, Location, Moment, UNSETTLED, is_python};
+use crate::inputs::{Anchor, Input, Location, Moment, is_python};
 use crate::plan::{Phase, Record, Step, StepId};
 use crate::sphinx::protocol::DoneStep;
 
@@ -177,88 +177,5 @@ impl Build<'_> {
                     .and_then(|file| file.set_modified(modified.into()));
             }
         }
-    }
-
-    /// Gives both records the present value of all that they depend on, and returns those and the tree's.
-    fn settle_values(&mut self, records: &mut Records) -> HashMap<Input, Digest> {
-        let of_record = |record: &Record| -> BTreeSet<Input> {
-            let inputs = record
-                .steps
-                .values()
-                .flat_map(|step| &step.inputs)
-                .collect::<HashSet<_>>();
-            inputs
-                .into_iter()
-                .cloned()
-                .chain(record.outputs().cloned().map(Input::File))
-                .collect()
-        };
-        let wanted = records.both().map(of_record);
-        let mut others = self.tree_inputs();
-        others.extend(
-            self.api
-                .1
-                .iter()
-                .map(|template| Input::File(self.observer.anchors.locate(template))),
-        );
-        others.push(Input::WriteSettings);
-        let all: Vec<&Input> = wanted
-            .iter()
-            .flatten()
-            .chain(&others)
-            .collect::<HashSet<_>>()
-            .into_iter()
-            .collect();
-
-        let present = self.observer.values(&all);
-        let settled = |(input, now): (&Input, Digest)| {
-            (
-                input.clone(),
-                if self.held(input, now) {
-                    now
-                } else {
-                    UNSETTLED
-                },
-            )
-        };
-        let mut values: HashMap<Input, Digest> =
-            all.into_iter().zip(present).map(settled).collect();
-        // Temporary files would pile up in the steps that only ever grow.
-        values.retain(|input, value| *value != ABSENT || !self.is_temporary(input));
-        for (record, inputs) in [&mut records.environment, &mut records.site]
-            .into_iter()
-            .zip(wanted)
-        {
-            record
-                .steps
-                .values_mut()
-                .for_each(|step| step.inputs.retain(|input| values.contains_key(input)));
-            record.values = inputs
-                .into_iter()
-                .filter_map(|input| values.get(&input).map(|&now| (input, now)))
-                .collect();
-            record.made = self.started;
-        }
-        values
-    }
-
-    fn is_temporary(&self, input: &Input) -> bool {
-        input.location().is_some_and(|at| {
-            at.anchor == Anchor::Absolute && self.written.contains(Path::new(&at.path))
-        })
-    }
-
-    /// Whether the input had the value `now` all through the build, or got it from the build itself.
-    fn held(&self, input: &Input, now: Digest) -> bool {
-        let path = input
-            .location()
-            .map(|location| self.observer.anchors.path(location));
-        let is_among =
-            |paths: &HashSet<PathBuf>| path.as_ref().is_some_and(|path| paths.contains(path));
-        let as_first_seen =
-            is_among(&self.written) || self.seen.get(input).is_none_or(|&seen| seen == now);
-        as_first_seen
-            && (is_among(&self.excused)
-                || !self.observer.disturbed(input, self.started, &self.written))
     }
 }

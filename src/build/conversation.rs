@@ -111,6 +111,7 @@ impl Build<'_> {
         plan: &mut Plan,
         on_page: Option<&OnPage>,
     ) -> Result<Ending> {
+        self.look_at(vec![Input::Interpreter, Input::Declared]);
         // Python takes far longer to start than this does.
         if self.index.is_none() {
             self.update_index()?;
@@ -131,6 +132,11 @@ impl Build<'_> {
                     if ran_commands {
                         self.excuse_changed_sources();
                     }
+                }
+                Message::AboutToUse(input) => {
+                    self.look_at(vec![input.into_input(&self.observer.anchors)]);
+                    child.send(&())?;
+                    continue;
                 }
                 Message::Explain {
                     verb,

@@ -126,12 +126,14 @@ impl Build<'_> {
     }
 
     pub(super) fn update_index(&mut self) -> Result<()> {
+        // Facts are stored as they are, and this file's may hold a secret.
+        let conf = self.project.conf_dir.as_ref().map(|it| it.join("conf.py"));
         let paths: Vec<&Path> = self
             .tree
             .files
             .iter()
             .map(PathBuf::as_path)
-            .filter(|path| is_python(path))
+            .filter(|path| is_python(path) && Some(*path) != conf.as_deref())
             .collect();
         let hashed = paths
             .iter()

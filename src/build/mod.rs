@@ -10,6 +10,7 @@ mod outputs;
 mod records;
 mod report;
 mod seal;
+mod settling;
 mod standby;
 mod status;
 mod stub_files;
@@ -165,7 +166,7 @@ impl<'a> Build<'a> {
         }
         let mut report = Report {
             timings,
-            ..seal.report(&self.observer.anchors)
+            ..seal.report()
         };
         if let Some(standby) = standby {
             report.watched = self.watched(&seal);
@@ -201,12 +202,7 @@ impl<'a> Build<'a> {
     }
 
     fn load_records(&self) -> Records {
-        Records::load(
-            self.cache,
-            &self.layout,
-            self.job.mode,
-            &self.observer.anchors,
-        )
+        Records::load(self.cache, &self.layout, self.job.mode, &self.observer)
     }
 
     fn note_written(&mut self, path: &Path) {

@@ -4,7 +4,7 @@ use super::layout::Layout;
 use crate::cache::Cache;
 use crate::config::Mode;
 use crate::error::Result;
-use crate::inputs::{Anchor, Anchors, Input};
+use crate::inputs::{Anchor, Input, Observer, Vault};
 use crate::plan::{Phase, Record, Step, StepId};
 
 pub struct Records {
@@ -14,13 +14,16 @@ pub struct Records {
     pub moves: Vec<(String, String)>,
     /// Pages can hold absolute paths.
     pub site_moved: bool,
+    vault: Vault,
 }
 
 impl Records {
-    pub fn load(cache: &Cache, layout: &Layout, mode: Mode, anchors: &Anchors) -> Self {
+    pub fn load(cache: &Cache, layout: &Layout, mode: Mode, observer: &Observer<'_>) -> Self {
         let newest = |names: &[&String]| {
             let records = names.iter().filter_map(|name| cache.load::<Record>(name));
-            records.max_by_key(|record| record.made).unwrap_or_default()
+            let mut record = records.max_by_key(|record| record.made).unwrap_or_default();
+            record.reveal(&observer.vault);
+            record
         };
         let (mut environment, mut site) = match mode {
             Mode::Build => (newest(&[&layout.environment]), newest(&[&layout.site])),
@@ -44,7 +47,7 @@ impl Records {
                 |(input, _)| !matches!(input, Input::File(file) if file.anchor == Anchor::Output),
             );
         }
-        let folders = anchors.movable();
+        let folders = observer.anchors.movable();
         let moves = environment.follow(&folders);
         let site_moved = !site.follow(&folders).is_empty();
         Self {
@@ -52,11 +55,18 @@ impl Records {
             site,
             moves,
             site_moved,
+            vault: observer.vault.clone(),
         }
     }
 
-    /// `stubs` reads no document, so it must not pass its view of the inputs off as the environment's.
-    pub fn store(&self, cache: &Cache, layout: &Layout, mode: Mode) -> Result<()> {
+    /// Afterwards the steps lack their warnings, notes and commands.
+    pub fn store(&mut self, cache: &Cache, layout: &Layout, mode: Mode) -> Result<()> {
+        let values = self.both().into_iter().flat_map(|record| &record.values);
+        let variables = values.filter(|(input, _)| matches!(input, Input::Variable(_)));
+        let read: Vec<Input> = variables.map(|(input, _)| input.clone()).collect();
+        self.environment.conceal(&self.vault, &read);
+        self.site.conceal(&self.vault, &read);
+        // `stubs` reads no document, so it must not pass its view of the inputs off as the environment's.
         if mode == Mode::Stubs {
             return cache.store(&layout.site, &self.environment);
         }

@@ -10,7 +10,7 @@ use super::{Build, Report, layout};
 use crate::config::Mode;
 use crate::diagnostics::{self, Diagnostic, Level, Sources, Warning};
 use crate::digest::Digest;
-use crate::inputs::{ABSENT, Anchor, Anchors, Change, Input, Location};
+use crate::inputs::{ABSENT, Anchor, Change, Concealed, Input, Location};
 use crate::plan::{self, Note};
 use crate::sphinx::protocol::Done;
 
@@ -21,26 +21,33 @@ pub struct Seal {
     values: Vec<(Input, Digest)>,
     /// The build makes these again if it has to run, so a checkout may lack them.
     generated: BTreeSet<Location>,
-    /// JSON, which can follow a moved environment as text.
+    builder_failed: bool,
+    #[serde(skip)]
+    confidential: Confidential,
+    /// The same, as it is stored.
+    concealed: Concealed,
+}
+
+/// What may quote a secret.
+#[derive(Default, Serialize, Deserialize)]
+struct Confidential {
+    /// As JSON.
     diagnostics: String,
     warning_log: String,
-    builder_failed: bool,
+    commands: Vec<(Input, Digest)>,
 }
 
 impl Seal {
     pub fn of_notes(notes: &[Diagnostic]) -> Self {
-        Self {
-            diagnostics: serde_json::to_string(notes).unwrap_or_default(),
-            ..Self::default()
-        }
+        let mut seal = Self::default();
+        seal.confidential.diagnostics = serde_json::to_string(notes).unwrap_or_default();
+        seal
     }
 
-    pub fn report(&self, anchors: &Anchors) -> Report {
-        let moves = plan::moves(&self.folders, &anchors.movable());
+    pub fn report(&self) -> Report {
         Report {
-            diagnostics: serde_json::from_str(&plan::moved_json(&self.diagnostics, &moves))
-                .unwrap_or_default(),
-            warning_log: plan::moved(&self.warning_log, &moves),
+            diagnostics: serde_json::from_str(&self.confidential.diagnostics).unwrap_or_default(),
+            warning_log: self.confidential.warning_log.clone(),
             builder_failed: self.builder_failed,
             ..Report::default()
         }
@@ -97,6 +104,11 @@ impl Build<'_> {
                     .is_none_or(|at| at.anchor != Anchor::Output)
             });
         }
+        let concealed = std::mem::take(&mut seal.concealed);
+        let revealed = self.observer.vault.reveal(concealed);
+        let is_readable = revealed.is_some();
+        seal.confidential = revealed.unwrap_or_default();
+        seal.values.append(&mut seal.confidential.commands);
         let mut changes = self.observer.changes(&seal.values);
         let was_generated = |input: &Input| {
             let holds = |at: &Location| {
@@ -119,13 +131,24 @@ impl Build<'_> {
             self.observer
                 .changes(&unknown.map(|input| (input, ABSENT)).collect::<Vec<_>>()),
         );
-        if seal.folders[1] != self.observer.anchors.movable()[1] {
-            changes.push(Change {
-                input: Input::Unknowable("the project moved".into()),
-                before: ABSENT,
-                now: ABSENT,
-            });
-        }
+        let folders = self.observer.anchors.movable();
+        let moves = plan::moves(&seal.folders, &folders);
+        let reported = [
+            &seal.confidential.diagnostics,
+            &seal.confidential.warning_log,
+        ];
+        let other_reason = if seal.folders[1] != folders[1] {
+            Some("the project moved")
+        } else if reported.iter().any(|text| plan::mentions(text, &moves)) {
+            Some("the environment moved, and a warning names it")
+        } else {
+            (!is_readable && changes.is_empty()).then_some("conf.py, a flag or a variable changed")
+        };
+        changes.extend(other_reason.map(|reason| Change {
+            input: Input::Unknowable(reason.into()),
+            before: ABSENT,
+            now: ABSENT,
+        }));
         Some((seal, changes))
     }
 
@@ -158,23 +181,29 @@ impl Build<'_> {
 
         let in_cache =
             |input: &Input| matches!(input, Input::File(file) if file.anchor == Anchor::Cache);
-        let values = values.iter().filter(|(input, _)| !in_cache(input));
-        let generated = records.steps().flat_map(|(_, step)| &step.generated);
-        Seal {
-            folders: self.observer.anchors.movable(),
-            values: values
-                .map(|(input, value)| (input.clone(), *value))
-                .collect(),
-            generated: if self.layout.holds_sources {
-                BTreeSet::new()
-            } else {
-                generated.cloned().collect()
-            },
+        let (commands, others) = (values.iter())
+            .filter(|(input, _)| !in_cache(input))
+            .map(|(input, value)| (input.clone(), *value))
+            .partition(|(input, _)| input.may_hold_secrets());
+        let confidential = Confidential {
             diagnostics: serde_json::to_string(&diagnostics).unwrap_or_default(),
             warning_log: warnings
                 .iter()
                 .map(|warning| format!("{}\n", warning.text))
                 .collect(),
+            commands,
+        };
+        let generated = records.steps().flat_map(|(_, step)| &step.generated);
+        Seal {
+            folders: self.observer.anchors.movable(),
+            values: others,
+            generated: if self.layout.holds_sources {
+                BTreeSet::new()
+            } else {
+                generated.cloned().collect()
+            },
+            concealed: self.observer.vault.conceal(&confidential, values.keys()),
+            confidential,
             builder_failed: done.status != 0,
         }
     }

@@ -118,7 +118,7 @@ fn foresee_reading(plan: &Plan, environment: &Record, status: &mut Status) {
         .reason(Phase::Configure)
         .or(plan.reason(Phase::Shared))
         .or(plan.reason(Phase::Templates));
-    let own: std::collections::HashMap<_, &Reason> =
+    let reasons: std::collections::HashMap<_, &Reason> =
         plan.dirty.iter().map(|(id, reason)| (id, reason)).collect();
     for (id, step) in environment
         .steps
@@ -128,7 +128,8 @@ fn foresee_reading(plan: &Plan, environment: &Record, status: &mut Status) {
         let shows_objects =
             step.state.contains("\"probes\":[{") || step.state.contains("\"runs_code\":true");
         let for_objects = plan.reason(Phase::Import).filter(|_| shows_objects);
-        if let Some(reason) = own.get(id).copied().or(for_all) {
+        let own = reasons.get(id).copied();
+        if let Some(reason) = own.filter(|it| **it != Reason::Overdue).or(for_all).or(own) {
             let is_gone = matches!(reason, Reason::Input(change) if change.now == ABSENT && is_source_of(&id.key, change));
             status
                 .will_read

@@ -30,6 +30,29 @@ pub fn lock(project: &Project, shell: &Shell) -> Result<Lock> {
     }
 }
 
+/// Whether the cache's disk refuses the kind of lock that SQLite takes, which it would mistake for a busy database.
+#[cfg(unix)]
+pub fn are_missing(cache: &Path) -> bool {
+    use std::os::fd::AsRawFd;
+    // Not the database, since closing a file releases every such lock that the process has on it.
+    let Ok(file) = File::open(cache.join("lock")) else {
+        return false;
+    };
+    // SAFETY: all zeros are a valid `flock`, and the call only reads it.
+    let status = unsafe {
+        let mut whole_file: libc::flock = std::mem::zeroed();
+        whole_file.l_type = libc::F_RDLCK as _;
+        libc::fcntl(file.as_raw_fd(), libc::F_SETLK, &raw const whole_file)
+    };
+    let cause = std::io::Error::last_os_error().raw_os_error();
+    status != 0 && !matches!(cause, Some(libc::EAGAIN | libc::EACCES | libc::EINTR))
+}
+
+#[cfg(not(unix))]
+pub fn are_missing(_cache: &Path) -> bool {
+    false
+}
+
 fn wait_for(path: &Path, shell: &Shell, message: &str) -> Result<File> {
     let file = File::options()
         .create(true)

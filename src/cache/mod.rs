@@ -6,6 +6,7 @@
 mod lock;
 
 use std::collections::{HashMap, HashSet};
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, params};
@@ -93,7 +94,11 @@ impl Cache {
     }
 
     fn connect(path: &Path, flags: OpenFlags) -> rusqlite::Result<Self> {
-        let connection = Connection::open_with_flags(path, flags)?;
+        let connection = if lock::are_missing(path.parent().unwrap_or(path)) {
+            Connection::open_with_flags_and_vfs(path, flags, "unix-none")?
+        } else {
+            Connection::open_with_flags(path, flags)?
+        };
         // A power cut may cost the cache, which the checksums then show; a killed process cannot.
         connection.pragma_update(None, "synchronous", "OFF")?;
         Ok(Self {
@@ -108,10 +113,16 @@ impl Cache {
     }
 
     fn reset(&self) -> rusqlite::Result<()> {
+        // Another version may have kept a secret in these, or in pages of the database that are now free.
+        for name in ["doctrees", "code", "facts"] {
+            let path = self.path.with_file_name(name);
+            let _ = fs::remove_dir_all(&path).or_else(|_| fs::remove_file(&path));
+        }
         let transaction = self.connection.unchecked_transaction()?;
         transaction.execute_batch(SCHEMA)?;
         transaction.execute("INSERT INTO version VALUES (?)", [version()])?;
-        transaction.commit()
+        transaction.commit()?;
+        self.connection.execute_batch("VACUUM")
     }
 
     fn discard(path: &Path) -> Result<()> {
@@ -275,6 +286,9 @@ fn failure(path: &Path, cause: &rusqlite::Error) -> Error {
     let next_step = match cause.sqlite_error_code() {
         Some(ErrorCode::DiskFull | ErrorCode::SystemIoFailure) => {
             "free some disk space, then run the command again"
+        }
+        Some(ErrorCode::DatabaseBusy) => {
+            "close the program that has this file open, then run the command again"
         }
         _ => "check the folder's permissions, or delete it: it holds only docsbuild's cache",
     };

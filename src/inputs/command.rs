@@ -1,7 +1,9 @@
 //! The commands that a build runs: which of them the driver may repeat, and their present output.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+
+use walkdir::WalkDir;
 
 use super::ABSENT;
 use crate::digest::Digest;
@@ -61,18 +63,23 @@ pub fn without_shell(argv: &[String]) -> Vec<String> {
     }
 }
 
+/// How many of git's arguments come before the subcommand.
+fn count_options(args: &[String]) -> usize {
+    match args {
+        [flag, _, rest @ ..] if matches!(&**flag, "-C" | "--git-dir" | "--work-tree") => {
+            2 + count_options(rest)
+        }
+        [flag, rest @ ..] if flag == "--no-pager" => 1 + count_options(rest),
+        _ => 0,
+    }
+}
+
 pub fn is_read_only_git(argv: &[String]) -> bool {
     let words: Vec<&str> = argv.iter().map(String::as_str).collect();
     let [program, rest @ ..] = words.as_slice() else {
         return false;
     };
-    let mut rest = rest;
-    while let ["-C" | "--git-dir" | "--work-tree", _, after @ ..] | ["--no-pager", after @ ..] =
-        rest
-    {
-        rest = after;
-    }
-    let [subcommand, args @ ..] = rest else {
+    let [subcommand, args @ ..] = &rest[count_options(&argv[1..])..] else {
         return false;
     };
     let reads = |(name, words): &(&str, &[&str])| {
@@ -104,6 +111,46 @@ pub fn git_output(folder: &Path, args: &[String]) -> Digest {
     git.output().map_or(ABSENT, |output| {
         Digest::of([&[u8::from(output.status.success())], &*output.stdout].concat())
     })
+}
+
+/// The arguments that say which repository is meant. None if the answer also depends on the working tree.
+pub fn repository_options(args: &[String]) -> Option<&[String]> {
+    let (options, command) = args.split_at(count_options(args));
+    let sees_files = |word: &String| {
+        let starts = ["blame", "diff", "ls-files", "status", "--dirty", "--broken"];
+        starts.iter().any(|it| word.starts_with(it))
+    };
+    (!command.iter().any(sees_files)).then_some(options)
+}
+
+/// The files and folders that hold a repository's references and settings.
+pub fn repository_files(folder: &Path, options: &[String]) -> Vec<PathBuf> {
+    let mut git = Command::new("git");
+    git.args(options)
+        .args([
+            "rev-parse",
+            "--path-format=absolute",
+            "--git-dir",
+            "--git-common-dir",
+        ])
+        .current_dir(folder)
+        .stdin(Stdio::null());
+    let said = git.output().map(|it| it.stdout).unwrap_or_default();
+    let parts = [
+        "HEAD",
+        "config",
+        "packed-refs",
+        "refs",
+        "reftable",
+        "shallow",
+    ];
+    String::from_utf8_lossy(&said)
+        .lines()
+        .flat_map(|top| parts.map(|part| folder.join(top).join(part)))
+        .flat_map(WalkDir::new)
+        .flatten()
+        .map(walkdir::DirEntry::into_path)
+        .collect()
 }
 
 pub fn program(name: &str) -> Digest {

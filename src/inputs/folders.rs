@@ -55,22 +55,29 @@ pub fn listing(folder: &Path, ours: &[PathBuf], counts: impl Fn(&str, &Path) -> 
     })
 }
 
+pub fn is_path_file(name: &str) -> bool {
+    name.ends_with(".pth") || name.ends_with(".egg-link") || name.starts_with("__editable__")
+}
+
+/// Whether this entry of a `site-packages` says what is installed.
+pub fn is_package(name: &str) -> bool {
+    let is_distribution = [".dist-info", ".egg-info", ".egg"]
+        .iter()
+        .any(|it| name.ends_with(it));
+    (is_distribution || is_path_file(name)) && !INSTALLERS.iter().any(|it| name.starts_with(it))
+}
+
 /// A distribution's folder holds its name and version. Path files count by content, less the folders that move.
 pub fn packages(folder: &Path, anchors: &Anchors) -> Digest {
     let mut described = Vec::new();
     for (name, path) in entries(folder, &[]).unwrap_or_default() {
-        if INSTALLERS.iter().any(|prefix| name.starts_with(prefix)) {
-            continue;
-        }
-        if name.ends_with(".pth") || name.ends_with(".egg-link") || name.starts_with("__editable__")
-        {
-            let text = String::from_utf8_lossy(&fs::read(path).unwrap_or_default()).into_owned();
-            described.push(super::settings::without_folders(text, anchors));
-        } else if name.ends_with(".dist-info")
-            || name.ends_with(".egg-info")
-            || name.ends_with(".egg")
-        {
-            described.push(name);
+        if is_package(&name) {
+            described.push(if is_path_file(&name) {
+                let text = fs::read(path).unwrap_or_default();
+                super::settings::without_folders(String::from_utf8_lossy(&text).into(), anchors)
+            } else {
+                name
+            });
         }
     }
     Digest::of_value(&described)

@@ -34,6 +34,11 @@ impl Moment {
         metadata.modified().map_or_else(|_| Self::now(), Self::from)
     }
 
+    /// A time in the future comes from another machine's clock, and does not count.
+    pub fn precedes_change_of(self, path: &Path) -> bool {
+        fs::metadata(path).is_ok_and(|it| (self..=Self::now()).contains(&Self::changed(&it)))
+    }
+
     /// A second change within the disk's resolution would leave the time as it is.
     fn is_settled(self, now: Self) -> bool {
         let resolution = if self.0.is_multiple_of(SECOND / 100) {

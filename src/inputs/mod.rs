@@ -9,7 +9,9 @@ mod hashes;
 mod location;
 mod observer;
 mod settings;
+mod sightings;
 mod tree;
+mod vault;
 
 use std::fmt;
 
@@ -18,7 +20,9 @@ use serde::{Deserialize, Serialize};
 pub use hashes::{FileHashes, Moment};
 pub use location::{Anchor, Anchors, Location, joined};
 pub use observer::Observer;
+pub use sightings::Sightings;
 pub use tree::{Tree, is_python};
+pub use vault::{Concealed, Vault};
 
 use crate::digest::Digest;
 
@@ -71,8 +75,12 @@ impl Input {
         }
     }
 
-    /// What a command that the build ran makes it depend on. Only a repeatable one keeps its arguments,
-    /// which may hold secrets.
+    /// Such an input is stored only through the `Vault`.
+    pub fn may_hold_secrets(&self) -> bool {
+        matches!(self, Self::Git { .. })
+    }
+
+    /// What a command that the build ran makes it depend on. Only a repeatable one keeps its arguments.
     pub fn of_command(argv: &[String], folder: Location, by_project: bool) -> Self {
         let argv = command::without_shell(argv);
         let program = argv.first().cloned().unwrap_or_default();

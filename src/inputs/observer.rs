@@ -1,6 +1,6 @@
 //! Finds the present value of any input.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::hashes::Hashed;
 use super::{
-    ABSENT, Anchor, Anchors, Change, FileHashes, Input, Moment, command, folders, settings,
+    ABSENT, Anchor, Anchors, Change, FileHashes, Input, Moment, Vault, command, folders, settings,
 };
 use crate::config::{Job, Project};
 use crate::digest::Digest;
@@ -18,6 +18,7 @@ pub struct Observer<'a> {
     job: &'a Job,
     pub anchors: Anchors,
     pub hashes: FileHashes,
+    pub vault: Vault,
     variables: BTreeMap<String, String>,
     our_folders: Vec<PathBuf>,
     /// Taken once, so that a build that runs past midnight is outdated by it.
@@ -30,6 +31,7 @@ impl<'a> Observer<'a> {
             project,
             job,
             hashes,
+            vault: Vault::new(project, job, &anchors),
             variables: settings::variables(job),
             our_folders: vec![
                 project.build.clone(),
@@ -92,16 +94,38 @@ impl<'a> Observer<'a> {
         settings::declared_files(self.project)
     }
 
+    pub fn is_our_folder(&self, path: &Path) -> bool {
+        self.our_folders.iter().any(|ours| ours == path)
+    }
+
+    /// Those of git's answers that may have been other ones at some time after `since`.
+    pub fn doubtful_answers<'i>(
+        &self,
+        inputs: impl Iterator<Item = &'i Input>,
+        since: Moment,
+    ) -> HashSet<&'i Input> {
+        let mut repositories = HashMap::new();
+        let is_doubtful = |input: &&'i Input| {
+            let Input::Git { folder, args } = *input else {
+                return false;
+            };
+            command::repository_options(args).is_none_or(|options| {
+                *repositories.entry((folder, options)).or_insert_with(|| {
+                    let files = command::repository_files(&self.anchors.path(folder), options);
+                    files.iter().any(|path| since.precedes_change_of(path))
+                })
+            })
+        };
+        inputs.filter(is_doubtful).collect()
+    }
+
     /// Whether someone else changed the input after `since`, going by its last observation.
     /// `written` holds what the build wrote, and the folders around that.
     pub fn disturbed(&self, input: &Input, since: Moment, written: &HashSet<PathBuf>) -> bool {
         let now = Moment::now();
         // A time in the future comes from another machine's clock, and would outdate every build.
         let recent = |changed: Moment| (since..=now).contains(&changed);
-        let is_foreign = |path: &Path| {
-            !written.contains(path)
-                && fs::metadata(path).is_ok_and(|metadata| recent(Moment::changed(&metadata)))
-        };
+        let is_foreign = |path: &Path| !written.contains(path) && since.precedes_change_of(path);
         let is_new = |path: &Path| {
             let created = |metadata: fs::Metadata| {
                 metadata.created().map_or(true, |time| recent(time.into()))
@@ -131,7 +155,15 @@ impl<'a> Observer<'a> {
                         || name.ends_with("-info")
                 };
                 let entries = || folders::entries(&folder, &self.our_folders).unwrap_or_default();
-                fs::metadata(&folder).is_ok_and(|metadata| recent(Moment::changed(&metadata)))
+                let is_edited_path_file = |(name, path): &(String, PathBuf)| {
+                    let modified = || fs::metadata(path).and_then(|it| it.modified());
+                    folders::is_path_file(name) && modified().is_ok_and(|it| recent(it.into()))
+                };
+                if matches!(input, Input::Packages(_)) && entries().iter().any(is_edited_path_file)
+                {
+                    return true;
+                }
+                since.precedes_change_of(&folder)
                     && entries()
                         .iter()
                         .any(|(name, path)| counts(name, path) && is_new(path))

@@ -78,23 +78,23 @@ pub fn interpreter_variables(
         .collect()
 }
 
+pub fn sphinx_args(job: &Job, anchors: &Anchors) -> Vec<String> {
+    let args = job.sphinx_args.iter().cloned();
+    args.map(|arg| without_folders(arg, anchors)).collect()
+}
+
 pub fn for_reading(project: &Project, job: &Job, anchors: &Anchors) -> Digest {
     let folders = [&project.source, &project.cwd]
         .into_iter()
         .chain(&project.conf_dir)
         .chain(&project.python_paths);
     let folders: Vec<_> = folders.map(|folder| anchors.locate(folder)).collect();
-    let args: Vec<_> = job
-        .sphinx_args
-        .iter()
-        .map(|arg| without_folders(arg.clone(), anchors))
-        .collect();
     let options = (project.api.is_some(), &project.autodoc, job.tunings);
     Digest::of_value(&(
         &job.builder,
         folders,
         project.conf_dir.is_some(),
-        args,
+        sphinx_args(job, anchors),
         options,
     ))
 }

@@ -1,11 +1,13 @@
 //! Records and changes in, the steps to redo and their reasons out. No I/O.
 
+mod moving;
 mod record;
 
 use std::collections::HashMap;
 use std::fmt;
 
-pub use record::{Note, Phase, Record, Step, StepId, moved, moved_json, moves};
+pub use moving::{mentions, moved, moves};
+pub use record::{Note, Phase, Record, Step, StepId};
 
 use crate::inputs::{Change, Input, Location};
 

@@ -1,12 +1,14 @@
 //! What earlier builds did, step by step, and what each step used.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::mem::take;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::moving::{self, Move};
 use crate::digest::Digest;
-use crate::inputs::{ABSENT, Anchor, Input, Location, Moment};
+use crate::inputs::{ABSENT, Anchor, Concealed, Input, Location, Moment, Vault};
 
 /// In the order in which a clean build gives their warnings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -82,16 +84,64 @@ pub struct Record {
     pub steps: BTreeMap<StepId, Step>,
     /// One value for each input and output: when a build ends, every step agrees with it or is overdue.
     pub values: Vec<(Input, Digest)>,
+    /// While it is stored: the steps that something was taken out of, and a `Confidential` that holds it.
+    pub withheld: (Vec<StepId>, Concealed),
 }
+
+/// What may quote a secret: each step's warnings, notes and commands, and the commands' values.
+type Confidential = (
+    Vec<(Vec<String>, Vec<Note>, Vec<Input>)>,
+    Vec<(Input, Digest)>,
+);
 
 impl Record {
     pub fn outputs(&self) -> impl Iterator<Item = &Location> {
         self.steps.values().flat_map(|step| &step.outputs)
     }
 
-    /// Rewrites the absolute paths in warnings and states, and returns the folders that moved: old, new.
-    pub fn follow(&mut self, present: &[String; 2]) -> Vec<(String, String)> {
-        let moves = moves(&self.folders, present);
+    /// Makes it fit to be stored. `read` are the variables that the build read.
+    pub fn conceal(&mut self, vault: &Vault, read: &[Input]) {
+        let (mut ids, mut taken) = (Vec::new(), Confidential::default());
+        for (id, step) in &mut self.steps {
+            let commands: Vec<_> = step
+                .inputs
+                .extract_if(.., Input::may_hold_secrets)
+                .collect();
+            if !(commands.is_empty() && step.warnings.is_empty() && step.notes.is_empty()) {
+                ids.push(id.clone());
+                taken
+                    .0
+                    .push((take(&mut step.warnings), take(&mut step.notes), commands));
+            }
+        }
+        taken.1.extend(
+            self.values
+                .extract_if(.., |(input, _)| input.may_hold_secrets()),
+        );
+        self.withheld = (ids, vault.conceal(&taken, read.iter()));
+    }
+
+    /// Undoes `conceal`. The steps whose part can no longer be read have to be done again.
+    pub fn reveal(&mut self, vault: &Vault) {
+        let (ids, concealed) = take(&mut self.withheld);
+        let (parts, values) = vault.reveal::<Confidential>(concealed).unwrap_or_default();
+        self.values.extend(values);
+        let mut parts = parts.into_iter();
+        for id in ids {
+            let step = self.steps.entry(id).or_default();
+            match parts.next() {
+                Some((warnings, notes, commands)) => {
+                    (step.warnings, step.notes) = (warnings, notes);
+                    step.inputs.extend(commands);
+                }
+                None => step.overdue = true,
+            }
+        }
+    }
+
+    /// Rewrites the absolute paths in warnings and states, and returns the folders that moved.
+    pub fn follow(&mut self, present: &[String; 2]) -> Vec<Move> {
+        let moves = moving::moves(&self.folders, present);
         if !moves.is_empty() {
             // A file beside the project may have been reached from it, and would now be looked for elsewhere.
             let top = Path::new(&self.folders[1])
@@ -108,84 +158,23 @@ impl Record {
                 .map(|(input, _)| input)
                 .filter(|_| self.folders[1] != present[1])
                 .collect();
-            for step in self.steps.values_mut() {
-                for json in step.warnings.iter_mut().chain([&mut step.state]) {
-                    *json = moved_json(json, &moves);
+            for (id, step) in &mut self.steps {
+                // Every run of Python gives these warnings anew.
+                if matches!(id.phase, Phase::Configure | Phase::Consistency) {
+                    step.warnings.clear();
+                    step.notes.clear();
                 }
+                for json in step.warnings.iter_mut().chain([&mut step.state]) {
+                    step.overdue |= !moving::follow(json, &moves);
+                }
+                step.overdue |= step
+                    .notes
+                    .iter()
+                    .any(|it| moving::mentions(&it.message, &moves));
                 step.overdue |= left_behind.iter().any(|input| step.inputs.contains(input));
             }
         }
         self.folders = present.clone();
         moves
-    }
-}
-
-pub fn moves(before: &[String; 2], now: &[String; 2]) -> Vec<(String, String)> {
-    let pairs = before.iter().cloned().zip(now.iter().cloned());
-    let mut moves: Vec<_> = pairs
-        .filter(|(old, new)| old != new && old.len() > 1)
-        .collect();
-    moves.sort_by_key(|(old, _)| std::cmp::Reverse(old.len()));
-    moves
-}
-
-/// Replaces whole folder names only, in one pass, since a new name may hold an old one.
-pub fn moved(text: &str, moves: &[(String, String)]) -> String {
-    if !moves.iter().any(|(old, _)| text.contains(old)) {
-        return text.to_owned();
-    }
-    let mut result = String::with_capacity(text.len());
-    let mut rest = text;
-    while let Some(first) = rest.chars().next() {
-        let ends_there = |after: &str| {
-            !after.starts_with(|next: char| next.is_alphanumeric() || "-_.".contains(next))
-        };
-        let found = moves.iter().find_map(|(old, new)| {
-            Some((new, rest.strip_prefix(old).filter(|it| ends_there(it))?))
-        });
-        match found {
-            Some((new, after)) => {
-                result.push_str(new);
-                rest = after;
-            }
-            None => {
-                result.push(first);
-                rest = &rest[first.len_utf8()..];
-            }
-        }
-    }
-    result
-}
-
-pub fn moved_json(json: &str, moves: &[(String, String)]) -> String {
-    let escaped = |text: &String| {
-        serde_json::Value::from(text.as_str())
-            .to_string()
-            .trim_matches('"')
-            .to_owned()
-    };
-    moved(
-        json,
-        &moves
-            .iter()
-            .map(|(old, new)| (escaped(old), escaped(new)))
-            .collect::<Vec<_>>(),
-    )
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_move_touches_whole_folder_names_once() {
-        let moves = moves(
-            &["/a/.venv".into(), "/a".into()],
-            &["/env".into(), "/a/b".into()],
-        );
-        assert_eq!(
-            moved("/a/x /ab/x /a/.venv/y '/a'", &moves),
-            "/a/b/x /ab/x /env/y '/a/b'"
-        );
     }
 }

@@ -135,6 +135,8 @@ pub enum Message {
     LookAgain {
         ran_commands: bool,
     },
+    /// The bridge waits while the driver takes the input's value. Answered with null.
+    AboutToUse(Observed),
     /// All autosummary stubs that should exist. Answered with a plan.
     Stubs(Vec<WantedStub>),
     Explain {

@@ -1,4 +1,7 @@
-"""Compiles the project's modules by content. Python trusts a `.pyc` by size and mtime, which an edit can keep."""
+"""Compiles the project's modules by content. Python trusts a `.pyc` by size and mtime, which an edit can keep.
+
+Each entry is encrypted with its own source as the key, since `conf.py` or a module beside it may hold a secret.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +15,8 @@ from importlib.machinery import SourceFileLoader
 from importlib.util import MAGIC_NUMBER, cache_from_source
 from types import CodeType
 from typing import Any
+
+from . import cipher
 
 _SUM_SIZE = 16
 _GET_CODE = SourceFileLoader.get_code
@@ -68,7 +73,7 @@ class CodeCache:
         with suppress(OSError):
             stored = _read(self._file_for(path))
             if stored[:_SUM_SIZE] == _checksum(source, stored[_SUM_SIZE:]):
-                kept: CodeType = marshal.loads(stored[_SUM_SIZE:])
+                kept: CodeType = marshal.loads(cipher.decrypt(cipher.key_of(source), stored[_SUM_SIZE:]))
                 return kept
         return None
 
@@ -77,7 +82,7 @@ class CodeCache:
         if kept := preloaded if preloaded_from == source else self._stored(loader.path, source):
             return kept
         code = loader.source_to_code(source, loader.path)
-        data = marshal.dumps(code)
+        data = cipher.encrypt(cipher.key_of(source), marshal.dumps(code))
         with suppress(OSError):
             os.makedirs(self.folder, exist_ok=True)
             with open(self._file_for(loader.path), "wb") as file:

@@ -7,7 +7,7 @@ import sys
 from typing import TYPE_CHECKING
 
 from . import channel, origins, places, plain, plan, pool, timings
-from .private import incremental, tunings, warnings
+from .private import incremental, pickles, tunings, warnings
 from .request import Request
 from .session import Session
 
@@ -21,6 +21,7 @@ class Extension:
         search_path = [os.path.abspath(folder) for folder in sys.path if places.is_project(folder)]
         plan.ask("configured", {"search_path": search_path, "site_folders": places.site_folders})
         plan.refresh()
+        pickles.install()
         obstacle = incremental.obstacle()
         if obstacle:
             channel.note(f"{obstacle}, so any change makes a clean build", "a newer docsbuild may be faster")

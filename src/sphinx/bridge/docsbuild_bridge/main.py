@@ -11,9 +11,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from . import channel, digests, failure, places, steps, threads, timings
+from . import channel, digests, failure, places, steps, threads, timings, vault
 from .code_cache import CodeCache
-from .observe import children, files, imports, routing, world
+from .observe import children, files, imports, routing, sightings, world
 from .private import tunings
 from .request import Json, Request
 
@@ -110,6 +110,8 @@ def _await_order(request: Request) -> str:
 
 def _begin_build(request: Request) -> None:
     files.begin_build(request)
+    sightings.keep_in(request.cache)
+    vault.unlock(request)
     # The next build waits on this, should the driver be killed and this process not.
     if sys.platform != "win32":
         import fcntl

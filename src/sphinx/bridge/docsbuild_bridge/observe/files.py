@@ -13,7 +13,7 @@ from typing import Any
 from .. import digests, outputs, places, steps, tracking
 from ..places import Owner
 from ..request import Request
-from . import routing
+from . import routing, sightings
 
 _WRITING = os.O_WRONLY | os.O_RDWR
 # These differ between two installations of the same versions; the `packages` input stands for them.
@@ -112,6 +112,8 @@ def used(kind: str, path: str, frame: FrameType | None) -> None:
     owner = places.owner(path)
     if owner is Owner.PYTHON or path in covered or routing.is_paused():
         return
+    if owner is Owner.PROJECT and not in_output(path) and not places.is_below(path, _Folders.cache):
+        sightings.note(kind, path)
     if in_output(path):
         _used_output(kind, path)
     elif places.is_below(path, _Folders.cache):

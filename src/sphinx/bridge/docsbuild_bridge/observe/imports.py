@@ -19,7 +19,7 @@ from typing import Any
 from .. import large_files, places, steps, threads
 from ..places import Owner
 from ..request import Json
-from . import files
+from . import files, sightings
 
 _bootstrap: Any = sys.modules["_frozen_importlib"]
 _REAL = builtins.__import__, _bootstrap._gcd_import
@@ -56,6 +56,7 @@ def loading(name: str, path: str) -> None:
     large_files.refuse_past_limit(path)
     if not before_project:
         before_project.append(len(load_order))
+    sightings.note("file", path)
     steps.extend(steps.IMPORT).inputs.add(("file", path))
     frame: Any = sys._getframe()
     while frame and not (frame.f_code.co_name == "<module>" and places.is_project(frame.f_code.co_filename)):

@@ -9,9 +9,9 @@ from collections.abc import Callable
 from types import CodeType, FrameType
 from typing import Any
 
-from .. import large_files, places, steps
+from .. import large_files, places, steps, vault
 from ..places import Owner
-from . import children, files, routing
+from . import children, files, routing, sightings
 
 # Libraries ask for these to find their way about the machine or to dress a terminal.
 _ABOUT_THE_MACHINE = re.compile(
@@ -27,6 +27,8 @@ _copiers: set[CodeType] = set()
 
 
 def install(on: dict[str, Callable[..., None]]) -> None:
+    for folder in places.site_folders:
+        sightings.note("packages", folder)
     on.update({"subprocess.Popen": _popen, "os.system": _system, "os.posix_spawn": _spawn})
     on.update({"socket.getaddrinfo": _connecting, "socket.connect": _connecting})
     on["os.putenv"] = on["os.unsetenv"] = lambda name, *_: variables_set.add(os.fsdecode(name))
@@ -52,6 +54,8 @@ def _variable_read(name: str, frame: FrameType) -> None:
     if owner is not Owner.PROJECT and (reader.f_code in _copiers or _ABOUT_THE_MACHINE.match(name)):
         return
     variable = "variable", name.upper() if os.name == "nt" else name
+    if owner is not Owner.SPHINX:
+        vault.variables_read.add(variable[1])
     # autodoc asks for one with each object, and finding whose input it is takes a walk down a deep stack.
     if owner is Owner.SPHINX and name != _FIXED_DATE and routing.has_own(variable):
         return
@@ -97,7 +101,9 @@ def _ran(args: Any, folder: Any, variables: Any) -> None:
     if large_files.FACTS_FLAG in argv:  # ours, and it writes only to the cache
         return
     by_project = places.caller(frame)[0] is Owner.PROJECT and not _is_probing_the_machine(frame)
-    routing.note(("command", (argv, cwd, by_project)), frame)
+    command = "command", (argv, cwd, by_project)
+    sightings.note_command(command)
+    routing.note(command, frame)
     files.unseen_work.add("command")
     with routing.paused():
         given = variables.values() if isinstance(variables, dict) else map(os.environ.get, variables_set)

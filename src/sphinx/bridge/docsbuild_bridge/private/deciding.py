@@ -55,4 +55,4 @@ def _own_reason(session: Session, markup: MarkupUse, name: str, state: Any) -> s
         return "it asks to be read each time"
     if len(env.config.source_suffix) > 1 and state["suffix"] != os.fspath(env.doc2path(name, False))[len(name) :]:
         return "another file is its source now"
-    return plan.dirty.get((steps.READ, name)) or markup.changed_for(state)
+    return plan.dirty.get((steps.READ, name)) or state.get("outdated") or markup.changed_for(state)

@@ -95,7 +95,9 @@ class Environment:
         for name in env.all_docs:
             if (steps.READ, name) not in plan.dirty:
                 with steps.running(steps.extend(steps.READ, name)):
-                    pickles.move_doctree(doctree_path(self.session, name), self.session.request.moves)
+                    pickles.move_doctree(
+                        doctree_path(self.session, name), env.doc2path(name), self.session.request.moves
+                    )
 
     def _find_documents(self, finish_set_up: Any) -> None:
         """A fresh environment knows its documents before `builder-inited`, so a saved one must too."""
@@ -121,7 +123,7 @@ class Environment:
     def _dump(self, value: Any, *args: Any, **kwargs: Any) -> None:
         session = self.session
         if value is not session.app.env:
-            pickle.dump(value, *args, **kwargs)
+            pickles.dump(value, *args, **kwargs)
             return
         value.config.__getstate__()  # for its warnings
         state = steps.current().state

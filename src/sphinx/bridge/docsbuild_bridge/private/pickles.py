@@ -1,26 +1,38 @@
-"""Saves and loads Sphinx's environment, and carries it and the doctrees over to a folder that has moved."""
+"""Saves and loads Sphinx's environment and doctrees."""
 
 from __future__ import annotations
 
 import gc
-import io
-import os
 import pickle
-import re
-from pathlib import PurePath
-from typing import Any
+import types
+from typing import IO, Any
 
+import sphinx.builders
+
+from .. import steps, vault
 from ..observe import routing
+from .moving import Ambiguous, Move
 
 _preloaded: dict[str, Any] = {}
 
 
+def dump(value: object, file: IO[bytes], _protocol: int | None = None) -> None:
+    pickle.dump(vault.Concealed(value), file, pickle.HIGHEST_PROTOCOL)
+
+
+def install() -> None:
+    """Has Sphinx's builders save through `dump`."""
+    vars(sphinx.builders)["pickle"] = types.SimpleNamespace(**{**vars(pickle), "dump": dump})
+
+
 def save(environment: Any, path: str) -> None:
-    """Without the configuration, which is made afresh each time and may hold secrets."""
+    """Without the configuration, which is made afresh each time."""
+    used = (each for step in steps.done.values() for each in step.inputs)
+    vault.variables_read.update(name for kind, name in used if kind == "variable")  # by workers too
     config, environment.config = environment.config, None
     try:
         with open(path, "wb") as file:
-            pickle.dump(environment, file, pickle.HIGHEST_PROTOCOL)
+            dump(environment, file)
     finally:
         environment.config = config
 
@@ -36,7 +48,7 @@ def load(path: str, moves: list[list[str]]) -> Any:
     was_collecting = gc.isenabled()
     gc.disable()
     try:
-        environment = _read(path, moves)
+        environment = Move(moves).applied_to(_read(path)) if moves else _read(path)
         gc.freeze()
         return environment
     finally:
@@ -44,40 +56,20 @@ def load(path: str, moves: list[list[str]]) -> Any:
             gc.enable()
 
 
-def _read(path: str, moves: list[list[str]]) -> Any:
+def _read(path: str) -> Any:
     with routing.paused(), open(path, "rb") as file:
-        loaded = pickle.load(file)
-    return _moved(loaded, moves) if moves else loaded
+        return pickle.load(file)
 
 
-def move_doctree(path: str, moves: list[list[str]]) -> None:
-    doctree = _read(path, moves)
+def move_doctree(path: str, source: str, moves: list[list[str]]) -> None:
+    """Leaves the running step to be done again if its document names the old folder."""
+    move = Move(moves)
+    try:
+        with routing.paused(), open(source, "rb") as file:
+            move.refuse_mention(file.read())  # a file that it includes by its full path has not moved
+        doctree = move.applied_to(_read(path))
+    except (Ambiguous, OSError) as error:
+        steps.current().state["outdated"] = f"the project moved, and {error}"
+        return
     with open(path, "wb") as file:
-        pickle.dump(doctree, file, pickle.HIGHEST_PROTOCOL)
-
-
-def _moved(value: Any, moves: list[list[str]]) -> Any:
-    """A copy through pickle, which lets every string and path be swapped on the way."""
-    new_names = {move[0]: move[1] for move in moves}
-    old_name = re.compile("(" + "|".join(map(re.escape, new_names)) + r")(?![\w.-])")
-    replacements: list[object] = []
-
-    class Writer(pickle.Pickler):
-        def persistent_id(self, item: object) -> int | None:
-            kind: Any = type(item)
-            if kind is not str and not isinstance(item, PurePath):
-                return None
-            text, count = old_name.subn(lambda found: new_names[found[1]], os.fspath(item))  # type: ignore[call-overload]
-            if not count:
-                return None
-            replacements.append(kind(text))
-            return len(replacements) - 1
-
-    class Reader(pickle.Unpickler):
-        def persistent_load(self, position: Any) -> object:
-            return replacements[position]
-
-    stream = io.BytesIO()
-    Writer(stream, pickle.HIGHEST_PROTOCOL).dump(value)
-    stream.seek(0)
-    return Reader(stream).load()
+        dump(doctree, file)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import os
+import shutil
 from typing import Any
 
 from sphinx.util.i18n import CatalogInfo
 
-from .. import digests, plan, steps
+from .. import channel, cipher, digests, plan, steps
 from ..observe import routing, world
 from ..session import Session
 from . import listeners
@@ -25,6 +26,7 @@ def install(session: Session) -> None:
             builder, method, lambda compile, *args: _with_inputs_to(lambda: compile(*args), (steps.IMPORT, ""))
         )
     listeners.around(CatalogInfo, "is_outdated", _is_catalogue_outdated)
+    listeners.around(type(session.app.env), "get_doctree", _get_doctree)
     listeners.wrap(
         session.app,
         "builder-inited",
@@ -36,6 +38,15 @@ def install(session: Session) -> None:
 def _with_inputs_to(work: Any, *step_ids: steps.Id) -> None:
     with routing.inputs_to(*step_ids):
         work()
+
+
+def _get_doctree(get: Any, env: Any, docname: str) -> Any:
+    try:
+        return get(env, docname)
+    except cipher.WrongKey:
+        if not channel.in_main_process():
+            raise
+        channel.start_again("read_all", f"{docname} holds the value of a variable that has changed")
 
 
 def _is_catalogue_outdated(by_mtime: Any, catalogue: Any) -> bool:
@@ -52,6 +63,11 @@ def _load_inventories(session: Session, load: Any) -> None:
         for table in _INVENTORY_TABLES:
             getattr(env, table, {}).clear()
         session.environment_changed = True
+    mapping = step.state["inventories"] = digests.of(session.app.config.intersphinx_mapping)
+    if mapping != steps.recorded.get(step.id, {}).get("inventories"):
+        # Sphinx 9 keeps each download by the project's name alone, whatever its address and credentials.
+        with routing.paused():
+            shutil.rmtree(os.path.join(session.request.doctrees, "__intersphinx_cache__"), ignore_errors=True)
     was_connected = step.id in world.connected
     world.connected.discard(step.id)
     before = _inventories(env)

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import babel.dates
 
-from .. import steps
+from .. import steps, vault
 from ..code_cache import CodeCache
 from ..observe import imports, world
 from ..request import Json, Request
@@ -50,6 +50,7 @@ def prepare(request: Request, code: CodeCache) -> None:
     if saved and state.get("modules"):
         # One that holds the project's classes is left for the build to load.
         imports.on_project_import[:] = [_refuse]
+        vault.unlock(request)
         with suppress(Exception):
             pickles.preload(os.path.join(request.doctrees, saved))
     imports.on_project_import.clear()

@@ -1,0 +1,96 @@
+//! What each path was when the bridge first used it, as its `observe/sightings.py` noted.
+//!
+//! Times cannot show that a file has gone, or that an older one was moved into its place.
+
+use std::collections::{BTreeSet, HashMap};
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+
+use super::{Input, folders};
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Sighting {
+    Entry(PathBuf, Option<Entry>),
+    Listing(PathBuf, Option<BTreeSet<String>>),
+}
+
+#[derive(Deserialize)]
+struct Entry {
+    is_folder: bool,
+    #[cfg(unix)]
+    inode: u64,
+}
+
+#[derive(Default)]
+pub struct Sightings {
+    entries: HashMap<PathBuf, Option<Entry>>,
+    listings: HashMap<PathBuf, BTreeSet<String>>,
+}
+
+impl Sightings {
+    /// Removes the file, which is of one build only.
+    pub fn take(cache: &Path) -> Self {
+        let path = cache.join("sightings");
+        let text = fs::read_to_string(&path).unwrap_or_default();
+        let _ = fs::remove_file(path);
+        let mut all = Self::default();
+        // Several workers may have seen one path, and the earliest counts.
+        for line in text.lines().rev() {
+            match serde_json::from_str(line) {
+                Ok(Sighting::Entry(path, entry)) => drop(all.entries.insert(path, entry)),
+                Ok(Sighting::Listing(path, names)) => {
+                    all.listings.insert(path, names.unwrap_or_default());
+                }
+                Err(_) => {}
+            }
+        }
+        all
+    }
+
+    pub fn has(&self, path: &Path) -> bool {
+        self.entries.contains_key(path)
+    }
+
+    /// The paths that make the input, which is at `path`, differ from what the build saw of it.
+    pub fn differences(&self, input: &Input, path: &Path) -> Vec<PathBuf> {
+        if let Input::File(_) | Input::Exists(_) = input {
+            let differs = |then: &Option<Entry>| match (then, fs::metadata(path).ok()) {
+                (Some(then), Some(now)) => !then.is(&now, matches!(input, Input::File(_))),
+                (then, now) => then.is_some() != now.is_some(),
+            };
+            let differing = self.entries.get(path).filter(|then| differs(then));
+            return differing.map(|_| path.to_owned()).into_iter().collect();
+        }
+        let Some(then) = self.listings.get(path) else {
+            return Vec::new();
+        };
+        let now = folders::entries(path, &[]).unwrap_or_default();
+        let now: BTreeSet<String> = now.into_iter().map(|(name, _)| name).collect();
+        // One that has gone may have been a folder.
+        let is_module = |name: &str| !name.contains('.') || folders::is_importable(name, path);
+        let counts = |name: &&String| match input {
+            Input::Packages(_) => folders::is_package(name) || is_module(name),
+            Input::Modules(_) => is_module(name),
+            _ => true,
+        };
+        then.symmetric_difference(&now)
+            .filter(|name| !folders::is_litter(name))
+            .filter(counts)
+            .map(|name| path.join(name))
+            .collect()
+    }
+}
+
+impl Entry {
+    #[cfg_attr(not(unix), allow(unused_variables))]
+    fn is(&self, now: &fs::Metadata, content_counts: bool) -> bool {
+        #[cfg(unix)]
+        if content_counts && self.inode != std::os::unix::fs::MetadataExt::ino(now) {
+            return false;
+        }
+        self.is_folder == now.is_dir()
+    }
+}
