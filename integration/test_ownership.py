@@ -188,11 +188,12 @@ def test_committed_stubs_stay_and_are_built(project, name, text):
     git(project.root, "init")
     git(project.root, "add", STUB)
     stub = contents(project, [STUB])
-    build = project.write({"src/shop.py": STUBBED["src/shop.py"] + "\n"}).build()
+    faq = {"docs/faq.rst": "FAQ\n===\n\nNone yet.\n"}
+    build = project.write(faq).build()
     assert (build.summary["stubs_rendered"], notes(build)) == (0, [])
     build = project.write({name: text}).build("html", "--verify")
     assert notes(build) == [f"kept {STUB}, since git tracks it"]
-    assert build.site.differences(project.clean_build(STUBBED | stub | {name: text})) == []
+    assert build.site.differences(project.clean_build(STUBBED | stub | faq | {name: text})) == []
     project.run("clean")
     assert contents(project, [STUB]) == stub
 

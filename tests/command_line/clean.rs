@@ -3,23 +3,21 @@
 use crate::Project;
 
 #[test]
-fn clean_empties_the_build_folder_but_for_version_control() {
-    for line in ["clean", "-M clean docs docs/_build"] {
-        let project = Project::new()
-            .with("docs/_build/html/_downloads/example.py", "")
-            .with("docs/_build/html/.git/HEAD", "")
-            .with("docs/_build/dirhtml/.git", "gitdir: elsewhere")
-            .with("docs/_build/doctrees/environment.pickle", "")
-            .with("docs/_build/markdown/index.md", "");
-        assert_eq!(project.run(line).status, Some(0));
-        let left = [
-            "docs/_build/dirhtml/.git",
-            "docs/_build/html/.git/HEAD",
-            "docs/conf.py",
-            "docs/index.rst",
-        ];
-        assert_eq!(project.files(), left);
-    }
+fn make_mode_empties_the_build_folder_but_for_version_control() {
+    let project = Project::new()
+        .with("docs/_build/html/_downloads/example.py", "")
+        .with("docs/_build/html/.git/HEAD", "")
+        .with("docs/_build/dirhtml/.git", "gitdir: elsewhere")
+        .with("docs/_build/doctrees/environment.pickle", "")
+        .with("docs/_build/markdown/index.md", "");
+    assert_eq!(project.run("-M clean docs docs/_build").status, Some(0));
+    let left = [
+        "docs/_build/dirhtml/.git",
+        "docs/_build/html/.git/HEAD",
+        "docs/conf.py",
+        "docs/index.rst",
+    ];
+    assert_eq!(project.files(), left);
 }
 
 #[test]
@@ -47,26 +45,21 @@ fn clean_refuses_a_folder_that_holds_sources() {
 }
 
 #[test]
-fn in_an_unusual_folder_clean_keeps_what_no_build_made() {
-    let project = Project::new()
-        .with("out/doctrees/index.doctree", "")
-        .with("out/html/index.html", "")
-        .with("out/photos/cat.png", "");
-    assert!(
-        project
-            .run("clean --build-dir out")
-            .stderr
-            .contains("Keeping out/photos")
-    );
-    assert_eq!(
-        project.files(),
-        ["docs/conf.py", "docs/index.rst", "out/photos/cat.png"]
-    );
+fn clean_keeps_and_lists_what_no_build_made() {
+    for (line, folder) in [("clean", "docs/_build"), ("clean --build-dir out", "out")] {
+        let project = Project::new()
+            .with(&format!("{folder}/html/index.html"), "")
+            .with(&format!("{folder}/photos/cat.png"), "");
+        let before = project.files();
+        let said = project.run(line).stderr;
+        assert!(said.contains(&format!("Keeping {folder}/photos")), "{said}");
+        assert_eq!(project.files(), before);
+    }
 }
 
 #[cfg(unix)]
 #[test]
-fn clean_follows_no_link_into_the_sources() {
+fn make_mode_follows_no_link_into_the_sources() {
     let project = Project::new()
         .with("docs/_build/html/index.html", "")
         .with("art/logo.svg", "");
@@ -76,7 +69,7 @@ fn clean_follows_no_link_into_the_sources() {
     ] {
         std::os::unix::fs::symlink(project.path(to), project.path(link)).unwrap();
     }
-    assert_eq!(project.run("clean").status, Some(0));
+    assert_eq!(project.run("-M clean docs docs/_build").status, Some(0));
     assert_eq!(
         project.files(),
         [
@@ -89,14 +82,14 @@ fn clean_follows_no_link_into_the_sources() {
 }
 
 #[test]
-fn clean_takes_only_recorded_outputs_from_a_folder_elsewhere() {
+fn a_record_of_outputs_cannot_lead_clean_out_of_its_folder() {
+    let empty = blake3::hash(b"").to_hex();
+    let made = ["index.html", "../notes.txt"].map(|name| format!(r#""{name}":{{"file":"{empty}"}}"#));
+    let record = format!(r#"{{"folder":"../../../pages","made":{{{}}}}}"#, made.join(","));
     let project = Project::new()
         .with("docsbuild.toml", "[target.html]\nout = \"pages\"\n")
-        .with(
-            "docs/_build/.docsbuild/journal-1",
-            ".buildinfo\nindex.html\n../docs/conf.py\n",
-        )
-        .with("pages/.buildinfo", "")
+        .with("docs/_build/.docsbuild/outputs-1", &record)
+        .with("notes.txt", "")
         .with("pages/index.html", "")
         .with("pages/CNAME", "");
     assert_eq!(project.run("clean").status, Some(0));
@@ -106,6 +99,7 @@ fn clean_takes_only_recorded_outputs_from_a_folder_elsewhere() {
             "docs/conf.py",
             "docs/index.rst",
             "docsbuild.toml",
+            "notes.txt",
             "pages/CNAME"
         ]
     );
