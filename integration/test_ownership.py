@@ -80,7 +80,9 @@ def test_a_users_file_that_a_hook_moves_stays_theirs(project, move):
     assert (project.root / OUT / "b.txt").read_text() == "the only copy"
 
 
-POOL = "__import__('multiprocessing').get_context({!r}).Process(target=shutil.copy, args=(out / 'guide.html', out / 'x'))"
+POOL = (
+    "__import__('multiprocessing').get_context({!r}).Process(target=shutil.copy, args=(out / 'guide.html', out / 'x'))"
+)
 MAKES = {
     "folder-once": "(out / 'x').exists() or shutil.copytree(app.srcdir, out / 'x', ignore=lambda *_: ['_build', 'conf.py'])",
     "empty-folder": "os.makedirs(out / 'x/y')",
@@ -181,7 +183,9 @@ def test_names_that_differ_in_case_are_one_file_where_the_disk_says_so(project):
 
 
 @pytest.mark.parametrize(
-    ("name", "text"), [(CONF, STUBBED[CONF] + "autosummary_generate = False\n"), (GUIDE, SHOP[GUIDE])], ids=["off", "unlisted"]
+    ("name", "text"),
+    [(CONF, STUBBED[CONF] + "autosummary_generate = False\n"), (GUIDE, SHOP[GUIDE])],
+    ids=["off", "unlisted"],
 )
 def test_committed_stubs_stay_and_are_built(project, name, text):
     project.create(STUBBED).build()

@@ -108,7 +108,9 @@ class Sequence:
         return event, hook
 
     def add_a_file(self):
-        folder = self.random.choice([OUT, f"{OUT}/parts", f"{OUT}/_static", f"{OUT}/demo", f"{OUT}/.git", "docs/_build"])
+        folder = self.random.choice(
+            [OUT, f"{OUT}/parts", f"{OUT}/_static", f"{OUT}/demo", f"{OUT}/.git", "docs/_build"]
+        )
         self.write(name := f"{folder}/mine{len(self.story)}.txt", f"text {len(self.story)}")
         return name
 
@@ -149,7 +151,9 @@ class Sequence:
         self.story.append((action.__name__, action()))
 
     def losses(self):
-        files = [path for path, text in self.mine.items() if not path.is_file() or not path.read_text().startswith(text)]
+        files = [
+            path for path, text in self.mine.items() if not path.is_file() or not path.read_text().startswith(text)
+        ]
         return files + [link for link, to in self.links.items() if not link.is_symlink() or link.readlink() != to]
 
 

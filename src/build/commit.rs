@@ -1,8 +1,8 @@
 //! Turns a finished run into records, and tidies the output folder to match.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::HashMap;
 use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::conversation::Outcome;
 use super::records::Records;
@@ -11,7 +11,7 @@ use super::{Build, layout};
 use crate::config::Mode;
 use crate::digest::Digest;
 use crate::error::Result;
-use crate::inputs::{Anchor, Input, Location, Moment, is_python};
+use crate::inputs::{ABSENT, Anchor, Input, Location, Moment, is_python};
 use crate::plan::{Phase, Record, Step, StepId};
 use crate::sphinx::protocol::DoneStep;
 

@@ -35,7 +35,9 @@ def begin(request: Request) -> None:
     _Build.cache, _Build.ours_as_of = request.cache, request.owned["as_of"]
     _ours.update(request.owned["paths"])
     for journal in request.journals:
-        descriptor = os.open(journal["file"], os.O_WRONLY | os.O_CREAT | os.O_APPEND | getattr(os, "O_BINARY", 0), 0o666)
+        descriptor = os.open(
+            journal["file"], os.O_WRONLY | os.O_CREAT | os.O_APPEND | getattr(os, "O_BINARY", 0), 0o666
+        )
         _journals.append((journal["folder"], journal["file"], descriptor))
 
 
@@ -94,7 +96,9 @@ def is_builders_doing() -> bool:
         place = frame.f_globals.get("__name__"), frame.f_code.co_name
         if place == ("sphinx.builders", "build"):
             return True
-        if place in (("sphinx.events", "emit"), ("sphinx.builders", "read")) or places.is_project(frame.f_code.co_filename):
+        if place in (("sphinx.events", "emit"), ("sphinx.builders", "read")) or places.is_project(
+            frame.f_code.co_filename
+        ):
             return False
         frame = frame.f_back
     return False
