@@ -1,5 +1,7 @@
 //! What `clean` removes, keeps and refuses.
 
+use serde_json::json;
+
 use crate::Project;
 
 #[test]
@@ -83,13 +85,9 @@ fn make_mode_follows_no_link_into_the_sources() {
 
 #[test]
 fn a_record_of_outputs_cannot_lead_clean_out_of_its_folder() {
-    let empty = blake3::hash(b"").to_hex();
-    let made =
-        ["index.html", "../notes.txt"].map(|name| format!(r#""{name}":{{"file":"{empty}"}}"#));
-    let record = format!(
-        r#"{{"folder":"../../../pages","made":{{{}}}}}"#,
-        made.join(",")
-    );
+    let empty = json!({"file": blake3::hash(b"").as_bytes()[..16]});
+    let made = json!({"index.html": empty, "../notes.txt": empty});
+    let record = json!({"folder": "../../../pages", "made": made}).to_string();
     let project = Project::new()
         .with("docsbuild.toml", "[target.html]\nout = \"pages\"\n")
         .with("docs/_build/.docsbuild/outputs-1", &record)
