@@ -14,13 +14,12 @@ fn main() -> io::Result<()> {
     Ok(())
 }
 
-/// The bridge is left out: it is hashed as it is embedded, and a debug build reads it at run time.
 fn hash_folder(folder: &Path, hasher: &mut DefaultHasher) -> io::Result<()> {
     let mut paths: Vec<_> = fs::read_dir(folder)?
         .map(|entry| Ok(entry?.path()))
         .collect::<io::Result<_>>()?;
     paths.sort();
-    for path in paths.iter().filter(|path| !path.ends_with("bridge")) {
+    for path in &paths {
         if path.is_dir() {
             hash_folder(path, hasher)?;
         } else {

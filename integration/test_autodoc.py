@@ -147,7 +147,7 @@ def test_a_bad_value_is_an_error_at_its_place(project, line, message):
 
 
 def test_any_signature_comes_apart_into_its_parameters():
-    parse = runpy.run_path(str(REPOSITORY / "src/sphinx/bridge/docsbuild_bridge/options/signatures.py"))[
+    parse = runpy.run_path(str(REPOSITORY / "bridge/docsbuild_bridge/features/autodoc_options/signatures.py"))[
         "Signature"
     ].parse
     annotations = [None, "int", "dict[str, int]", "Callable[[int, str], None]", "Literal[')', '=']", "tuple[()]"]

@@ -30,7 +30,7 @@ def test_the_wheel_builds_a_project_from_another_folder(project):
     wheel = build_wheel(project.scratch / "dist")
     with zipfile.ZipFile(wheel) as archive:
         [binary] = [name for name in archive.namelist() if name.endswith("/scripts/docsbuild")]
-        assert (REPOSITORY / "src/sphinx/bridge/docsbuild_bridge/channel.py").read_bytes() in archive.read(binary)
+        assert (REPOSITORY / "bridge/docsbuild_bridge/trace/channel.py").read_bytes() in archive.read(binary)
 
     fresh, tools = project.scratch / "fresh", project.scratch / "tools"
     subprocess.run([*UV, "venv", "-p", project.python, fresh], check=True)

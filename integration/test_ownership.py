@@ -52,7 +52,7 @@ TOUCHES = {
     "appends": "with open(out / 'mine.txt', 'a') as file: file.write('.')",
     "rewrites": "(out / 'mine.txt').write_text((out / 'mine.txt').read_text() + '.')",
     "replaces": "shutil.copy(out / 'mine.txt', out / 'new'); os.replace(out / 'new', out / 'mine.txt')",
-    "removes-first": "text = (out / 'mine.txt').read_text(); os.remove(out / 'mine.txt'); (out / 'mine.txt').write_text(text)",
+    "removes-first": "mine = out / 'mine.txt'; text = mine.read_text(); os.remove(mine); mine.write_text(text)",
     "moves-and-back": "os.rename(out / 'mine.txt', out / 'aside'); os.rename(out / 'aside', out / 'mine.txt')",
     "by-a-command": "subprocess.run(['sed', '-i', 's/$/./', out / 'mine.txt'], check=True)",
 }
@@ -84,7 +84,7 @@ POOL = (
     "__import__('multiprocessing').get_context({!r}).Process(target=shutil.copy, args=(out / 'guide.html', out / 'x'))"
 )
 MAKES = {
-    "folder-once": "(out / 'x').exists() or shutil.copytree(app.srcdir, out / 'x', ignore=lambda *_: ['_build', 'conf.py'])",
+    "folder-once": "(out / 'x').exists() or shutil.copytree(Path(app.srcdir, '../videos'), out / 'x')",
     "empty-folder": "os.makedirs(out / 'x/y')",
     "link-to-a-folder": "os.symlink('../../../videos', out / 'x')",
     "link-to-a-page": "os.symlink('guide.html', out / 'x')",

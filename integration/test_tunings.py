@@ -371,7 +371,7 @@ def setup(app):
 @pytest.mark.sphinx("7", "9")
 def test_replacements_agree_with_the_libraries_on_generated_input(project):
     script = Path(__file__).with_name("tuning_properties.py")
-    variables = project.variables({"PYTHONPATH": str(REPOSITORY / "src/sphinx/bridge"), "PYTHONDONTWRITEBYTECODE": "1"})
+    variables = project.variables({"PYTHONPATH": str(REPOSITORY / "bridge"), "PYTHONDONTWRITEBYTECODE": "1"})
     done = subprocess.run([project.python, script], env=variables, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
 

@@ -166,7 +166,7 @@ def toctrees(app, warnings):
 
 
 def apply(tuning, app=None):
-    importlib.import_module(f"docsbuild_bridge.private.tunings.{tuning}").apply(app)
+    importlib.import_module(f"docsbuild_bridge.tunings.{tuning}").apply(app)
 
 
 PROPERTIES = {

@@ -1,22 +1,17 @@
 //! The parts of the `docsbuild` binary. This is no public API; `docs/architecture.md` is the map.
 
-pub mod build;
-pub mod cache;
+pub mod api;
+pub mod base;
 pub mod commands;
 pub mod config;
 pub mod diagnostics;
-pub mod digest;
+pub mod engine;
 pub mod environment;
-pub mod error;
-pub mod files;
+pub mod graph;
 pub mod index;
+pub mod init;
 pub mod inputs;
-pub mod makefile;
 pub mod ownership;
-pub mod plan;
 pub mod python;
 pub mod serve;
-pub mod shell;
-pub mod sphinx;
-pub mod stubs;
-pub mod timings;
+pub mod store;

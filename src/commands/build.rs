@@ -3,13 +3,14 @@
 use super::cli::Extras;
 use super::session::{Session, findings};
 use super::{Outcome, steps};
-use crate::build::{self, Report};
+use crate::base::diagnostic::{Diagnostic, Level};
+use crate::base::error::{Error, Result};
+use crate::base::shell::{Shell, counted};
 use crate::config::resolve::Form;
 use crate::config::{Job, nearest, paths, targets};
-use crate::diagnostics::{self, Diagnostic, Level};
+use crate::diagnostics;
+use crate::engine::{self, Report};
 use crate::environment;
-use crate::error::{Error, Result};
-use crate::shell::{Shell, counted};
 
 /// More than this many differences from a clean build say nothing new.
 const DIFFERENCES_SHOWN: usize = 20;
@@ -105,7 +106,7 @@ pub fn stubs(session: &Session, shell: &Shell) -> Result<Outcome> {
 
 fn run(session: &Session, shell: &Shell) -> Result<(Job, Report)> {
     let built = session.prepare(shell).and_then(|job| {
-        let report = build::run(session.project(), &job, shell);
+        let report = engine::run(session.project(), &job, shell);
         shell.end_progress();
         Ok((
             job.clone(),
@@ -189,7 +190,7 @@ fn verify(
     if !wanted {
         return Ok(None);
     }
-    let differences = build::verify(session.project(), job, shell, report)?;
+    let differences = engine::verify(session.project(), job, shell, report)?;
     shell.end_progress();
     if differences.is_empty() {
         shell.status("Verified", "the same as a clean build");

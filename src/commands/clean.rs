@@ -7,14 +7,15 @@ use serde_json::json;
 
 use super::cli::{CleanArgs, Global};
 use super::{Outcome, session};
+use crate::base::error::{Error, Result};
+use crate::base::files;
+use crate::base::shell::{Shell, counted};
 use crate::config::flags::{Extra, Shared};
 use crate::config::layout::{self, Layout};
 use crate::config::resolve::{CACHE_NAME, Form, Request, Resolved};
 use crate::config::{Mode, Project, paths, targets};
-use crate::error::{Error, Result};
+use crate::engine;
 use crate::ownership::{self, Folder, Removed, VERSION_CONTROL, Wanted};
-use crate::shell::{Shell, counted};
-use crate::{build, files};
 
 /// Folders that Sphinx and common extensions make beside the output.
 const BY_PRODUCTS: [&str; 5] = [
@@ -78,7 +79,7 @@ fn clean(
     refuse_sources(&resolved, empties)?;
 
     let lock = (project.cache.is_dir())
-        .then(|| build::lock(project, shell))
+        .then(|| engine::lock(project, shell))
         .transpose()?;
     let (caches, sites) = (caches(project), output_folders(&resolved));
     let (mut stubs, mut outputs) = (Removed::default(), Removed::default());
@@ -87,8 +88,8 @@ fn clean(
             cache: cache.clone(),
             ..project.clone()
         };
-        stubs.add(build::remove_stubs(&project)?);
-        for mut ledger in build::ledgers_in(&project, &sites)? {
+        stubs.add(engine::remove_stubs(&project)?);
+        for mut ledger in engine::ledgers_in(&project, &sites)? {
             let folder = ledger.folder();
             if folder.starts_with(&project.build) || sites.iter().any(|site| site == folder) {
                 outputs.add(ledger.remove_all_but(&Wanted::new([]))?);

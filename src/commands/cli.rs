@@ -9,10 +9,10 @@ use clap::{
     ValueHint,
 };
 
+use crate::base::diagnostic::Format;
+use crate::base::shell::Shell;
 use crate::config::flags::{Loudness, Shared};
 use crate::config::targets;
-use crate::diagnostics::Format;
-use crate::shell::Shell;
 
 pub const STYLES: Styles = Styles::styled()
     .header(AnsiColor::Green.on_default().bold())

@@ -10,14 +10,14 @@ use clap::{CommandFactory, Parser};
 use super::cli::{Extras, Folders, Global, Running};
 use super::session::{self, Session};
 use super::{Outcome, build, clean, help, show_usage};
+use crate::base::error::{Error, IoContext, Result};
+use crate::base::interrupt::run_to_end;
+use crate::base::shell::Shell;
 use crate::config::flags::Extra;
 use crate::config::layout::{Hints, Layout};
 use crate::config::resolve::{Form, Request};
 use crate::config::{Mode, paths, targets};
 use crate::environment;
-use crate::error::{Error, IoContext, Result};
-use crate::shell::Shell;
-use crate::sphinx::run_to_end;
 
 const OWN_WITH_VALUE: [&str; 3] = ["--python", "--config", "--message-format"];
 const OWN_SWITCHES: [&str; 4] = ["--timings", "--no-tunings", "--open", "--verify"];

@@ -1,8 +1,8 @@
 //! `completions`, `manpage` and `schema`: files made from the definitions of the command line and the config.
 
 use super::{Outcome, cli};
+use crate::base::shell::Shell;
 use crate::config::file;
-use crate::shell::Shell;
 
 pub fn completions(kind: clap_complete::Shell, shell: &Shell) -> Outcome {
     let mut script = Vec::new();

@@ -6,12 +6,12 @@ use clap::CommandFactory;
 
 use super::cli::{self, Cli, Folders, Global, STYLES};
 use super::{Outcome, session};
+use crate::base::error::{Error, Result};
+use crate::base::shell::{Shell, printable};
 use crate::config::file::Target;
 use crate::config::layout::{self, Hints};
 use crate::config::load::Config;
 use crate::config::{nearest, paths, targets};
-use crate::error::{Error, Result};
-use crate::shell::{Shell, printable};
 
 const FOOTER: &str =
     "An extension's builder is a target too. `docsbuild help NAME` lists the options of one.";

@@ -12,16 +12,17 @@ mod serve;
 mod session;
 mod status;
 mod steps;
+mod timings;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::error::ContextKind;
 
+use crate::base::error::{IoContext, Result};
+use crate::base::shell::{Shell, printable};
 use crate::config::{Mode, targets};
-use crate::error::{IoContext, Result};
 use crate::index::large;
-use crate::shell::{Shell, printable};
 use cli::Command;
 use route::Route;
 
@@ -46,7 +47,7 @@ pub fn main(args: Vec<OsString>) -> ExitCode {
         let printed = large::Store(store.into()).print_facts(file.as_ref());
         return printed.map_or(COULD_NOT.into(), |()| ExitCode::SUCCESS);
     }
-    crate::sphinx::stop_on_interrupt();
+    crate::base::interrupt::stop_on_interrupt();
     let mut shell = Shell::default();
     let outcome = match route::choose(args) {
         Route::Own { command, args } => run_own(command.as_deref(), args, &mut shell),

@@ -7,11 +7,11 @@ use std::time::SystemTime;
 use super::cli::{Global, ServeArgs};
 use super::session::Session;
 use super::{Outcome, steps};
-use crate::build::{self, Standby};
+use crate::base::error::{Error, Result};
+use crate::base::shell::Shell;
 use crate::config::{Job, Mode, paths, targets};
-use crate::error::{Error, Result};
+use crate::engine::{self, Standby};
 use crate::serve::{Burst, Inputs, Problems, Server, Watcher};
-use crate::shell::Shell;
 
 /// Where a build fails, or runs a command, its own writes can pass for edits. A loop ends after this many.
 const DOUBTFUL_REBUILDS: usize = 2;
@@ -97,7 +97,7 @@ impl Serving<'_> {
         if self.failed || burst.settings {
             return true;
         }
-        self.standby.is_edited = build::is_edited(self.session.project(), &self.job, &burst.paths);
+        self.standby.is_edited = engine::is_edited(self.session.project(), &self.job, &burst.paths);
         // Another command may have built the change already.
         self.standby.is_edited || self.publish().is_err()
     }
@@ -136,7 +136,7 @@ impl Serving<'_> {
         let is_final = session.resolved.target.after.is_empty();
         self.standby.on_page = is_final.then(|| Rc::new(publish) as _);
         let began = SystemTime::now();
-        let report = build::run_warm(session.project(), job, shell, &mut self.standby);
+        let report = engine::run_warm(session.project(), job, shell, &mut self.standby);
         shell.end_progress();
         let mut report = report?;
         shell.diagnostics(&report.diagnostics);
@@ -155,7 +155,7 @@ impl Serving<'_> {
     }
 
     fn publish(&self) -> Result<()> {
-        let _lock = build::lock(self.session.project(), self.shell)?;
+        let _lock = engine::lock(self.session.project(), self.shell)?;
         self.server.publish(&self.job.out_dir)
     }
 

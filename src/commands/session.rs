@@ -7,16 +7,16 @@ use serde::Serialize;
 
 use super::cli::{BuildArgs, Folders, Global, Running};
 use super::steps;
-use crate::build::{Report, Summary};
+use crate::base::diagnostic::{Diagnostic, Level};
+use crate::base::error::{IoContext, Result};
+use crate::base::render::Checkout;
+use crate::base::shell::{Shell, counted};
 use crate::config::flags::Extra;
 use crate::config::layout::{Hints, Layout};
 use crate::config::resolve::{Form, Request, Resolved};
 use crate::config::{Job, Mode, Project, paths};
-use crate::diagnostics::render::Checkout;
-use crate::diagnostics::{Diagnostic, Level};
+use crate::engine::{Report, Summary};
 use crate::environment::Choice;
-use crate::error::{IoContext, Result};
-use crate::shell::{Shell, counted};
 
 #[derive(Clone)]
 pub struct Session {
@@ -111,7 +111,12 @@ impl Session {
         let started = Instant::now();
         let resolved = Resolved::new(Layout::find(&request.cwd, &hints)?, request.clone())?;
         let flags = &resolved.flags;
-        shell.set_checkout(Checkout::of(&resolved.project));
+        let project = &resolved.project;
+        shell.set_checkout(Checkout {
+            root: project.root.clone(),
+            repository: project.repository.clone(),
+            conf: project.conf_dir.as_ref().map(|it| it.join("conf.py")),
+        });
         shell.set_verbosity(flags.shared.loudness.verbosity());
         if global.color == clap::ColorChoice::Auto && (flags.color || flags.no_color) {
             shell.set_color(if flags.color {
@@ -183,7 +188,7 @@ impl Session {
     /// The last lines of a build: its timings, the summary for a program, and the one for a person.
     pub fn conclude(&self, job: &Job, report: &Report, remarks: &[String], shell: &Shell) {
         if job.timings {
-            crate::timings::show(&report.timings, self.started.elapsed(), shell);
+            crate::commands::timings::show(&report.timings, self.started.elapsed(), shell);
         }
         let warnings = findings(&report.diagnostics);
         let writes = job.mode == Mode::Build && self.resolved.target.run.is_empty();

@@ -5,12 +5,12 @@ use serde::Serialize;
 use super::Outcome;
 use super::cli::{Global, StatusArgs};
 use super::session::Session;
-use crate::build::{self, Status};
+use crate::base::diagnostic::Format;
+use crate::base::error::Result;
+use crate::base::shell::{Shell, counted, printable};
 use crate::config::Mode;
-use crate::diagnostics::Format;
+use crate::engine::{self, Status};
 use crate::environment::Choice;
-use crate::error::Result;
-use crate::shell::{Shell, counted, printable};
 
 /// Without `-v`, a list ends after this many lines.
 const LINES_SHOWN: usize = 20;
@@ -31,7 +31,7 @@ pub fn run(global: &Global, args: StatusArgs, shell: &mut Shell) -> Result<Outco
     };
     let session = Session::from_flags(global, args.build, mode, target, shell)?;
     let status = match session.interpreter()? {
-        Choice::Ready(python) => build::status(session.project(), &session.resolved.job(python))?,
+        Choice::Ready(python) => engine::status(session.project(), &session.resolved.job(python))?,
         Choice::Missing(_) => Status {
             fresh: false,
             changes: vec!["the environment for `[python] requirements` has to be made".to_owned()],

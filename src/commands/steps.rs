@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
 
 use super::Outcome;
-use crate::build;
+use crate::base::error::{Error, IoContext, Result};
+use crate::base::interrupt::run_to_end;
+use crate::base::shell::{Shell, Verbosity};
 use crate::config::resolve::{Form, Resolved};
 use crate::config::{Job, paths};
+use crate::engine;
 use crate::environment;
-use crate::error::{Error, IoContext, Result};
-use crate::shell::{Shell, Verbosity};
-use crate::sphinx::run_to_end;
 
 pub fn before(resolved: &Resolved, job: &Job, shell: &Shell) -> Result<()> {
     run_all(&resolved.target.before, "before", resolved, job, shell)
@@ -36,7 +36,7 @@ fn run_on_output(
         return Ok(());
     }
     let run = || run_all(steps, key, resolved, job, shell);
-    build::with_outputs_noted(&resolved.project, job, shell, run)?
+    engine::with_outputs_noted(&resolved.project, job, shell, run)?
 }
 
 fn run_all(
@@ -151,11 +151,11 @@ pub fn second_stage(resolved: &Resolved, job: &Job, shell: &Shell) -> Result<Out
         return Ok(Outcome::Done);
     };
     let make = || run_make(goal, resolved, job, shell);
-    build::with_outputs_noted(&resolved.project, job, shell, make)?
+    engine::with_outputs_noted(&resolved.project, job, shell, make)?
 }
 
 fn run_make(goal: &str, resolved: &Resolved, job: &Job, shell: &Shell) -> Result<Outcome> {
-    let _lock = build::lock(&resolved.project, shell)?;
+    let _lock = engine::lock(&resolved.project, shell)?;
     let is_latex = job.builder == "latex";
     let usual = if cfg!(windows) && is_latex {
         job.out_dir.join("make.bat")

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer, Serialize};
 
-use crate::error::Error;
+use crate::base::error::Error;
 use crate::python::facts::is_dotted_name;
 
 pub const SECTIONS: [&str; 7] = [

@@ -8,8 +8,8 @@ use clap::{ArgAction, Args, Parser, ValueHint};
 
 use super::file::Jobs;
 use super::paths;
-use crate::error::{Error, Result};
-use crate::shell::Verbosity;
+use crate::base::error::{Error, Result};
+use crate::base::shell::Verbosity;
 
 #[derive(Args, Clone, Copy, Debug, Default)]
 pub struct Loudness {

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::load::Config;
 use super::paths;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 const USUAL_SOURCES: [&str; 4] = ["docs", "doc", "docs/source", "doc/source"];
 

@@ -8,8 +8,8 @@ use toml::de::{DeTable, DeValue};
 
 use super::file::{Settings, Target};
 use super::{flags, mistakes, paths, targets};
-use crate::diagnostics::Place;
-use crate::error::{Error, Result};
+use crate::base::diagnostic::Place;
+use crate::base::error::{Error, Result};
 
 pub const FILE_NAME: &str = "docsbuild.toml";
 pub const PYPROJECT: &str = "pyproject.toml";

@@ -6,7 +6,7 @@ use serde_json::Value as Schema;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::error::Error;
+use crate::base::error::Error;
 
 type Mistake = (Error, Range<usize>);
 

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Component, Path, PathBuf};
 
-use crate::error::{Error, IoContext, Result};
+use crate::base::error::{Error, IoContext, Result};
 
 /// The most bytes that a config, a Makefile or a requirements file may have.
 pub const TEXT_LIMIT: u64 = 4 << 20;

@@ -8,7 +8,7 @@ use super::flags::Extra;
 use super::layout::{self, Layout};
 use super::load::Config;
 use super::{Check, Inputs, Job, Mode, Project, paths, targets};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 pub const CACHE_NAME: &str = ".docsbuild";
 

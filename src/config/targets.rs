@@ -1,6 +1,6 @@
 //! The names that can follow `docsbuild`: its commands, and the targets that every Sphinx has.
 
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 pub const COMMANDS: [&str; 10] = [
     "check",

@@ -9,7 +9,7 @@ use regex::Regex;
 use serde::Deserialize;
 
 use super::{Diagnostic, Place};
-use crate::error::{Error, IoContext, Result};
+use crate::base::error::{Error, IoContext, Result};
 
 const VERSION: i64 = 1;
 const HEADER: &str =
@@ -96,7 +96,10 @@ fn portable(file: &str, root: &Path) -> String {
         return installed.to_owned();
     }
     let relative = pathdiff::diff_paths(file, root).filter(|_| Path::new(file).is_absolute());
-    relative.map_or_else(|| file.to_owned(), |path| super::render::slashed(&path))
+    relative.map_or_else(
+        || file.to_owned(),
+        |path| crate::base::render::slashed(&path),
+    )
 }
 
 /// The opening paragraph, less any traceback: what follows it is quoted source, which other edits change.

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use super::baseline::{Baseline, Key};
 use super::{Diagnostic, Level};
+use crate::base::error::Result;
 use crate::config::Project;
-use crate::error::Result;
 
 /// A long list of fixed warnings would hide the new ones.
 const FIXED_SHOWN: usize = 10;
@@ -28,7 +28,7 @@ pub fn gate(
     update_baseline: bool,
 ) -> Result<Verdict> {
     let (path, root) = (&project.check.baseline, &project.root);
-    let name = super::render::slashed(path.strip_prefix(root).unwrap_or(path));
+    let name = crate::base::render::slashed(path.strip_prefix(root).unwrap_or(path));
     let (allowed, found): (Vec<_>, Vec<_>) = diagnostics
         .into_iter()
         .partition(|found| found.level != Level::Note && is_allowed(found, &project.check.allow));
@@ -166,7 +166,7 @@ fn fixed_note(unused: &BTreeMap<Key, usize>, name: &str) -> Option<Diagnostic> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::diagnostics::Place;
+    use crate::base::diagnostic::Place;
 
     fn warning(file: &str, object: &str, line: usize) -> Diagnostic {
         let place = Place::new(file, &"x\n".repeat(line), 2 * line - 2..2 * line - 1);

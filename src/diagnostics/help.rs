@@ -136,7 +136,7 @@ fn is_plain_word(text: &str) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::diagnostics::{Level, Place};
+    use crate::base::diagnostic::{Level, Place};
 
     #[test]
     fn remedies_quote_the_users_own_text() {

@@ -1,121 +1,19 @@
-//! One diagnostic type, the locating of Sphinx's warnings, and a renderer for each format.
+//! Locates Sphinx's warnings, and decides which of them fail a build.
 
 mod baseline;
 mod gate;
 mod help;
 mod locate;
 pub mod message;
-mod place;
-pub mod render;
 mod suggest;
+#[cfg(test)]
+mod tests;
 
 use serde::{Deserialize, Serialize};
 
+use crate::base::diagnostic::{Blamed, Diagnostic, Level, Place, Precision};
 pub use gate::{Verdict, gate};
 pub use locate::{Sources, locate};
-pub use place::{Place, Position};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Level {
-    Error,
-    Warning,
-    /// A hint of docsbuild's own, which fails nothing.
-    Note,
-}
-
-impl Level {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Error => "error",
-            Self::Warning => "warning",
-            Self::Note => "note",
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Precision {
-    Exact,
-    Line,
-    Object,
-    None,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
-pub enum Format {
-    #[default]
-    Human,
-    Short,
-    Json,
-    Github,
-    Sarif,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Diagnostic {
-    pub level: Level,
-    pub code: Option<String>,
-    pub message: String,
-    /// The message before Sphinx translated it, if it did.
-    #[serde(default)]
-    pub english: Option<String>,
-    pub place: Option<Place>,
-    pub precision: Precision,
-    pub object: Option<String>,
-    pub help: Vec<String>,
-    /// Other places that matter, such as the first of two duplicates.
-    pub related: Vec<Place>,
-    /// The reST that Sphinx parsed, when the offending text is in no file.
-    pub parsed: Option<Place>,
-    pub notes: Vec<String>,
-    /// It is on a later use of a name within one annotation. A baseline counts only the first.
-    #[serde(default)]
-    pub is_repeat: bool,
-    /// The page that Sphinx names, where the text turned out to be elsewhere. A baseline may have it there.
-    #[serde(default)]
-    pub blamed: Option<Blamed>,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Blamed {
-    pub file: String,
-    /// What the line is about, on a generated page.
-    pub object: Option<String>,
-}
-
-impl Diagnostic {
-    pub fn new(level: Level, message: impl Into<String>) -> Self {
-        Self {
-            level,
-            code: None,
-            message: message.into(),
-            english: None,
-            place: None,
-            precision: Precision::None,
-            object: None,
-            help: Vec::new(),
-            related: Vec::new(),
-            parsed: None,
-            notes: Vec::new(),
-            is_repeat: false,
-            blamed: None,
-        }
-    }
-
-    /// The wording that is the same in every locale, which is what any rule must read.
-    pub fn in_english(&self) -> &str {
-        self.english.as_ref().unwrap_or(&self.message)
-    }
-
-    #[must_use]
-    pub fn at(mut self, place: Place) -> Self {
-        self.place = Some(place);
-        self.precision = Precision::Exact;
-        self
-    }
-}
 
 /// A warning as the bridge reported it. It is stored with its document and located at report time.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

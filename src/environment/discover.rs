@@ -5,8 +5,8 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::pyenv;
+use crate::base::error::{Error, Result};
 use crate::config::{layout, paths};
-use crate::error::{Error, Result};
 
 /// The interpreter of the environment in `prefix`: a virtual one, or conda's.
 pub fn interpreter_in(prefix: &Path) -> Option<PathBuf> {

@@ -8,11 +8,11 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use super::{discover, requirements};
+use crate::base::digest::Digest;
+use crate::base::error::{Error, IoContext, Result};
+use crate::base::shell::Shell;
 use crate::config::load::Config;
 use crate::config::{Project, paths};
-use crate::digest::Digest;
-use crate::error::{Error, IoContext, Result};
-use crate::shell::Shell;
 
 const MARK: &str = "docsbuild-finished";
 const NAME_LENGTH: usize = 16;
@@ -182,9 +182,10 @@ impl Managed {
         // As its (empty) input the installer holds the lock too, and so keeps it if only docsbuild is killed.
         let input = lock.try_clone().doing("share the lock in", &self.home)?;
         command.current_dir(&self.config.base).stdin(input);
-        let output =
-            crate::sphinx::run_to_end(command.stdout(Stdio::piped()).stderr(Stdio::piped()))
-                .doing("run", &program)?;
+        let output = crate::base::interrupt::run_to_end(
+            command.stdout(Stdio::piped()).stderr(Stdio::piped()),
+        )
+        .doing("run", &program)?;
         if shell.is_verbose() || !output.status.success() {
             shell.pass_on(&output.stdout);
             shell.pass_on(&output.stderr);

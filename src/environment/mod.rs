@@ -7,10 +7,10 @@ mod requirements;
 
 use std::path::{Path, PathBuf};
 
+use crate::base::error::Result;
+use crate::base::shell::Shell;
 use crate::config::Project;
 use crate::config::load::Config;
-use crate::error::Result;
-use crate::shell::Shell;
 
 pub use discover::{has_sphinx_nearby, named, nearby, script_folders, sphinx_version};
 pub use managed::Managed;

@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
+use crate::base::digest::Digest;
+use crate::base::error::{Error, Result};
 use crate::config::load::{Config, PYPROJECT};
 use crate::config::paths;
-use crate::digest::Digest;
-use crate::error::{Error, Result};
 
 /// The words that pip and uv take for these lines. An option's value is the rest of its line, spaces too.
 pub fn arguments(lines: &[String]) -> Vec<String> {

@@ -1,6 +1,6 @@
 //! A file's facts as they are stored: a checksum, then JSON.
 
-use crate::digest::Digest;
+use crate::base::digest::Digest;
 use crate::python::facts::Module;
 
 /// Part of each checksum, so that facts of another shape count as damaged.

@@ -14,9 +14,9 @@ use std::sync::OnceLock;
 use rayon::prelude::*;
 
 pub use self::names::{Definition, Exports, Names, Target};
-use crate::diagnostics::{Diagnostic, Level};
-use crate::digest::Digest;
-use crate::error::Result;
+use crate::base::diagnostic::{Diagnostic, Level};
+use crate::base::digest::Digest;
+use crate::base::error::Result;
 use crate::python::extract;
 use crate::python::facts::{Module, is_identifier};
 use crate::python::source::Unusable;

@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use walkdir::WalkDir;
 
 use super::ABSENT;
-use crate::digest::Digest;
+use crate::base::digest::Digest;
 
 const READING_SUBCOMMANDS: &[&str] = &[
     "blame",

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::{ABSENT, Anchors};
-use crate::digest::Digest;
+use crate::base::digest::Digest;
 
 /// These come with one way of making an environment and not with another, and no page depends on them.
 const INSTALLERS: &[&str] = &[

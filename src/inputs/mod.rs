@@ -24,7 +24,7 @@ pub use sightings::Sightings;
 pub use tree::{Tree, is_python};
 pub use vault::{Concealed, Vault};
 
-use crate::digest::Digest;
+use crate::base::digest::Digest;
 
 /// The value of a file or variable that does not exist.
 pub const ABSENT: Digest = Digest([0; 16]);

@@ -10,8 +10,8 @@ use super::hashes::Hashed;
 use super::{
     ABSENT, Anchor, Anchors, Change, FileHashes, Input, Moment, Vault, command, folders, settings,
 };
+use crate::base::digest::Digest;
 use crate::config::{Job, Project};
-use crate::digest::Digest;
 
 pub struct Observer<'a> {
     project: &'a Project,

@@ -7,8 +7,8 @@ use globset::GlobBuilder;
 use walkdir::WalkDir;
 
 use super::{ABSENT, Anchors};
+use crate::base::digest::Digest;
 use crate::config::{Job, Project};
-use crate::digest::Digest;
 
 /// A shell changes these by itself from one command to the next.
 const SHELL_BOOKKEEPING: &[&str] = &[

@@ -9,9 +9,9 @@ use serde::{Deserialize, Serialize};
 
 use super::journal::{self, Claim, Snapshot};
 use super::{Digests, Folder, Mark, Objection, Removal, VERSION_CONTROL, Wanted, marks};
-use crate::digest::Digest;
-use crate::error::{IoContext, Result};
-use crate::files;
+use crate::base::digest::Digest;
+use crate::base::error::{IoContext, Result};
+use crate::base::files;
 use crate::inputs::{Moment, joined};
 
 const PREFIX: &str = "outputs-";

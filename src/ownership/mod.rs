@@ -19,10 +19,10 @@ use serde::{Deserialize, Serialize};
 pub use self::journal::{Heartbeat, Snapshot};
 pub use self::ledger::{Ledger, Removed};
 pub use self::same_file::Wanted;
+use crate::base::diagnostic::{Diagnostic, Level};
+use crate::base::digest::Digest;
+use crate::base::error::{Error, Result};
 use crate::config::paths::shown;
-use crate::diagnostics::{Diagnostic, Level};
-use crate::digest::Digest;
-use crate::error::{Error, Result};
 use crate::inputs::ABSENT;
 
 /// A repository in an output folder is never ours, whoever wrote into it.

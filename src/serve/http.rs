@@ -15,9 +15,10 @@ use serde::Serialize;
 use tokio::sync::watch;
 
 use super::site::Site;
-use crate::diagnostics::{Diagnostic, Level, render};
-use crate::digest::Digest;
-use crate::error::{Error, Result};
+use crate::base::diagnostic::{Diagnostic, Level};
+use crate::base::digest::Digest;
+use crate::base::error::{Error, Result};
+use crate::base::render;
 
 const SCRIPT: &str = "/_docsbuild/reload.js";
 /// Followed by the path of a page. With the last answer's `change` as the query, it waits for the next one.

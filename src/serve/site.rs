@@ -11,8 +11,8 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::SystemTime;
 
-use crate::digest::Digest;
-use crate::error::{IoContext, Result};
+use crate::base::digest::Digest;
+use crate::base::error::{IoContext, Result};
 
 /// Old versions of files may take this much room, or as much as the site does, before the copy starts afresh.
 const SPARE_BYTES: u64 = 64 << 20;

@@ -9,8 +9,8 @@ use notify::event::ModifyKind;
 use notify::{ErrorKind, Event, EventKind, EventKindMask, RecursiveMode, Watcher as _};
 
 use super::inputs::Inputs;
-use crate::digest::Digest;
-use crate::error::{Error, Result};
+use crate::base::digest::Digest;
+use crate::base::error::{Error, Result};
 
 /// The silence that ends a save.
 const AFTER_A_SAVE: Duration = Duration::from_millis(15);

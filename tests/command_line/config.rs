@@ -2,7 +2,8 @@
 
 use serde_json::Value;
 
-use crate::{EXAMPLE, Project};
+use crate::EXAMPLE;
+use crate::Project;
 
 fn underlined(text: &str, error: &Value) -> String {
     let number = |key: &str| usize::try_from(error[key].as_u64().unwrap()).unwrap() - 1;

@@ -2,7 +2,8 @@
 
 use std::process::Stdio;
 
-use crate::{EXAMPLE, Project};
+use crate::EXAMPLE;
+use crate::Project;
 
 #[test]
 fn every_form_of_help_lists_the_projects_targets() {

@@ -14,12 +14,12 @@ use walkdir::WalkDir;
 
 use super::Outcome;
 use super::cli::{Global, InitArgs};
+use crate::base::diagnostic::{Diagnostic, Level, Place, Precision};
+use crate::base::error::{Error, IoContext, Result};
+use crate::base::shell::Shell;
 use crate::config::load::{Config, FILE_NAME};
 use crate::config::{layout, paths};
-use crate::diagnostics::{Diagnostic, Level, Place, Precision};
-use crate::error::{Error, IoContext, Result};
-use crate::makefile::{self, Omission, Translation};
-use crate::shell::Shell;
+use crate::init::{self, Omission, Translation};
 use document::Document;
 
 /// What `init` is about to write, and what it has to say.
@@ -192,7 +192,7 @@ fn read_makefile(
             continue;
         };
         let (name, text) = (paths::shown(root, &file), paths::read_text(&file)?.content);
-        match makefile::translate(&text, &paths::relative(root, &folder)) {
+        match init::translate(&text, &paths::relative(root, &folder)) {
             Some(translation) if root.join(&translation.source).is_dir() => {
                 shell.status("Reading", &name);
                 let mut notes = notes(&translation.omissions, &name, &text);
@@ -335,7 +335,7 @@ fn depends_on_cwd(source: &Path) -> bool {
 }
 
 fn create(path: &Path, text: &str) -> Result<()> {
-    crate::files::create_parent(path)?;
+    crate::base::files::create_parent(path)?;
     let mut file = File::create_new(path).doing("create", path)?;
     file.write_all(text.as_bytes())
         .inspect_err(|_| drop(fs::remove_file(path)))

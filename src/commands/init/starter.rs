@@ -7,11 +7,11 @@ use unicode_width::UnicodeWidthStr;
 
 use super::Proposal;
 use super::document::Document;
+use crate::base::diagnostic::{Diagnostic, Level};
+use crate::base::error::{Error, Result};
 use crate::config::load::PYPROJECT;
 use crate::config::paths;
-use crate::diagnostics::{Diagnostic, Level};
 use crate::environment;
-use crate::error::{Error, Result};
 
 const CODE_FOLDERS: [&str; 4] = ["src", ".", "lib", "python"];
 const NOT_THE_PRODUCT: [&str; 13] = [

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use regex::Regex;
 
 use super::file::{File, grouped};
-use crate::diagnostics::Place;
+use crate::base::diagnostic::Place;
 
 static DECLARATION: LazyLock<Regex> = LazyLock::new(|| {
     let forms = [

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::path::PathBuf;
 
-use crate::diagnostics::Place;
+use crate::base::diagnostic::Place;
 use crate::python::ink::{checksum, is_blank};
 use crate::python::outline::Outline;
 

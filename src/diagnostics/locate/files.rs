@@ -107,9 +107,8 @@ impl<'a> Files<'a> {
         let path = paths::resolve(&project.source, &given);
         let known = self.read.borrow().get(&path).cloned();
         let file = known.unwrap_or_else(|| {
-            let name = crate::diagnostics::render::slashed(
-                path.strip_prefix(&project.root).unwrap_or(&path),
-            );
+            let name =
+                crate::base::render::slashed(path.strip_prefix(&project.root).unwrap_or(&path));
             Some(Rc::new(File::new(
                 path.clone(),
                 name,

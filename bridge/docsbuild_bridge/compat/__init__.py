@@ -1,0 +1,1 @@
+"""Small pieces that depend on Sphinx's private names, and decide nothing."""

@@ -1,0 +1,76 @@
+"""The search index, kept whole when only some pages are written, or when several processes write them."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from ..trace import routing
+
+_BY_DOCUMENT = ("_titles", "_filenames", "_all_titles", "_index_entries")
+_BY_WORD = ("_mapping", "_title_mapping")
+
+
+def add_earlier(builder: Any, except_for: set[str]) -> bool:
+    """Adds what the last build indexed to what this one has. Says whether that could be loaded."""
+    fed = tables(builder.indexer)
+    is_loaded = _load_except(builder, except_for)
+    merge(builder.indexer, fed)
+    return is_loaded
+
+
+def _load_except(builder: Any, rewritten: set[str]) -> bool:
+    indexer = builder.indexer
+    try:
+        with (
+            routing.paused(),
+            open(os.path.join(builder.outdir, builder.searchindex_filename), encoding="utf-8") as file,
+        ):
+            frozen = builder.indexer_format.load(file)
+        indexer.load(None, _Loaded(frozen))
+    except (OSError, ValueError, KeyError):
+        return False
+    # Sphinx's own loading forgets these.
+    entries: dict[str, list[tuple[str, str, str]]] = {}
+    for entry, uses in frozen["indexentries"].items():
+        for position, anchor, is_main in uses:
+            entries.setdefault(frozen["docnames"][position], []).append((entry, anchor, "main" if is_main else ""))
+    indexer._index_entries = entries
+    for table in _BY_DOCUMENT:
+        for name in rewritten:
+            getattr(indexer, table).pop(name, None)
+    for table in _BY_WORD:
+        for documents in getattr(indexer, table).values():
+            documents -= rewritten
+    return True
+
+
+class _Loaded:
+    def __init__(self, frozen: Any) -> None:
+        self.load = lambda _stream: frozen
+
+
+def start_empty(indexer: Any) -> None:
+    for table in (*_BY_DOCUMENT, *_BY_WORD):
+        setattr(indexer, table, {})
+
+
+def tables(indexer: Any) -> dict[str, Any]:
+    return {table: getattr(indexer, table) for table in (*_BY_DOCUMENT, *_BY_WORD)}
+
+
+def merge(indexer: Any, other: dict[str, Any]) -> None:
+    for table in _BY_DOCUMENT:
+        getattr(indexer, table).update(other[table])
+    for table in _BY_WORD:
+        own = getattr(indexer, table)
+        for word, documents in other[table].items():
+            own.setdefault(word, set()).update(documents)
+
+
+def tidy(indexer: Any, documents: set[str]) -> None:
+    """As after one process fed it every page in turn."""
+    entries = indexer._index_entries
+    indexer._index_entries = {name: entries[name] for name in sorted(entries) if name in documents}
+    for table in _BY_WORD:
+        setattr(indexer, table, {word: found for word, found in getattr(indexer, table).items() if found})

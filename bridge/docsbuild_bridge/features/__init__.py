@@ -1,0 +1,1 @@
+"""What docsbuild adds to Sphinx. No feature imports another; the modules beside them are shared."""

@@ -1,0 +1,321 @@
+"""Lends modules the docs and stand-ins that autodoc needs, for as long as one directive makes its text.
+
+Everything is taken back afterwards, so no page depends on which others were read before it.
+"""
+
+from __future__ import annotations
+
+import inspect
+import re
+import sys
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ...trace import tracking
+from .. import facts
+from ..definitions import Definition, Parameter, Signature
+from . import standins
+from .analyzers import Analyzers, import_module
+from .inspection import (
+    MISSING,
+    attribute_of,
+    contradicts,
+    has_only_its_types_doc,
+    is_mocked_stub,
+    own_annotations,
+    readers_of,
+    refuses_inspection,
+)
+
+if TYPE_CHECKING:
+    from sphinx.config import Config
+
+
+class Lent(NamedTuple):
+    module: ModuleType
+    #: The name below the module.
+    qualname: str
+    value: object
+    definition: Definition | None
+
+
+class Loan(ExitStack):
+    def __init__(self, config: Config, generated: bool) -> None:
+        super().__init__()
+        self._config, self._facts, self._analyzers = config, facts.current(), Analyzers(self)
+        #: On an `[api]` page, where undocumented names are shown too.
+        self.generated = generated
+        #: By full name, what has type parameters or comes from a `type` statement.
+        self.generics: dict[str, Definition] = {}
+        self._modules: dict[str, ModuleType | None] = {}
+        self._extras: dict[str, dict[str, object]] = {}
+        self._names: dict[tuple[str, str], Lent] = {}
+
+    def module(self, name: str, or_source: bool = False) -> ModuleType | None:
+        """None for a module that is not the project's, or fails to import: autodoc will say why.
+
+        With `or_source`, the latter gives a stand-in.
+        """
+        if name not in self._modules:
+            definition = self._facts.module(name)
+            self._modules[name] = self._import(definition, or_source) if definition else None
+        return self._modules[name]
+
+    def named(self, dotted: str, modules_too: bool = False) -> Lent | None:
+        """Lends what it takes to describe the object with this full name."""
+        parts = dotted.split(".")
+        for split in range(len(parts) - 1, 0, -1):
+            module_name, name = ".".join(parts[:split]), parts[split]
+            if self._facts.module(module_name) is None:
+                continue
+            found = self._lookup(module_name, name)
+            is_listed = self.generated and not found and split == len(parts) - 1 and self._lists(module_name, name)
+            if (found and found.kind == "module") or not (found or is_listed):
+                break
+            # The page's `automodule` reports a failed import, which need not be repeated for each member.
+            module = self.module(module_name, or_source=self.generated)
+            lent = self.member(module, name, asked_for=True) if module else None
+            return lent._replace(qualname=".".join(parts[split:])) if lent else None
+        if modules_too and (module := self.module(dotted)):
+            return Lent(module, "", module, self._facts.module(dotted))
+        return None
+
+    def members(self, module: ModuleType, asked_for: Iterable[str], options: dict[str, Any]) -> None:
+        """For `automodule`. Only what it would consider is lent, since a doc comment makes it show any import."""
+        definition = self._facts.module(module.__name__)
+        if definition is None:
+            return
+        exports = vars(module).get("__all__")
+        if exports is None and (exports := self._facts.exports(definition)) is not None:
+            self.set(module, "__all__", exports)
+        if "ignore-module-all" in options or not isinstance(exports, (list, tuple)):
+            exports = []
+        names = [name for name, member in definition.members.items() if member.kind != "import"]
+        names += [name for name in exports if isinstance(name, str)]
+        if "imported-members" in options:
+            names += self._facts.bound_in(definition)
+        for name in asked_for:
+            if self._lookup(module.__name__, name):
+                self.member(module, name, asked_for=True)
+        for name in dict.fromkeys(names):
+            found = self._lookup(module.__name__, name)
+            bound = definition.members.get(name)
+            is_unseen = bound is not None and (bound.guarded or bound.path.endswith(".pyi"))
+            if found and found.kind != "module" and (is_unseen or name in exports or name in vars(module)):
+                wanted = "undoc-members" in options and (is_unseen or name in exports)
+                self.member(module, name, asked_for=wanted)
+
+    def member(self, module: ModuleType, name: str, asked_for: bool) -> Lent:
+        """`asked_for` means that the name is shown even with no doc."""
+        key = module.__name__, name
+        if key not in self._names:
+            self._names[key] = self._lend(module, name, asked_for)
+        return self._names[key]
+
+    def set(self, owner: Any, name: str, value: object) -> None:
+        """Sets an attribute of a module or class until the loan ends, past any hook of theirs."""
+        kind: Any = type if isinstance(owner, type) else ModuleType
+        before = owner.__name__ if name == "__name__" else vars(owner).get(name, MISSING)
+        with suppress(AttributeError, TypeError):  # Compiled classes are read-only.
+            kind.__setattr__(owner, name, value)
+            if before is MISSING:
+                self.callback(kind.__delattr__, owner, name)
+            else:
+                self.callback(kind.__setattr__, owner, name, before)
+
+    def _lookup(self, module_name: str, name: str, value: object = MISSING) -> Definition | None:
+        """Where branches import a name from several places, the first that exists and can have given this value."""
+        found = self._facts.lookup(module_name, name)
+        if found and not contradicts(found, value):
+            return found
+        return next((one for one in self._facts.branches(module_name, name) if not contradicts(one, value)), found)
+
+    def _is_placeholder(self, module: ModuleType, name: str, value: object, definition: Definition) -> bool:
+        """Such as the `Options = dict` that spares running code a class under `TYPE_CHECKING`."""
+        importer = self._facts.module(module.__name__)
+        bound = importer.members.get(name) if importer else None
+        is_masked = definition.masked or (bound and bound.masked)
+        if value is MISSING or not is_masked or not (self.generated or definition.doc):
+            return False
+        is_own = str(attribute_of(value, "__module__")).partition(".")[0] == module.__name__.partition(".")[0]
+        says_more = definition.kind in ("class", "function") or definition.value not in (None, "...")
+        return says_more and not is_own
+
+    def _lists(self, module_name: str, name: str) -> bool:
+        """Whether the module offers a name whose definition the index does not have."""
+        module = self._facts.module(module_name)
+        return module is not None and name in (*(self._facts.exports(module) or ()), *self._facts.bound_in(module))
+
+    def _import(self, definition: Definition, or_source: bool) -> ModuleType | None:
+        name = definition.module
+        module = import_module(name, self._config)
+        if module is None and (or_source or definition.path.endswith(".pyi")) and name not in sys.modules:
+            module = sys.modules[name] = standins.module(definition)
+            self.callback(sys.modules.pop, name, None)
+        if not isinstance(module, ModuleType) or module.__name__ != name:
+            return None
+        if definition.doc and not module.__doc__:
+            self.set(module, "__doc__", definition.doc)
+        self._analyzers.of(name, definition.path)
+        return module
+
+    def _lend(self, module: ModuleType, name: str, asked_for: bool) -> Lent:
+        value = attribute_of(module, name)
+        definition = self._lookup(module.__name__, name, value)
+        is_shadowed = issubclass(type(value), ModuleType) and value.__name__ == f"{module.__name__}.{name}"
+        if definition and definition.kind == "module":
+            return Lent(module, name, value, definition)
+        if self.generated and value is not MISSING and refuses_inspection(value):
+            value = standins.Written("")
+            self.set(module, name, value)
+        elif definition and (
+            is_mocked_stub(definition, value) or self._is_placeholder(module, name, value, definition)
+        ):
+            value = standins.of(definition, module.__name__, name)
+            self.set(module, name, value)
+        elif definition and is_shadowed:
+            # Importing the submodule of that name has replaced it.
+            origin = sys.modules.get(definition.module) if definition.module != module.__name__ else None
+            value = vars(origin).get(definition.name, MISSING) if origin else MISSING
+            value = standins.of(definition, module.__name__, name) if value is MISSING else value
+            self.set(module, name, value)
+        elif value is MISSING and (asked_for or (definition and (definition.doc or definition.kind != "variable"))):
+            value = standins.of(definition, module.__name__, name)
+            self._add(module, name, value)
+        if value is MISSING:
+            return Lent(module, name, value, definition)
+        if definition is None or definition.kind in ("variable", "alias"):
+            self._describe_data(module, name, value, definition, asked_for)
+        else:
+            if self.generated and isinstance(value, type) and value.__name__ != name:
+                # Or autodoc would say "alias of" a class that has no page, and list no members.
+                self.set(value, "__name__", name)
+            self._describe(module, name, value, definition)
+        if self.generated and issubclass(type(value), type) and isinstance(value, type):
+            self._blank_field_numbers(module, name, value)
+        return Lent(module, name, value, definition)
+
+    def _add(self, module: ModuleType, name: str, value: object) -> None:
+        """Through `__getattr__`: as a global, a stand-in would change how the module's annotations evaluate."""
+        if module.__name__ not in self._extras:
+            extras: dict[str, object] = self._extras.setdefault(module.__name__, {})
+            listed, before = dir(module), vars(module).get("__getattr__")
+
+            def __getattr__(wanted: str) -> object:
+                if wanted in extras:
+                    return extras[wanted]
+                if before is None:
+                    raise AttributeError(f"module {module.__name__!r} has no attribute {wanted!r}")
+                return before(wanted)
+
+            self.set(module, "__getattr__", __getattr__)
+            self.set(module, "__dir__", lambda: list({*listed, *extras}))
+        self._extras[module.__name__][name] = value
+
+    def _describe_data(
+        self, module: ModuleType, name: str, value: object, definition: Definition | None, asked_for: bool
+    ) -> None:
+        is_own = definition and definition.module == module.__name__ and not isinstance(value, standins.Written)
+        if doc := definition and self._doc_of_data(definition):
+            for reader in readers_of(module, value) if callable(value) else [module.__name__]:
+                self._analyzers.doc(reader, "", name, doc)
+        elif asked_for and (self.generated or not is_own) and has_only_its_types_doc(value):
+            self._analyzers.doc(module.__name__, "", name, "")
+        if definition:
+            # An earlier directive may have copied the annotations from the source, so "missing" is no test.
+            if not is_own:
+                self._annotate(module, name, definition)
+            self._note_generic(f"{module.__name__}.{name}", definition)
+
+    def _blank_field_numbers(self, module: ModuleType, name: str, cls: type) -> None:
+        """A named tuple's "Alias for field number 0" says nothing, and keeps out the text that its class has."""
+        fields = vars(cls).get("_fields") if issubclass(cls, tuple) else None
+        for field in filter(lambda it: isinstance(it, str), fields) if isinstance(fields, tuple) else ():
+            if str(attribute_of(vars(cls).get(field), "__doc__")).startswith("Alias for field number"):
+                for reader in readers_of(module, cls):
+                    for namespace in {name, cls.__qualname__}:
+                        self._analyzers.doc(reader, namespace, field, "")
+
+    def _doc_of_data(self, definition: Definition) -> str | None:
+        """`LIMIT = _core.LIMIT` is a re-export in all but syntax."""
+        is_copy = re.fullmatch(rf"[\w.]+\.{definition.name}", definition.value or "")
+        if definition.doc or not is_copy:
+            return definition.doc
+        origin = self._facts.find(self._facts.resolve(definition, is_copy[0]) or "")
+        return origin.doc if origin and origin.kind in ("variable", "alias") else None
+
+    def _describe(self, module: ModuleType, qualname: str, value: object, definition: Definition) -> None:
+        """A function or class, and all below it."""
+        self._note_generic(f"{module.__name__}.{qualname}", definition)
+        readers = readers_of(module, value)
+        owner, _, name = qualname.rpartition(".")
+        is_undocumented = not attribute_of(value, "__doc__") or has_only_its_types_doc(value)
+        for reader in readers:
+            if definition.doc and is_undocumented and (definition.stub or definition.kind != "function"):
+                self._analyzers.doc(reader, owner, name, definition.doc)
+            if overloads := self._overloads(definition):
+                self._analyzers.overloads(reader, qualname, [standins.signature(definition, one) for one in overloads])
+        if isinstance(value, type) and definition.kind == "class":
+            for member in definition.members.values():
+                self._describe_member(module, qualname, value, member, readers)
+
+    def _overloads(self, definition: Definition) -> list[Signature]:
+        """A hand-written directive for something that runs keeps its signature, whatever the `.pyi` beside it says."""
+        is_own = any(twin.decorated("overload") for twin in definition.twins)
+        overloads = definition.overloads if self.generated or is_own else []
+        if definition.decorated("overload") or not is_own:
+            return overloads
+        # As autodoc does for those that it finds itself, `...` gives way to the implementation's default.
+        defaults = {one.name: one.default for one in definition.signature.parameters if one.default}
+
+        def filled(one: Parameter) -> Parameter:
+            return one._replace(default=defaults.get(one.name, "...")) if one.default == "..." else one
+
+        return [overload._replace(parameters=list(map(filled, overload.parameters))) for overload in overloads]
+
+    def _describe_member(
+        self, module: ModuleType, owner: str, cls: type, member: Definition, readers: Iterable[str]
+    ) -> None:
+        name = member.name
+        is_dunder = name.startswith("__")
+        if member.kind == "import" or (is_dunder and name not in vars(cls)):
+            return
+        value = inspect.getattr_static(cls, name, MISSING)
+        is_unseen = member.guarded or member.path.endswith(".pyi")
+        if member.kind in ("class", "function"):
+            if value is MISSING and (is_unseen or self.generated):
+                value = standins.of(member, cls.__module__, f"{owner}.{name}")
+                self.set(cls, name, value)
+            if name in vars(cls):
+                self._describe(module, f"{owner}.{name}", getattr(value, "__func__", value), member)
+            return
+        is_bare = value is MISSING or isinstance(value, standins.Written)
+        if not is_dunder and (member.doc or (self.generated and is_bare)):
+            for reader in readers:
+                for namespace in {owner, cls.__qualname__}:
+                    self._analyzers.doc(reader, namespace, name, self._doc_of_attribute(member))
+        if is_bare and (is_unseen or member.instance or value is not MISSING) and (member.doc or self.generated):
+            self._annotate(cls, name, member)
+        copied = member.parent.members.get(member.value or "") if member.parent else None
+        is_method = copied is not None and copied.kind == "function"
+        self._note_generic(f"{module.__name__}.{owner}.{name}", copied if copied and is_method else member)
+
+    def _doc_of_attribute(self, member: Definition) -> str:
+        """Its own, or else that of the nearest base that has one."""
+        classes = self._facts.lineage(member.parent) if member.parent else ()
+        docs = (cls.members[member.name].doc for cls in classes if member.name in cls.members)
+        return member.doc or next(filter(None, docs), "")
+
+    def _annotate(self, owner: Any, name: str, definition: Definition) -> None:
+        if definition.annotation:
+            written = standins.annotation(definition, definition.annotation)
+            self.set(owner, "__annotations__", {**own_annotations(owner), name: written})
+
+    def _note_generic(self, fullname: str, definition: Definition) -> None:
+        type_params = [definition.type_params, *(overload.type_params for overload in definition.overloads)]
+        if definition.kind == "alias" or any(type_params):
+            self.generics[fullname] = definition
+            value = definition.value and repr(standins.annotation(definition, definition.value))
+            tracking.depends_on([fullname, type_params, value])

@@ -1,0 +1,152 @@
+"""Asks the options about each object while autodoc generates its text, and keeps their answers for its directive."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from sphinx.util import logging
+from sphinx.util.inspect import safe_getattr
+
+from ....trace import channel, tracking
+from ..model import Docstrings, Item, Option
+from ..signatures import Signature
+
+if TYPE_CHECKING:
+    from docutils.statemachine import StringList
+    from sphinx.application import Sphinx
+
+
+@dataclass
+class Plan:
+    """What is to be done when an object's directive runs."""
+
+    item: Item
+    observations: list[tuple[Option[Any], Any]]
+    #: An option asked for this member, so it must not clash with a description that somebody wrote.
+    is_admitted: bool = False
+    #: The content and its offset of an `attribute` directive for the same name, from the class's docstring.
+    adopted: tuple[StringList, int] | None = None
+
+    def rewrite(self, texts: list[str]) -> list[str]:
+        signatures = [Signature.parse(text) for text in texts]
+        for option, seen in self.observations:
+            option.rewrite(seen, signatures)
+        return list(map(str, signatures))
+
+
+class Generation:
+    def __init__(self, options: list[Option[Any]]) -> None:
+        self.options = options
+        #: By module and name. Directives nest, and the innermost is generated last and runs first.
+        self.plans: dict[tuple[str, str], list[Plan]] = {}
+        #: The names that the document has described so far, and whether an option had asked for each.
+        self.described: dict[tuple[object, ...], bool] = {}
+        self._admitted: set[str] = set()
+        self._signing: list[Item] = []
+
+    def connect(self, app: Sphinx) -> None:
+        app.connect("source-read", self._start_document)
+        app.connect("autodoc-before-process-signature", self._note_inspected, priority=-900)
+        app.connect("autodoc-process-signature", self._note_generated, priority=-900)
+
+    def _start_document(self, app: Sphinx, name: str, source: list[str]) -> None:
+        self.plans.clear()
+        self.described.clear()
+        self._admitted.clear()
+
+    def classified(self, item: Item) -> Item:
+        for option in self.options:
+            with _sparing(item):
+                option.classify(item)
+        return item
+
+    @contextmanager
+    def signing(self, item: Item) -> Iterator[None]:
+        """While autodoc works out the item's signature."""
+        if item.method_signature is None:
+            item.inspected, item.generated = None, ""
+        self._signing.append(item)
+        try:
+            with nullcontext() if item.method_signature is None else logging.suppress_logging():
+                yield
+        finally:
+            self._signing.pop()
+
+    def _note_inspected(self, app: Sphinx, obj: Any, is_bound: bool) -> None:
+        if self._signing and not self._signing[-1].generated:
+            self._signing[-1].inspected = obj
+
+    def _note_generated(
+        self, app: Sphinx, what: str, name: str, obj: Any, options: Any, arguments: str | None, returns: str | None
+    ) -> None:
+        if self._signing and not self._signing[-1].generated:
+            self._signing[-1].generated = (arguments or "()") + (f" -> {returns}" if returns else "")
+
+    def admit(
+        self, owner: Item, options: Mapping[str, Any], members: list[Any], make: Callable[..., Any] | None
+    ) -> dict[str, str]:
+        """The docs that the options vouch for, by member. With `make`, those that `members` lacks are added."""
+        docs: dict[str, str] = {}
+        if isinstance(owner.obj, type):
+            for option in self.options:
+                with _sparing(owner):
+                    docs.update(option.admit(owner.obj, owner.module, options))
+        if make:
+            listed = {getattr(member, "__name__", None) for member in members}
+            unlisted = [name for name in docs if name not in listed]
+            members += [make(name, safe_getattr(owner.obj, name, None), class_=owner.obj) for name in unlisted]
+        self._admitted.update(f"{owner.fullname}.{name}" for name in docs)
+        return docs
+
+    def document(self, item: Item, docstrings: Docstrings) -> Docstrings:
+        item.own_doc = tuple(line for lines in docstrings or () for line in lines)
+        for option in self.options:
+            with _sparing(item):
+                docstrings = option.document(item, docstrings)
+        return docstrings
+
+    def plan(self, item: Item, name: str) -> None:
+        """Prepare for the directive that is being generated for an item, under this name."""
+        plan = Plan(item, self._observe(item, self.options), item.fullname in self._admitted)
+        self._admitted.discard(item.fullname)
+        seen = [(type(option).__name__, seen) for option, seen in plan.observations]
+        tracking.depends_on(repr((seen, item.method_signature, item.has_copied_doc, plan.is_admitted)))
+        self.plans.setdefault((item.module, name), []).append(plan)
+
+    def summarise(self, item: Item, signatures: list[str]) -> list[str]:
+        """The signatures for an item's row in a summary table."""
+        plan = Plan(item, self._observe(item, [option for option in self.options if option.in_summaries]))
+        texts = plan.rewrite([item.method_signature] if item.method_signature else signatures)
+        # autosummary makes nothing sensible of several signatures.
+        return [_outline(texts[0])] if len(texts) == 1 or (texts and plan.observations) else texts
+
+    def _observe(self, item: Item, options: list[Option[Any]]) -> list[tuple[Option[Any], Any]]:
+        observations = []
+        for option in options:
+            with _sparing(item):
+                if (seen := option.observe(item)) is not None:
+                    observations.append((option, seen))
+        return observations
+
+
+@contextmanager
+def _sparing(item: Item) -> Iterator[None]:
+    """Looking at an object runs the project's code, such as a proxy's, which must not end the build."""
+    try:
+        yield
+    except Exception as error:
+        channel.note(
+            f"an [autodoc] option was not applied to `{item.fullname}`: looking at it raised {type(error).__name__}",
+            help=str(error) or None,
+        )
+
+
+def _outline(text: str) -> str:
+    """No more than a row shows. Given a repr among the defaults, autosummary takes pieces of types for parameters."""
+    signature = Signature.parse(text)
+    for parameter in signature.parameters or ():
+        parameter.annotation, parameter.default = None, parameter.default and "..."
+    return str(signature)

@@ -1,0 +1,1 @@
+"""The work of a build, phase by phase, narrowed to the tasks that are stale."""

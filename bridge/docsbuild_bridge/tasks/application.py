@@ -1,0 +1,75 @@
+"""Runs sphinx-build's own `main` with one more extension."""
+
+from __future__ import annotations
+
+import sys
+import types
+from collections.abc import Callable
+from typing import Any
+
+import sphinx.application
+import sphinx.cmd.build
+from sphinx.application import Sphinx
+from sphinx.errors import SphinxError
+
+from ..protocol import Request
+from ..watch import failure, threads
+
+EXTENSION = "docsbuild_bridge.loaded"
+
+
+def run(request: Request, set_up: Callable[[Sphinx], None]) -> int:
+    def setup(app: Sphinx) -> dict[str, bool]:
+        if request.builder == "coverage" and not request.quiet:  # under `-q` its report would count as warnings
+            app.quiet = False
+            if "_verbosity" in vars(app.config):
+                vars(app.config)["_verbosity"] = 0
+        set_up(app)
+        return {"parallel_read_safe": True, "parallel_write_safe": True}
+
+    module = sys.modules[EXTENSION] = types.ModuleType(EXTENSION)
+    vars(module)["setup"] = setup
+    # A built-in extension shows in no configuration value, so `.buildinfo` and the search index stay the same.
+    sphinx.application.builtin_extensions += (EXTENSION,)
+    _name_unknown_builders()
+    _report_crashes("__init__", request.pdb)
+    _report_crashes("build", request.pdb)
+    return sphinx.cmd.build.main(_arguments(request))
+
+
+def _arguments(request: Request) -> list[str]:
+    options = ["-b", request.builder, "-d", request.doctrees, "-q", "--no-color"]
+    options += ["-c", request.conf_dir] if request.conf_dir else ["-C"]
+    options += ["-n"] * request.nitpicky + ["-P"] * request.pdb
+    return [*request.sphinx_args, *options, request.source, request.out_dir, *request.filenames]
+
+
+def _report_crashes(name: str, debug: bool) -> None:
+    method = getattr(Sphinx, name)
+
+    def guarded(*args: Any, **kwargs: Any) -> None:
+        try:
+            method(*args, **kwargs)
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:  # some of Sphinx's own are no `Exception`
+            if debug:
+                failure.debug(error)
+            threads.finish_soon()
+            failure.crashed(error)
+
+    setattr(Sphinx, name, guarded)
+
+
+def _name_unknown_builders() -> None:
+    preload = Sphinx.preload_builder
+
+    def preload_builder(self: Sphinx, name: str) -> None:
+        try:
+            preload(self, name)
+        except SphinxError as error:
+            if type(error) is not SphinxError:
+                raise
+            failure.unknown_target(name, list(self.registry.builders))
+
+    Sphinx.preload_builder = preload_builder  # type: ignore[method-assign]

@@ -1,0 +1,106 @@
+"""Has a worker check the objects that an edit seems to have left alone, while this process reads what it outdated.
+
+Any module can change any other's objects, so all are checked, and no page is written before that is done.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from functools import cached_property
+from typing import NamedTuple
+
+from ..protocol import Json
+from ..trace import channel, recorder
+from ..watch import snapshots
+from . import probes
+from .session import Session
+from .workers import forking, pool
+
+_STUBS_FIRST = "stubs_first"
+_CAUTIOUS_BUILDS = 10
+_DOCUMENTS_WORTH_A_WORKER = 100
+# More may be read in workers, which have the cores to themselves.
+_MOST_READ_MEANWHILE = 20
+
+
+class _Verdict(NamedTuple):
+    moved_stub: str | None
+    comparison: probes.Comparison
+
+
+class Bystanders:
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        documents = len(session.app.env.all_docs)
+        self.is_worthwhile = (
+            documents >= _DOCUMENTS_WORTH_A_WORKER
+            and session.request.mode != "stubs"
+            and pool.size(session.request, tasks=2, worth_a_worker=1) > 1
+        )
+        self.stub_gates: dict[str, str] = {}
+        self.worker: pool.Worker[_Verdict] | None = None
+
+    def takes_stub(self, name: str, state: Json) -> bool:
+        """If so the stub counts as current, and the build starts again should its gate turn out to have moved."""
+        if not self.is_worthwhile or probes.is_suspect(state) or self._must_check_stubs_first:
+            return False
+        return bool(self.stub_gates.setdefault(name, state["gate"]) == state["gate"])
+
+    @cached_property
+    def _must_check_stubs_first(self) -> bool:
+        """A project whose edits reach across its files would otherwise start again for each of them."""
+        state = recorder.extend(recorder.TEMPLATES).state
+        builds_left = _CAUTIOUS_BUILDS if _STUBS_FIRST in self.session.request.demands else state.pop(_STUBS_FIRST, 0)
+        if builds_left > 1:
+            state[_STUBS_FIRST] = builds_left - 1
+        return builds_left > 0
+
+    def compare(self, documents: Collection[str], settled: Collection[str]) -> dict[str, str]:
+        """As `probes.compare`, but `late` may name more."""
+        session = self.session
+        if not self.is_worthwhile or probes.imports_more(documents) or not forking.is_allowed(session.request):
+            _require_current(self._moved_stub())
+            return probes.compare(session, documents, settled)
+        likely = {name for name in documents if _is_likely_outdated(name)}
+
+        def check() -> _Verdict:
+            return _Verdict(self._moved_stub(), probes.examine(sorted(documents), {*settled, *likely}, since_edit=True))
+
+        self.worker = pool.Worker(check, session.request)
+        self.stub_gates.clear()
+        outdated = probes.compare(session, likely, settled)
+        is_little_to_read = 0 < len(outdated) + len(settled) <= _MOST_READ_MEANWHILE
+        return outdated if is_little_to_read else self.late() | outdated
+
+    def late(self) -> dict[str, str]:
+        """Waits for the worker. Gives the documents that it found outdated and that have not been read anyway."""
+        _require_current(self._moved_stub())
+        worker, self.worker = self.worker, None
+        if worker is None:
+            return {}
+        try:
+            moved_stub, comparison = worker.result()
+        except pool.WorkerFailed:
+            channel.start_again("read_all", "comparing the objects failed in a worker")
+        _require_current(moved_stub)
+        read = self.session.read
+        comparison.renew(except_for=read)
+        return {name: why for name, why in comparison.outdated.items() if name not in read}
+
+    def _moved_stub(self) -> str | None:
+        recorded, self.stub_gates = self.stub_gates, {}
+        if recorded:
+            snapshots.forget()  # where objects refer to each other, their pictures depend on which was taken first
+        return next(
+            (name for name, gate in recorded.items() if snapshots.of([[name]], members=True).digest != gate), None
+        )
+
+
+def _is_likely_outdated(document: str) -> bool:
+    suspects = filter(probes.is_suspect, recorder.state(recorder.READ, document).get("probes", ()))
+    return any(probes.gate_of(probe).digest != probe["gate"] for probe in suspects)
+
+
+def _require_current(moved_stub: str | None) -> None:
+    if moved_stub:
+        channel.start_again(_STUBS_FIRST, f"{moved_stub} may have changed, though its files have not")

@@ -1,0 +1,170 @@
+"""Chooses between the saved environment and a fresh one, and saves it again."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import types
+from typing import Any
+
+import sphinx.builders
+from sphinx.environment import CONFIG_OK
+
+from ..compat import foreign_state, listeners, pickles
+from ..trace import channel, digests, recorder
+from ..watch import files, hooks
+from . import discovery, plan
+from .session import Session
+from .workers import forking, pool
+
+# Saving a smaller one takes less time than a fork.
+_WORTH_A_FORK = 150
+_ENVIRONMENT_PHASES = (
+    recorder.INSTALLED,
+    recorder.TEMPLATES,
+    recorder.STUB,
+    recorder.SHARED,
+    recorder.READ,
+    recorder.CONSISTENCY,
+)
+# Sphinx gives the application these after its extensions are set up.
+_LATE_ATTRIBUTES = {"project", "env", "builder", "_fresh_env_used", "phase"}
+
+
+class Environment:
+    def __init__(self, session: Session) -> None:
+        self.session, app = session, session.app
+        self.earlier = dict(recorder.recorded.get((recorder.CONSISTENCY, ""), {}))
+        self.earlier_settings = recorder.recorded.get((recorder.CONFIGURE, "run"), {})
+        self.settings = recorder.current().state
+        self.own_attributes = {*vars(app), *_LATE_ATTRIBUTES, "_init_env", "_post_init_env", "setup_extension"}
+        self.saving: pool.Worker[None] | None = None
+        listeners.around(app, "_init_env", self._choose)
+        listeners.around(app, "_post_init_env", self._find_documents)
+        vars(sphinx.builders)["pickle"] = types.SimpleNamespace(**{**vars(pickle), "dump": self._dump})
+
+    def _choose(self, create: Any, *_: Any) -> Any:
+        session = self.session
+        session.code_changed = plan.reason(recorder.IMPORT) or plan.reason(recorder.CONFIGURE)
+        known_version = recorder.state(recorder.IMPORT).get("version")
+        session.code_version = digests.unique() if session.code_changed or not known_version else known_version
+        recorder.extend(recorder.IMPORT).state = {"version": session.code_version}
+        recorder.extend(recorder.CONFIGURE).inputs.update(("file", path) for path in hooks.extension_files(session.app))
+
+        outdated = self._compare_settings("values")
+        outdated = self._forced() or outdated
+        session.clean_because = outdated or self.earlier.get("always_clean")
+        if outdated:
+            self.earlier = {}
+        if not session.clean_because and session.request.mode != "stubs":
+            try:
+                return self._load()
+            except Exception as error:
+                session.clean_because = f"the saved environment cannot be used ({error})"
+        if session.clean_because:
+            recorder.drop_all(*_ENVIRONMENT_PHASES, recorder.IMPORT)
+            recorder.drop(recorder.CONFIGURE, "")
+            recorder.extend(recorder.IMPORT).state = {"version": session.code_version}
+        return create(True)
+
+    def _forced(self) -> str | None:
+        request = self.session.request
+        if request.builder == "changes":
+            return "this builder lists changes in the order of reading"
+        return (
+            request.demands.get("read_all")
+            or plan.reason(recorder.INSTALLED)
+            or plan.reason(recorder.CONFIGURE, weighty=True)
+            or plan.reason(recorder.CONSISTENCY)
+        )
+
+    def _compare_settings(self, moment: str) -> str | None:
+        now = self.settings[moment] = hooks.configuration(
+            self.session.app, self.own_attributes, self.session.code_version
+        )
+        before = self.earlier_settings.get(moment)
+        if before is None:
+            return "nothing has been built yet"
+        differing = sorted(name for name in now.keys() | before.keys() if now.get(name) != before.get(name))
+        return f"the configuration changed ({', '.join(differing[:3])})" if differing else None
+
+    def _load(self) -> Any:
+        request = self.session.request
+        env = pickles.load(os.path.join(request.doctrees, self.earlier["file"]), request.moves)
+        discovery.restore(self.session.app.project, env.project)
+        env.setup(self.session.app)
+        env.config_status = CONFIG_OK
+        vars(self.session.app)["_fresh_env_used"] = False
+        if request.moves:
+            self._move_doctrees(env)
+        return env
+
+    def _move_doctrees(self, env: Any) -> None:
+        self.session.environment_changed = True
+        for name in env.all_docs:
+            if (recorder.READ, name) not in plan.dirty:
+                with recorder.running(recorder.extend(recorder.READ, name)):
+                    pickles.move_doctree(
+                        doctree_path(self.session, name), env.doc2path(name), self.session.request.moves
+                    )
+
+    def _find_documents(self, finish_set_up: Any) -> None:
+        """A fresh environment knows its documents before `builder-inited`, so a saved one must too."""
+        app = self.session.app
+        discovery.install(self.session)
+        finish_set_up()
+        if not app.fresh_env_used:
+            app.env.find_files(app.config, app.builder)
+
+    def confirm(self) -> None:
+        """The builder's set-up may have changed what the choice was made on."""
+        session = self.session
+        changed = self._compare_settings("values with the builder")
+        if session.clean_because:
+            return
+        kept = foreign_state.digests(session.app.env)
+        before = self.earlier.get("foreign", {})
+        if differing := sorted(name for name in kept.keys() | before.keys() if kept.get(name) != before.get(name)):
+            changed = f"an extension reset what it keeps in `{differing[0]}`"
+        if reason := changed or plan.reason(recorder.CONFIGURE, weighty=True):
+            channel.start_again("read_all", reason)
+
+    def _dump(self, value: Any, *args: Any, **kwargs: Any) -> None:
+        session = self.session
+        if value is not session.app.env:
+            pickles.dump(value, *args, **kwargs)
+            return
+        value.config.__getstate__()  # for its warnings
+        state = recorder.current().state
+        state.update(self.earlier | state, foreign=foreign_state.digests(value))
+        if session.clean_because:
+            state["identity"] = digests.unique()
+        changed = (
+            session.environment_changed or session.clean_because or state["foreign"] != self.earlier.get("foreign")
+        )
+        if changed:
+            # Under a new name, so that a build that is killed leaves the recorded one whole.
+            state["file"] = f"environment-{digests.unique()}.pickle"
+        path = os.path.join(session.request.doctrees, state["file"])
+        files.wrote(path)
+        if changed and len(value.all_docs) > _WORTH_A_FORK and forking.is_allowed(session.request):
+            self.saving = pool.Worker(lambda: pickles.save(value, path), session.request)
+        elif changed:
+            pickles.save(value, path)
+
+    def finish_saving(self) -> None:
+        if self.saving:
+            try:
+                self.saving.result()
+            except pool.WorkerFailed:
+                del recorder.state(recorder.CONSISTENCY)["file"]
+                channel.note("the environment could not be saved, so the next build will read everything")
+
+
+def doctree_path(session: Session, document: str) -> str:
+    return os.path.join(session.request.doctrees, *f"{document}.doctree".split("/"))
+
+
+def declared_inputs(env: Any, document: str) -> set[str]:
+    paths = env.doc2path(document), *env.dependencies.get(document, ())
+    return {os.path.abspath(os.path.join(env.srcdir, path)) for path in paths}

@@ -1,0 +1,72 @@
+"""Puts docsbuild's decisions in the place of Sphinx's, phase by phase."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sphinx
+from sphinx.application import Sphinx
+from sphinx.builders import Builder
+from sphinx.builders.html import StandaloneHTMLBuilder
+from sphinx.environment import BuildEnvironment
+
+from ..compat import listeners
+from ..watch import files, snapshots
+from ..watch.hooks import SETTING_UP, Hooks
+from . import diagrams, side_inputs
+from .bystanders import Bystanders
+from .directives import Directives
+from .environment import Environment
+from .reading import Reading
+from .session import Session
+from .source_links import SourceLinks
+from .stubs import Stubs
+from .writing import Writing
+
+NEWEST_SPHINX = (9, 2)
+_RELIED_ON = {
+    Sphinx: ("_init_env", "_post_init_env", "_init_builder"),
+    Builder: ("_read_serial", "_write_serial", "read_doc", "compile_update_catalogs"),
+    BuildEnvironment: ("get_outdated_files", "merge_info_from", "find_files"),
+    StandaloneHTMLBuilder: ("gen_indices", "gen_additional_pages", "load_indexer", "dump_search_index"),
+}
+
+
+def obstacle() -> str | None:
+    """Why this Sphinx must be left to itself, if it must."""
+    if sphinx.version_info[:2] > NEWEST_SPHINX:
+        return f"Sphinx {sphinx.__version__} is newer than this docsbuild understands"
+    missing = [name for owner, names in _RELIED_ON.items() for name in names if not hasattr(owner, name)]
+    return f"this Sphinx has no `{missing[0]}`, which docsbuild relies on" if missing else None
+
+
+class Incremental:
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self.environment = Environment(session)
+        self.environment.own_attributes |= {"_init_builder", "build"}
+        listeners.around(session.app, "_init_builder", self._init_builder)
+
+    def _init_builder(self, init: Any) -> None:
+        session = self.session
+        side_inputs.install(session)
+        self.bystanders = Bystanders(session)
+        stubs = Stubs(session, self.bystanders)
+        init()
+        stubs.finish()
+        session.hooks = Hooks(session.app)
+        if session.hooks.of_project(SETTING_UP):  # they may have changed objects since the stubs were made
+            snapshots.forget()
+        if session.request.mode == "stubs":
+            vars(session.app)["build"] = lambda *_, **__: None
+            return
+        Directives(session)
+        diagrams.install()
+        links = SourceLinks(session)
+        Reading(session, self.environment, self.bystanders)
+        Writing(session, links)
+
+    def finish(self) -> None:
+        self.bystanders.late()  # for a builder that reads nothing
+        self.environment.finish_saving()
+        files.forget_passing_folders()

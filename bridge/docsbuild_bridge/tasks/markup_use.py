@@ -1,0 +1,114 @@
+"""Notes which extensions' directives and roles a document uses, and what else of the environment they look at."""
+
+from __future__ import annotations
+
+import errno
+import os
+import sys
+from typing import Any
+
+from docutils.parsers.rst import directives, roles
+from sphinx.domains import Domain
+from sphinx.environment import BuildEnvironment
+
+from ..compat import listeners
+from ..trace import fingerprint, places, recorder
+from ..trace.places import Owner
+from ..watch import hooks, imports, onlookers, read_order
+from .session import Session
+
+INVENTORIES = "inventories"
+
+
+class MarkupUse:
+    def __init__(self, session: Session) -> None:
+        # Taken now, since running them may change what they can reach.
+        own = ((name, each) for name, each in hooks.markup().items() if places.owner_of(each) is Owner.PROJECT)
+        self.digests = {name: fingerprint.of(each, session.code_version) for name, each in own}
+        listeners.around(directives, "directive", lambda *args: self._looked_up("directive", *args))
+        listeners.around(roles, "role", lambda *args: self._looked_up("role", *args))
+        listeners.around(roles, "register_local_role", _note_role_definition)
+        listeners.around(Domain, "directive", self._looked_up_in_domain)
+        listeners.around(BuildEnvironment, "get_doctree", _note_other_doctree)
+        _watch_property(BuildEnvironment, "found_docs", _note_listing)
+        adapter = getattr(sys.modules.get("sphinx.ext.intersphinx"), "InventoryAdapter", None)
+        for name in ("main_inventory", "named_inventory") if adapter else ():
+            _watch_property(adapter, name, lambda: _note_provider(INVENTORIES))
+
+    def _looked_up(self, kind: str, look_up: Any, name: str, *args: Any) -> Any:
+        found = look_up(name, *args)
+        task = recorder.current()
+        may_be_another_pages = kind == "role" and name and (found[0] is None or isinstance(found[0], roles.CustomRole))
+        if may_be_another_pages and task.phase == recorder.READ and name.lower() not in task.state.get("defines", ()):
+            task.state["borrows"] = sorted({*task.state.get("borrows", ()), name.lower()})
+        if task.phase == recorder.READ and found[0] is not None:
+            key = f"{kind} {name.lower()}"
+            if key == "directive date":
+                task.inputs.add(("today", None))
+            if key == "directive todolist":
+                task.state["lists_todos"] = True
+            if key in self.digests:
+                task.state.setdefault("markup", {})[key] = self.digests[key]
+            if isinstance(found[0], type):
+                read_order.note_directive(found[0])
+            if places.owner_of(found[0]) in (Owner.PROJECT, Owner.INSTALLED):
+                imports.catch_up()
+                _note_provider(places.package_of(found[0]))
+        return found
+
+    def _looked_up_in_domain(self, look_up: Any, domain: Domain, name: str) -> Any:
+        found = look_up(domain, name)
+        if isinstance(found, type):
+            read_order.note_directive(found)
+            if places.owner_of(type(domain)) in (Owner.PROJECT, Owner.INSTALLED):
+                _note_provider(places.package_of(type(domain)))
+        return found
+
+    def changed_for(self, state: dict[str, Any]) -> str | None:
+        changed = (name for name, digest in state.get("markup", {}).items() if self.digests.get(name) != digest)
+        return next((f"the project's {name} may do something else now" for name in changed), None)
+
+
+def _note_role_definition(register: Any, name: str, role: Any) -> None:
+    """docutils keeps a role that one page defines for all that are read after it."""
+    if isinstance(role, roles.CustomRole) and recorder.current().phase == recorder.READ:
+        recorder.current().state.setdefault("defines", []).append(name.lower())
+    register(name, role)
+
+
+def forget_roles(state: dict[str, Any]) -> None:
+    defined = vars(roles)["_roles"]
+    for name in state.get("defines", ()):
+        if isinstance(defined.get(name), roles.CustomRole):
+            del defined[name]
+
+
+def _note_provider(name: str) -> None:
+    task = recorder.current()
+    if task.phase == recorder.READ and name not in task.state.setdefault("providers", []):
+        task.state["providers"].append(name)
+
+
+def _note_other_doctree(get: Any, env: BuildEnvironment, docname: str) -> Any:
+    onlookers.note(docname)
+    if recorder.current().phase == recorder.READ and docname not in env.all_docs:
+        # A clean build has not made its file yet, so the last build's must not be found.
+        path = os.path.join(env.doctreedir, f"{docname}.doctree")
+        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), path)
+    return get(env, docname)
+
+
+def _note_listing() -> None:
+    if places.owner(sys._getframe(2).f_code.co_filename) in (Owner.PROJECT, Owner.INSTALLED):
+        recorder.current().state["lists_documents"] = True
+
+
+def _watch_property(owner: Any, name: str, note: Any) -> None:
+    real = vars(owner)[name]
+
+    def get(instance: Any) -> Any:
+        if recorder.current().phase == recorder.READ:
+            note()
+        return real.fget(instance)
+
+    setattr(owner, name, property(get, real.fset))

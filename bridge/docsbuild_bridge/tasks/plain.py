@@ -1,0 +1,45 @@
+"""A clean build by Sphinx as it comes: for `--verify`, and for a Sphinx that the bridge does not understand."""
+
+from __future__ import annotations
+
+import os
+from contextlib import suppress
+from typing import Any
+
+from ..trace import channel, recorder, routing
+from ..watch import files, outputs
+from . import plan
+from .session import Session
+
+
+def take_over(session: Session, reason: str) -> None:
+    app = session.app
+    session.clean_because = reason
+    channel.explain("Reading", "every page", reason)
+    outputs.remove(path for made in recorder.recorded_outputs.values() for path in made)
+    with routing.paused(), suppress(OSError):
+        os.remove(os.path.join(session.request.doctrees, "environment.pickle"))
+    for task_id in list(recorder.recorded):
+        recorder.drop(*task_id)
+    plan.ask("stubs", [])
+    app.connect("builder-inited", _adopt_stubs, priority=1_000_000)
+    app.connect("env-before-read-docs", lambda _app, _env, names: _begin_reading(session, names))
+    app.connect("doctree-resolved", lambda _app, _tree, name: session.written.add(name))
+    if session.request.mode == "stubs":
+        vars(app)["build"] = lambda *_, **__: None
+
+
+def _begin_reading(session: Session, names: list[str]) -> None:
+    session.read.update(names)
+    channel.status("Building", f"{session.request.builder} (all {len(names)} pages, clean)")
+
+
+def _adopt_stubs(_app: Any) -> None:
+    """They become ours, so that the next clean build starts without them."""
+    wanted = []
+    for path in sorted(files.stubs_by_sphinx):
+        with routing.paused(), open(path, "rb") as file:
+            wanted.append({"path": path, "content": file.read().decode("latin-1")})
+        recorder.current().outputs.discard(path)
+        files.touched.add(path)
+    plan.ask("stubs", wanted)

@@ -1,0 +1,222 @@
+"""A probe is one thing that a document asked of the project's objects, kept so that it can be asked again.
+
+Docstrings are inherited, copied and formatted at import time, so no hash of a source file can say whether a page is
+outdated. A probe's gate says cheaply that it is not; failing that, asking again and comparing the answers settles it.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Container, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from ..protocol import Json, Request
+from ..trace import channel, places, recorder, routing
+from ..trace.tracking import Generation
+from ..watch import imports, snapshots
+from . import plan
+from .session import ImportedAhead, Session
+from .workers import forking, handover, pool
+
+# A digest of the whole under the empty name, and one of each object's part.
+Answer = dict[str, str]
+_COMPARED = "compared"
+
+
+@dataclass(frozen=True)
+class Kind:
+    # Gives the present answer, and the files that were consulted for it.
+    ask: Callable[[str, Json], tuple[Answer, set[str]]]
+    # Whether the answer can change while the gate stays as it is.
+    is_open: Callable[[Json], bool]
+
+
+kinds: dict[str, Kind] = {}
+
+
+def gate_of(probe: Json) -> snapshots.Gate:
+    return snapshots.of(probe["names"], members=probe.get("members", False))
+
+
+class Question:
+    """A probe that is being asked. Its gate is best taken after its imports, and before autodoc changes the objects."""
+
+    def __init__(self, probe: Json) -> None:
+        self.probe = probe
+        self.gate, self.imported = gate_of(probe), len(imports.requested)
+
+    def follow_imports(self) -> None:
+        if self.imported != len(imports.requested):
+            self.gate, self.imported = gate_of(self.probe), len(imports.requested)
+
+
+def keep(question: Question, answer: Answer, generation: Generation) -> None:
+    question.follow_imports()
+    probe = question.probe
+    gate = question.gate if question.gate.digest else gate_of(probe)
+    probe.update(gate=gate.digest, files=sorted(gate.files | generation.files), answer=answer)
+    if loaded := imports.take():
+        probe["imports"] = loaded
+    recorder.extend(recorder.IMPORT).inputs.update(("file", path) for path in gate.files)
+    state = recorder.current().state
+    state.setdefault("probes", []).append(probe)
+    for package in {name.partition(".")[0] for spellings in probe["names"][:1] for name in spellings}:
+        path = places.module_file(package)
+        if path and places.owner(path) is places.Owner.INSTALLED and package not in state.setdefault("copies", []):
+            state["copies"].append(package)
+
+
+def imports_of(state: Json) -> list[Json]:
+    return [each for part in (*state.get("probes", ()), state) for each in part.get("imports", ())]
+
+
+def has_moved(probe: Json, gate: snapshots.Gate) -> bool:
+    return gate.digest != probe["gate"] or is_suspect(probe)
+
+
+def is_suspect(probe: Json) -> bool:
+    """Whether it counts as moved whatever its gate is now."""
+    return probe["gate"] is None or not plan.changed.isdisjoint(probe["files"])
+
+
+@dataclass
+class Comparison:
+    outdated: dict[str, str] = field(default_factory=dict)  # each document, and why
+    renewed: dict[str, list[Json]] = field(default_factory=dict)  # probes whose gate moved and whose answer did not
+
+    def renew(self, except_for: Container[str] = ()) -> None:
+        for name, probes in self.renewed.items():
+            if name not in except_for:
+                recorder.extend(recorder.READ, name).state["probes"] = probes
+
+
+def compare(
+    session: Session, documents: Iterable[str], settled: Iterable[str], since_edit: bool = True
+) -> dict[str, str]:
+    """Which of the documents, less the `settled` ones, show an object that has changed.
+
+    Without `since_edit` the probes are of this very code, and only the order of imports is in doubt.
+    """
+    names, skipped = sorted(documents), set(settled)
+    if not any(recorder.state(recorder.READ, name).get("probes") for name in names if name not in skipped):
+        return {}
+    # Reading must not find the modules that only later documents import.
+    if imports_more(names):
+        comparison = _examine_apart(session, names, skipped, since_edit)
+    else:
+        comparison = examine(names, skipped, since_edit)
+    comparison.renew()
+    return comparison.outdated
+
+
+def _examine_apart(session: Session, names: list[str], skipped: set[str], since_edit: bool) -> Comparison:
+    """In a worker if there can be one. Otherwise here, and `make_way_for` has another process do the reading."""
+    request = session.request
+    if since_edit and _COMPARED in request.demands and (handed_over := _take_over(request, set(names) - skipped)):
+        return handed_over
+    if forking.is_allowed(request):
+        try:
+            return pool.Worker(lambda: examine(names, skipped, since_edit), request).result()
+        except pool.WorkerFailed:
+            channel.explain("Comparing", "objects", "a worker failed, so this process does it")
+    last = max(name for name in names if imports.is_pending(imports_of(recorder.state(recorder.READ, name))))
+    comparison = Comparison()
+
+    def work() -> tuple[Comparison, set[str]]:
+        nonlocal comparison
+        comparison = examine(names, skipped, since_edit)
+        return comparison, set(names) - skipped
+
+    packed = handover.pack(work)
+    can_hand_over = since_edit and _COMPARED not in request.demands
+    if session.imported_ahead:
+        last = max(last, session.imported_ahead.last_importer)
+    session.imported_ahead = ImportedAhead(last, packed if can_hand_over else None)
+    return comparison
+
+
+def make_way_for(session: Session, documents: Iterable[str]) -> None:
+    """Starts the build again if these would be read with modules loaded that a clean build loads later."""
+    ahead = session.imported_ahead
+    if not ahead or all(name > ahead.last_importer for name in documents):
+        return
+    reason = "comparing the objects imported modules that the pages to read must not find"
+    if ahead.comparison:
+        with suppress(OSError):
+            with routing.paused(), open(_handover_file(session.request), "wb") as file:
+                file.write(ahead.comparison)
+            channel.start_again(_COMPARED, reason)
+    channel.start_again("read_serially" if session.clean_because else "read_all", reason)
+
+
+def _handover_file(request: Request) -> str:
+    return os.path.join(request.cache, "comparison.pickle")
+
+
+def _take_over(request: Request, wanted: set[str]) -> Comparison | None:
+    """It serves once: after another new start, the objects are compared again."""
+    with suppress(OSError), routing.paused():
+        with open(_handover_file(request), "rb") as file:
+            packed = file.read()
+        os.remove(_handover_file(request))
+        findings: tuple[Comparison, set[str]] = handover.unpack(packed)
+        comparison, examined = findings
+        unexamined = (name for name in wanted - examined if recorder.state(recorder.READ, name).get("probes"))
+        comparison.outdated.update(dict.fromkeys(unexamined, "its objects were not compared"))
+        return comparison
+    return None
+
+
+def imports_more(documents: Iterable[str]) -> bool:
+    """Whether reading them loads any of the project's modules that the work before it has not."""
+    imports.catch_up()
+    return any(imports.is_pending(imports_of(recorder.state(recorder.READ, name))) for name in documents)
+
+
+def examine(documents: list[str], skipped: Container[str], since_edit: bool) -> Comparison:
+    """The documents come in the order of reading."""
+    comparison = Comparison()
+    for name in documents:
+        state = recorder.state(recorder.READ, name)
+        for probe, gate in _in_doubt(state.get("probes", ()), since_edit) if name not in skipped else ():
+            kind = kinds.get(probe["kind"])
+            if changed := _what_changed(name, probe, kind, gate) if kind else probe["subject"]:
+                comparison.outdated[name] = f"{changed} changed"
+                break
+            comparison.renewed[name] = state["probes"]
+        imports.repeat(imports_of(state))
+    return comparison
+
+
+def _in_doubt(probes: Iterable[Json], since_edit: bool) -> Iterator[tuple[Json, snapshots.Gate]]:
+    """The probes to ask again, each with its imports made. One whose gate has moved most likely ends the search."""
+    less_likely: list[tuple[Json, snapshots.Gate]] = []
+    for probe in probes:
+        if imports.is_pending(probe.get("imports", ())):
+            yield from less_likely
+            less_likely.clear()
+            imports.repeat(probe["imports"])
+        kind, gate = kinds.get(probe["kind"]), gate_of(probe)
+        if gate.digest != probe["gate"]:
+            yield probe, gate
+        elif since_edit and (kind is None or kind.is_open(probe) or is_suspect(probe)):
+            less_likely.append((probe, gate))
+    yield from less_likely
+
+
+def _what_changed(document: str, probe: Json, kind: Kind, gate: snapshots.Gate) -> str | None:
+    with recorder.running(recorder.Task(recorder.READ, document)):
+        try:
+            answer, files = kind.ask(document, probe)
+        except Exception:  # reading the document reports it
+            return str(probe["subject"])
+        finally:
+            routing.lent.clear()
+    gate = gate if gate.digest else gate_of(probe)
+    probe.update(gate=gate.digest, files=sorted(gate.files | files))
+    if loaded := imports.take():
+        probe["imports"] = probe.get("imports", []) + loaded
+    before = probe["answer"]
+    differing = [name for name in {**answer, **before} if answer.get(name) != before.get(name)]
+    return next(filter(None, differing), probe["subject"]) if differing else None

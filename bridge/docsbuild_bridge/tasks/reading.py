@@ -1,0 +1,300 @@
+"""Reads the outdated documents, in this process or in several, and leaves the environment as a clean build would."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import sys
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from ..compat import foreign_state, listeners
+from ..trace import channel, digests, fingerprint, places, recorder, routing
+from ..watch import files, hooks, imports, read_order
+from ..watch.holdings import Holdings
+from . import deciding, offers, plan, probes
+from .bystanders import Bystanders
+from .environment import Environment, declared_inputs
+from .markup_use import MarkupUse, forget_roles
+from .session import Session
+from .workers import forking, pool
+
+_DOCUMENTS_WORTH_A_WORKER = 12
+_READING_HOOKS = (hooks.READING, hooks.MARKUP, hooks.GENERATING)
+
+
+class Reading:
+    def __init__(self, session: Session, environment: Environment, bystanders: Bystanders) -> None:
+        self.session, self.environment, self.bystanders = session, environment, bystanders
+        self.app: Any = session.app
+        self.env: Any = session.app.env
+        self.markup = MarkupUse(session)
+        self.reasons: dict[str, str] = {}
+        self.removed: set[str] = set()
+        self.earlier = recorder.states(recorder.READ)
+        self.foreign_before: dict[str, str] = {}
+        self.imported_up_to = ""
+        listeners.around(type(self.env), "get_outdated_files", self._outdated)
+        listeners.around(type(self.env), "relfn2path", _note_links)
+        listeners.around(type(self.env), "note_reread", _note_reread)
+        vars(self.app.builder)["_read_serial"] = self._read_all
+        # As in a clean build, every document counts as updated; which are written is decided later.
+        self.app.connect("env-updated", lambda _app, env: sorted(env.found_docs), priority=1_000_000)
+
+    def _outdated(self, _by_mtime: Any, env: Any, *_: Any) -> tuple[set[str], set[str], set[str]]:
+        plan.refresh()
+        self.environment.confirm()
+        added, self.removed = env.found_docs - env.all_docs.keys(), env.all_docs.keys() - env.found_docs
+        imports.take()
+        if not self.session.clean_because:
+            self.foreign_before = foreign_state.digests(env)
+            self.reasons = deciding.outdated(self.session, self.markup, self.bystanders, added, self.removed)
+        changed = set(self.reasons)
+        self.reasons.update(dict.fromkeys(added, "it is new"))
+        return added, changed, set(self.removed)
+
+    def _read_all(self, names: list[str]) -> None:
+        session, env = self.session, self.env
+        in_own_order = names != sorted(names)
+        if in_own_order and not session.clean_because:
+            channel.start_again("read_all", "an extension changes the order of reading")
+        if hidden := env.all_docs.keys() - env.found_docs:
+            channel.start_again("read_all", f"an extension takes {min(hidden)} out of the documents")
+        for name in self.earlier.keys() - env.found_docs:
+            recorder.drop(recorder.READ, name)
+        # An extension may have asked for more documents.
+        if asked_for := set(names) - self.reasons.keys():
+            names += read_order.with_rivals(asked_for, read_order.groups()).keys() - set(names)
+        probes.make_way_for(session, names)
+        self._announce(names)
+        self.holdings = Holdings(self.app, session.hooks, while_writing=False)
+        if not session.clean_because:
+            names.sort()
+            self._purge([*names, *self.removed])
+        elif names:
+            env.clear_doc(names[0])  # there is nothing to clear, but some domains make their tables here
+        workers = 1 if in_own_order else self._workers(len(names))
+        self._read_batch(names, workers)
+        if late := self._take_back(self.bystanders.late()):
+            self._read_batch(late, self._workers(len(late)))
+        self._settle({*names, *late}, out_of_order=workers > 1 or bool(late))
+        if not in_own_order and session.environment_changed and (workers > 1 or not session.clean_because):
+            read_order.restore_order(env)
+        _forget_section_numbers(env)
+        self._check_foreign_state()
+
+        task = recorder.begin(recorder.CONSISTENCY)
+        recorder.switch(task)
+        if in_own_order or self.holdings.have_moved():
+            if not session.clean_because:
+                channel.start_again("read_all", "a hook keeps something from one document for another")
+            task.state["always_clean"] = "the project's hooks make documents depend on the order of reading"
+        if serial_because := session.request.demands.get("read_serially"):
+            task.state["serial"] = serial_because
+
+    def _announce(self, names: list[str]) -> None:
+        session = self.session
+        target = "check" if session.request.mode == "check" else session.request.builder
+        channel.status("Building", f"{target} ({len(names)} of {len(self.env.found_docs)} pages)")
+        if session.clean_because:
+            channel.explain("Reading", "every page", session.clean_because)
+        for name in sorted(names) if session.request.verbose and not session.clean_because else ():
+            channel.explain("Reading", name, self.reasons.get(name, "an extension asks for it"))
+
+    def _workers(self, documents: int) -> int:
+        session = self.session
+        if "read_serially" in session.request.demands or self.environment.earlier.keys() & {"serial", "always_clean"}:
+            return 1
+        # Each worker would hand back what the list holds already, and extensions seldom sift it when they merge.
+        if any(fingerprint.size_of(foreign_state.of(self.env).get(name)) for name in self._shared_lists()):
+            return 1
+        # An extension that says nothing either way cannot mind if it has no part in reading.
+        for extension in self.app.extensions.values():
+            safe = extension.parallel_read_safe
+            if not safe and (safe is not None or session.hooks.has_any_of(extension.name, *_READING_HOOKS)):
+                return 1
+        count = pool.size(session.request, documents, _DOCUMENTS_WORTH_A_WORKER)
+        if count == 1:
+            return 1
+        imports.catch_up()
+        return count if forking.is_allowed(session.request) else 1
+
+    def _shared_lists(self) -> set[str]:
+        """What documents add to on the environment, or did in the last build."""
+        states = (*recorder.states(recorder.READ).values(), *self.earlier.values())
+        return {name for state in states for name in state.get("adds_to", ())}
+
+    def _purge(self, names: Iterable[str]) -> None:
+        """All before any is read, so that none clashes with the old self of another."""
+        env = self.env
+        held = foreign_state.of(env)
+        by_document = [it for it in held.values() if foreign_state.is_by_document(it, env.found_docs | self.removed)]
+        added_to: set[str] = set()
+        for name in names:
+            self.session.environment_changed = True
+            self.app.events.emit("env-purge-doc", env, name)
+            env.clear_doc(name)
+            env._pickled_doctree_cache.pop(name, None)  # another page may have looked at it
+            forget_roles(recorder.state(recorder.READ, name))
+            for table in by_document:
+                table.pop(name, None) if isinstance(table, dict) else table.discard(name)
+            added_to.update((recorder.state(recorder.READ, name) or self.earlier.get(name, {})).get("adds_to", ()))
+        for name in added_to:  # all that add to it have just been purged
+            if fingerprint.size_of(foreign_state.of(env).get(name)):
+                demand = "read_serially" if self.session.clean_because else "read_all"
+                channel.start_again(demand, f"an extension does not take a document's part out of `{name}`")
+
+    def _read_batch(self, names: list[str], workers: int) -> None:
+        if workers > 1:
+            self._read_in_workers(names, workers)
+        else:
+            self._read_in_turn(names, len(names))
+
+    def _read_in_turn(self, names: Iterable[str], total: int) -> None:
+        self.imported_up_to = ""
+        with_imports = sorted(
+            (name, made) for name, state in recorder.states(recorder.READ).items() if (made := probes.imports_of(state))
+        )
+        with read_order.watched(self.env):
+            for number, name in enumerate(names):
+                channel.progress("Reading", number, total, name)
+                imports.skip(
+                    [each for other, made in with_imports if self.imported_up_to < other < name for each in made]
+                )
+                self.imported_up_to = name
+                self._read(name)
+                self.holdings.glance()
+
+    def _read(self, name: str) -> None:
+        env, session = self.env, self.session
+        session.read.add(name)
+        session.environment_changed = True
+        routing.lent.clear()
+        if session.hooks.of_project(hooks.READING):
+            imports.catch_up()
+        with recorder.running(recorder.begin(recorder.READ, name)) as task:
+            self.app.events.emit("env-purge-doc", env, name)
+            with read_order.recorded(env, task), imports.watched():
+                self.app.builder.read_doc(name, **({} if channel.in_main_process() else {"_cache": False}))
+            self._note_inputs(task)
+        source = os.fspath(env.doc2path(name, False))
+        task.state.update(offers.of_document(env, name), stamp=digests.unique(), suffix=source[len(name) :])
+        if loaded := imports.take():
+            task.state["imports"] = loaded
+
+    def _note_inputs(self, task: recorder.Task) -> None:
+        probed = {path for probe in task.state.get("probes", ()) for path in probe["files"]}
+        declared = declared_inputs(self.env, task.key)
+        for path in declared - probed:
+            files.used("file", path, None)
+        # An extension may keep what it read, and use it for other documents without opening it again.
+        for used, running in routing.lent.items():
+            if used[1] not in declared:
+                for provider in running.intersection(task.state.get("providers", ())) or [deciding.EVERYONE]:
+                    recorder.extend(recorder.SHARED, provider).inputs.add(used)
+
+    def _read_in_workers(self, names: list[str], count: int) -> None:
+        def work(mine: Iterator[str]) -> tuple[list[str], bytes | None, set[str]]:
+            self.session.read.clear()
+            self._read_in_turn(mine, 0)
+            if self.holdings.have_moved():
+                return [], None, set()
+            changed = {name for name, digest in self.holdings.on_environment().items() if digest != before.get(name)}
+            self.env.config = None
+            return sorted(self.session.read), pickle.dumps(self.env, pickle.HIGHEST_PROTOCOL), changed
+
+        before = self.holdings.on_environment()
+        try:
+            results = pool.share_out(names, count, work, "Reading", self.session.request)
+        except pool.WorkerFailed:
+            channel.start_again("read_serially", "reading failed in a worker")
+        self.session.environment_changed = True
+        for read, pickled, _ in results:
+            if pickled is None:
+                channel.start_again("read_serially", "a hook keeps something from one document for another")
+            other = pickle.loads(pickled)
+            other.config = self.env.config
+            self.env.merge_info_from(read, other, self.app)
+            self.session.read.update(read)
+            _merge_the_rest(self.env, other, read)
+        merged = self.holdings.on_environment()
+        if lost := [name for _, _, changed in results for name in changed if merged.get(name) == before.get(name)]:
+            channel.start_again("read_serially", f"a hook does not merge what it keeps in `{min(lost)}`")
+
+    def _settle(self, read: set[str], out_of_order: bool) -> None:
+        """Reads again whatever turned out to depend on a document that was not read before it in this process."""
+        again: dict[str, str] = {}
+        imported = {name: probes.imports_of(recorder.state(recorder.READ, name)) for name in read | self.removed}
+        if out_of_order and any(imported.values()):
+            again = probes.compare(self.session, self.env.found_docs, settled=(), since_edit=False)
+        elif not self.session.clean_because:
+            moved = [name for name, now in imported.items() if now != probes.imports_of(self.earlier.get(name, {}))]
+            later = {name for name in self.env.found_docs - read if moved and name > min(moved)}
+            again = probes.compare(self.session, later, settled=(), since_edit=False)
+        unsettled = [group for group in read_order.groups() if group & read and (out_of_order or group - read)]
+        for name in {name for group in unsettled for name in group}:
+            again.setdefault(name, "it clashes with another page")
+        if names := self._take_back(again):
+            self._read_in_turn(names, len(names))
+
+    def _take_back(self, reasons: dict[str, str]) -> list[str]:
+        """Purges these documents and their rivals, and gives them in the order of reading."""
+        if not reasons:
+            return []
+        rivals = read_order.with_rivals(reasons, read_order.groups())
+        reasons = reasons | {name: f"it clashes with {rival}" for name, rival in rivals.items()}
+        names = sorted(reasons)
+        probes.make_way_for(self.session, names)
+        for name in names:
+            channel.explain("Reading", name, reasons[name])
+        self._purge(names)
+        return names
+
+    def _check_foreign_state(self) -> None:
+        if self.session.clean_because or not self.session.environment_changed:
+            return
+        held, now = foreign_state.of(self.env), foreign_state.digests(self.env)
+        for name in now.keys() - self._shared_lists():
+            if now[name] != self.foreign_before.get(name) and not foreign_state.is_by_document(
+                held[name], self.env.found_docs
+            ):
+                channel.start_again("read_all", f"reading changed what an extension keeps in `{name}`")
+
+
+def _merge_the_rest(env: Any, other: Any, read: list[str]) -> None:
+    """Sphinx's own merge leaves these out."""
+    env.original_image_uri.update(other.original_image_uri)
+    for name, value in foreign_state.of(other).items():
+        own = foreign_state.of(env).get(name)
+        if fingerprint.size_of(value) and not fingerprint.size_of(own):
+            channel.start_again("read_serially", f"an extension does not merge what it keeps in `{name}`")
+        if isinstance(value, dict) and any(each in value and each not in (own or ()) for each in read):
+            channel.start_again("read_serially", f"an extension does not merge what it keeps in `{name}`")
+
+
+def _note_links(resolve: Any, env: Any, filename: Any, docname: str | None = None) -> Any:
+    """Sphinx opens the target of a link, but the link can be pointed elsewhere."""
+    resolved = resolve(env, filename, docname)
+    if recorder.current().phase == recorder.READ:
+        name = os.fspath(filename)
+        folder = "" if name.startswith("/") else os.path.dirname(docname or env.docname)
+        written = os.path.normpath(os.path.join(env.srcdir, folder, name.lstrip("/")))
+        if written != os.fspath(resolved[1]):
+            files.used("file", written, None)
+    return resolved
+
+
+def _note_reread(note: Any, env: Any) -> None:
+    asker = sys._getframe(2)
+    # A toctree asks when it misses a document. It warns too, and so is read again when documents come or go.
+    if asker.f_globals.get("__name__") != "sphinx.directives.other":
+        note(env)
+    if places.is_project(asker.f_code.co_filename):
+        recorder.current().inputs.add(("unknowable", f"{env.docname} asks to be read each time"))
+
+
+def _forget_section_numbers(env: Any) -> None:
+    """Sphinx numbers the sections anew after reading, but takes no old number away."""
+    for name in env.toc_secnumbers:
+        for node in (env.titles.get(name), *(env.tocs[name].findall() if name in env.tocs else ())):
+            getattr(node, "attributes", {}).pop("secnumber", None)

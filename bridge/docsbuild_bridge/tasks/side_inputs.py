@@ -1,0 +1,86 @@
+"""Inputs that are loaded while Sphinx is set up, but that do not call for reading every document again."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from typing import Any
+
+from sphinx.util.i18n import CatalogInfo
+
+from ..compat import listeners
+from ..trace import channel, cipher, digests, recorder, routing
+from ..watch import world
+from . import plan
+from .markup_use import INVENTORIES
+from .session import Session
+
+_INVENTORY_TABLES = ("intersphinx_cache", "intersphinx_inventory", "intersphinx_named_inventory")
+
+
+def install(session: Session) -> None:
+    builder = session.app.builder
+    # The theme and the templates.
+    listeners.around(builder, "init", lambda init: _with_inputs_to(init, (recorder.RENDER, "")))
+    for method in ("compile_update_catalogs", "compile_specific_catalogs"):
+        listeners.around(
+            builder, method, lambda compile, *args: _with_inputs_to(lambda: compile(*args), (recorder.IMPORT, ""))
+        )
+    listeners.around(CatalogInfo, "is_outdated", _is_catalogue_outdated)
+    listeners.around(type(session.app.env), "get_doctree", _get_doctree)
+    listeners.wrap(
+        session.app,
+        "builder-inited",
+        "sphinx.ext.intersphinx.load_mappings",
+        lambda load, app: _load_inventories(session, load),
+    )
+
+
+def _with_inputs_to(work: Any, *task_ids: recorder.Id) -> None:
+    with routing.inputs_to(*task_ids):
+        work()
+
+
+def _get_doctree(get: Any, env: Any, docname: str) -> Any:
+    try:
+        return get(env, docname)
+    except cipher.WrongKey:
+        if not channel.in_main_process():
+            raise
+        channel.start_again("read_all", f"{docname} holds the value of a variable that has changed")
+
+
+def _is_catalogue_outdated(by_mtime: Any, catalogue: Any) -> bool:
+    source = os.path.abspath(catalogue.po_path)
+    recorder.extend(recorder.IMPORT).inputs.add(("file", source))
+    with routing.paused():
+        return source in plan.changed or bool(by_mtime(catalogue))
+
+
+def _load_inventories(session: Session, load: Any) -> None:
+    env, task = session.app.env, recorder.current()
+    shared = recorder.SHARED, INVENTORIES
+    if shared in plan.dirty:  # Sphinx would keep the content of a file that is gone
+        for table in _INVENTORY_TABLES:
+            getattr(env, table, {}).clear()
+        session.environment_changed = True
+    mapping = task.state["inventories"] = digests.of(session.app.config.intersphinx_mapping)
+    if mapping != recorder.recorded.get(task.id, {}).get("inventories"):
+        # Sphinx 9 keeps each download by the project's name alone, whatever its address and credentials.
+        with routing.paused():
+            shutil.rmtree(os.path.join(session.request.doctrees, "__intersphinx_cache__"), ignore_errors=True)
+    was_connected = task.id in world.connected
+    world.connected.discard(task.id)
+    before = _inventories(env)
+    _with_inputs_to(lambda: load(session.app), shared, (recorder.RENDER, ""))
+    if task.id in world.connected:
+        session.environment_changed = True
+        if _inventories(env) != before:
+            session.downloaded = "an inventory was downloaded"
+            recorder.extend(*shared).state = {"version": digests.unique()}
+    elif was_connected:
+        world.connected.add(task.id)
+
+
+def _inventories(env: Any) -> dict[str, Any]:
+    return {uri: entry[2] for uri, entry in getattr(env, "intersphinx_cache", {}).items()}

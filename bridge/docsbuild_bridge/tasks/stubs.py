@@ -1,0 +1,202 @@
+"""Has Sphinx's own generator render only the autosummary entries that may have changed, for the driver to write."""
+
+from __future__ import annotations
+
+import functools
+import importlib
+import os
+import shutil
+from typing import Any
+
+from ..compat import listeners
+from ..protocol import Json
+from ..trace import channel, digests, places, recorder, routing, tracking
+from ..watch import hooks, imports, snapshots
+from . import plan, probes
+from .bystanders import Bystanders
+from .session import Session
+
+_GENERATOR = "sphinx.ext.autosummary.generate"
+# Name, folder below the source folder, template, and whether it recurses.
+Entry = tuple[str, str, Any, bool]
+
+
+class Stubs:
+    def __init__(self, session: Session, bystanders: Bystanders) -> None:
+        self.session, self.source, self.bystanders = session, session.request.source, bystanders
+        self.scratch = os.path.join(session.request.cache, "stub")
+        self.wanted: dict[str, str | None] = {}
+        self.kept: set[str] = set()
+        self.warned_pages: dict[str, recorder.Task] = {}
+        self.all_because: str | None = None
+        self.has_hooks = False
+        self.generator: Any = None
+        self.render: Any = None
+        self.is_done = False
+        listeners.wrap(session.app, "builder-inited", "sphinx.ext.autosummary.process_generate_options", self._process)
+
+    def _process(self, process: Any, app: Any) -> None:
+        self.generator = importlib.import_module(_GENERATOR)
+        self.render, renderer = self.generator.generate_autosummary_docs, self.generator.AutosummaryRenderer
+        self.generator.generate_autosummary_docs = self._generate
+        self.generator.AutosummaryRenderer = functools.cache(renderer)
+        # Sphinx would test for each of our own stubs, only for `_generate` to leave it out.
+        documents = app.project.docnames
+        names = (os.path.splitext(path[len(self.source) + 1 :])[0].replace(os.sep, "/") for path in plan.stubs)
+        app.project.docnames = documents.difference(names)
+        try:
+            with routing.paused():
+                process(app)
+        finally:
+            app.project.docnames = documents
+            self.generator.generate_autosummary_docs, self.generator.AutosummaryRenderer = self.render, renderer
+        self.finish()
+
+    def finish(self) -> None:
+        # apidoc runs later, and removes the page of a module that is gone.
+        for path, task in self.warned_pages.items():
+            with routing.paused():
+                if not os.path.exists(path):
+                    task.warnings.clear()
+        if self.is_done:
+            return
+        self.is_done = True
+        for key in recorder.states(recorder.STUB).keys() - self.kept:
+            recorder.drop(recorder.STUB, key)
+        if self.wanted or plan.stubs or plan.held_stubs:
+            plan.ask("stubs", [{"path": path, "content": content} for path, content in self.wanted.items()])
+
+    def _generate(self, sources: list[str], **options: Any) -> list[Any]:
+        plan.refresh()
+        # Sphinx's function calls itself by this name for the stubs that it wrote; here `_descend` does that.
+        self.generator.generate_autosummary_docs = lambda *_, **__: []
+        self.has_hooks = bool(hooks.Hooks(self.session.app).of_project(hooks.GENERATING))
+        self.all_because = self.session.clean_because or plan.reason(recorder.TEMPLATES)
+        if self.all_because:
+            recorder.drop_all(recorder.TEMPLATES)
+        recorder.extend(recorder.TEMPLATES)
+        base = options.pop("base_path")
+        paths = sorted({os.path.normpath(os.path.join(base, name)) for name in sources} - plan.stubs)
+        with routing.inputs_to((recorder.TEMPLATES, "")):
+            self._descend([(path, None) for path in paths], options)
+        shutil.rmtree(self.scratch, ignore_errors=True)
+        return []
+
+    def _descend(self, pages: list[tuple[str, str | None]], options: dict[str, Any]) -> None:
+        """Each page comes with its text if it was just rendered."""
+        met: set[Entry] = set()
+        depth = 0
+        while pages:
+            found = {entry for path, text in pages for entry in self._scan(depth, path, text)}
+            entries = sorted(found - met, key=lambda entry: str(self._as_sphinx_entry(entry)))
+            met |= found
+            made = (self._stub(depth, entry, options) for entry in entries)
+            pages = [page for page in made if page]
+            depth += 1
+            options = {name: value for name, value in options.items() if name != "encoding"}
+
+    def _as_sphinx_entry(self, entry: Entry) -> Any:
+        name, folder, template, recursive = entry
+        return self.generator.AutosummaryEntry(
+            name, os.path.normpath(os.path.join(self.source, folder)), template, recursive
+        )
+
+    def _scan(self, depth: int, path: str, text: str | None) -> list[Entry]:
+        if text is None:
+            with routing.paused(), open(path, encoding="utf-8", errors="ignore") as file:
+                text = file.read()
+        if not _may_ask_for_stubs(text):
+            return []
+        key, digest = f"{depth:03} a {_relative(path, self.source)}", digests.of_text(text)
+        self.kept.add(key)
+        state = recorder.state(recorder.STUB, key)
+        # A module's docstring can ask for stubs too.
+        if state.get("text") == digest and not (self.session.code_changed and "automodule" in text):
+            imports.skip(state["imports"])
+        else:
+            earlier = state.get("imports", [])
+            with recorder.running(recorder.begin(recorder.STUB, key)) as task:
+                if "automodule" in text:
+                    imports.catch_up()
+                found = self.generator.find_autosummary_in_lines(text.splitlines(), filename=path)
+            if task.warnings and path not in self.wanted:
+                self.warned_pages[path] = task
+            entries = [[it.name, _relative(it.path, self.source), it.template, it.recursive] for it in found if it.path]
+            state = task.state = {"text": digest, "entries": entries, "imports": imports.take() or earlier}
+        return [tuple(entry) for entry in state["entries"]]
+
+    def _stub(self, depth: int, entry: Entry, options: dict[str, Any]) -> tuple[str, str | None] | None:
+        key = f"{depth:03} b {entry}"
+        self.kept.add(key)
+        state = recorder.state(recorder.STUB, key)
+        path = state.get("path") and os.path.normpath(os.path.join(self.source, state["path"]))
+        gate, reason = None, self.all_because or plan.dirty.get((recorder.STUB, key)) or (not state and "it is new")
+        is_as_written = path in plan.stubs or path in plan.held_stubs
+        if not reason and path and (self.wanted.get(path) or (not is_as_written and not state.get("left"))):
+            reason = "its file is another's now"
+        if self.session.code_changed or reason:
+            imports.catch_up()
+            imports.repeat(state.get("imports", ()))
+            if reason or self.has_hooks or not self.bystanders.takes_stub(entry[0], state):
+                gate = snapshots.of([[entry[0]]], members=True)
+            if gate and not reason and (self.has_hooks or probes.has_moved(state, gate)):
+                reason = f"{entry[0]} may have changed"
+        if reason and gate:
+            if not self.session.clean_because:
+                channel.explain("Rendering", entry[0], reason)
+            return self._render(recorder.begin(recorder.STUB, key), entry, gate, state, options)
+        imports.skip(state["imports"])
+        if not path or state.get("left"):
+            return None
+        self.wanted.setdefault(path, None)
+        return (path, None) if state["descends"] else None
+
+    def _render(
+        self, task: recorder.Task, entry: Entry, gate: snapshots.Gate, earlier: Json, options: dict[str, Any]
+    ) -> tuple[str, str] | None:
+        asked, find = self._as_sphinx_entry(entry), self.generator.find_autosummary_in_files
+        self.generator.find_autosummary_in_files = lambda _: [asked]
+        try:
+            with recorder.running(task), tracking.generating() as generation:
+                name, content = self._rendered_by_sphinx(options)
+        finally:
+            self.generator.find_autosummary_in_files = find
+        gate = gate if gate.digest else snapshots.of([[entry[0]]], members=True)
+        loaded = earlier.get("imports", []) + imports.take()
+        task.state = {"gate": gate.digest, "files": sorted(gate.files | generation.files), "imports": loaded}
+        if name is None:
+            task.state["gate"] = None
+            return None
+        path = os.path.normpath(os.path.join(asked.path, name))
+        task.state["path"] = os.path.relpath(path, self.source)
+        with routing.paused():
+            is_taken = path in self.wanted or (path not in plan.stubs and os.path.isfile(path))
+        if is_taken and not options["overwrite"]:
+            task.inputs.add(("exists", path))
+            task.state["left"] = True
+            return None
+        text = content.decode("utf-8", "ignore")
+        task.outputs.add(path)
+        task.state["descends"] = _may_ask_for_stubs(text)
+        self.wanted[path] = content.decode("latin-1")
+        return path, text
+
+    def _rendered_by_sphinx(self, options: dict[str, Any]) -> tuple[str | None, bytes]:
+        made = self.render([], output_dir=self.scratch, **{**options, "overwrite": True})
+        if not made:
+            return None, b""
+        with routing.paused():
+            with open(made[0], "rb") as file:
+                content = file.read()
+            os.remove(made[0])
+        return os.path.relpath(made[0], self.scratch), content
+
+
+@functools.cache
+def _relative(path: str, folder: str) -> str:
+    path = os.path.abspath(path)
+    return path[len(folder) + 1 :] or os.curdir if places.is_below(path, folder) else os.path.relpath(path, folder)
+
+
+def _may_ask_for_stubs(text: str) -> bool:
+    return ":toctree:" in text or "automodule" in text

@@ -1,0 +1,32 @@
+"""Carries the result of some work to another process, with all that the work added to the recording."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable
+from typing import Any
+
+from ...trace import recorder
+from ...watch import files, imports, world
+
+
+def pack(work: Callable[[], object]) -> bytes:
+    inherited = dict(recorder.done)
+    result = work()
+    imports.note_loaded()
+    grown = (task for task in inherited.values() if task.is_partial and task.inputs)
+    own = [*grown, *(task for task in recorder.done.values() if inherited.get(task.id) is not task)]
+    observed = files.written, files.touched, files.linked, world.connected, imports.load_order
+    return pickle.dumps((result, own, observed), pickle.HIGHEST_PROTOCOL)
+
+
+def unpack(packed: bytes) -> Any:
+    result, own, (written, touched, linked, connected, load_order) = pickle.loads(packed)
+    for task in own:
+        recorder.absorb(task)
+    files.written.update(written)
+    files.touched.update(touched)
+    files.linked.update(linked)
+    world.connected.update(connected)
+    imports.load_order[:] = dict.fromkeys(imports.load_order + load_order)
+    return result

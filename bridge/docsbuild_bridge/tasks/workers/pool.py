@@ -1,0 +1,180 @@
+"""Forked workers. Each starts with all that this process has loaded, and hands back its part of the recording."""
+
+from __future__ import annotations
+
+import os
+import selectors
+import signal
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import IO, Any, Generic, TypeVar
+
+from ...protocol import Request
+from ...trace import channel, procfs, routing
+from ...watch import files, threads
+from . import forking, handover, watchdog
+
+T = TypeVar("T")
+_TICKET = 4
+_MOST_TICKETS = 1000  # so that they fit the smallest pipe
+_LACKED_A_THREAD = 75  # an exit status
+
+# Pairs of functions: one gives what a worker has gathered, the other takes that in here.
+companions: list[tuple[Callable[[], Any], Callable[[Any], None]]] = []
+_running: list[int] = []
+
+
+class WorkerFailed(Exception):
+    """The same work done in this process will succeed, or fail in a way that can be reported."""
+
+
+def size(request: Request, tasks: int, worth_a_worker: int) -> int:
+    """How many workers the tasks are worth, should `forking` allow any."""
+    if request.jobs is not None:
+        return max(1, min(request.jobs, tasks))
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, min(cores, 8, tasks // worth_a_worker))
+
+
+class Worker(Generic[T]):
+    """Only to be made when `forking.is_allowed`."""
+
+    def __init__(self, work: Callable[[], T], request: Request) -> None:
+        self.request = request
+        with routing.paused():
+            self.spool: IO[bytes] = tempfile.TemporaryFile(dir=request.cache)  # noqa: SIM115 (closed by `result`)
+        sys.stdout.flush()
+        sys.stderr.flush()
+        self.ended, alive = os.pipe()
+        self.pid = forking.fork()
+        if self.pid == 0:
+            self._serve(work)
+        os.close(alive)
+        # Taken afterwards, since OpenBLAS and others that are ready for a fork end their threads just before it.
+        self.starters = threads.starters()
+        self.watchdog = watchdog.Watchdog(self.pid, lacks_threads=bool(self.starters))
+        self.exit_code: int | None = None
+        self.is_stuck = False
+        _running.append(self.pid)
+        channel.send("workers", _running)
+
+    def _serve(self, work: Callable[[], T]) -> None:
+        status = 1
+        try:
+            for give, _ in companions:
+                give()
+            self.spool.write(handover.pack(lambda: (work(), [give() for give, _ in companions])))
+            for stream in (self.spool, sys.stdout, sys.stderr):
+                stream.flush()
+            status = 0
+        finally:
+            os._exit(status)
+
+    def is_running(self) -> bool:
+        """Ends it if it is stuck."""
+        self._reap(os.WNOHANG)
+        if self.exit_code is None and self.watchdog.finds_it_stuck():
+            self._kill()
+        return self.exit_code is None
+
+    def _reap(self, options: int = 0) -> None:
+        if self.exit_code is None:
+            pid, status = os.waitpid(self.pid, options)
+            if pid:
+                self.exit_code = os.waitstatus_to_exitcode(status)
+                self.is_stuck |= self.exit_code == _LACKED_A_THREAD
+                os.close(self.ended)
+                _running.remove(self.pid)
+                channel.send("workers", _running)
+
+    def _kill(self) -> None:
+        half_written = procfs.files_being_written(self.pid) - procfs.files_being_written(os.getpid())
+        self.is_stuck = True
+        os.kill(self.pid, signal.SIGKILL)
+        self._reap()
+        # An extension that makes a file only if it is missing would take these for finished.
+        for path in filter(files.in_output, half_written):
+            with suppress(OSError), routing.paused():
+                os.remove(path)
+
+    def wait(self) -> None:
+        while self.is_running():
+            if _becomes_readable(self.ended):
+                self._reap()
+
+    def give_up_if_stuck(self) -> None:
+        """One that lacked no thread has merely failed."""
+        if self.is_stuck and (self.starters or not procfs.is_available):
+            forking.give_up(self.request, self.starters)
+
+    def result(self) -> T:
+        self.wait()
+        self.give_up_if_stuck()
+        with self.spool:
+            if self.exit_code:
+                raise WorkerFailed
+            self.spool.seek(0)
+            result: T
+            result, gathered = handover.unpack(self.spool.read())
+        for (_, take), given in zip(companions, gathered):
+            take(given)
+        return result
+
+
+def _becomes_readable(pipe: int) -> bool:
+    with selectors.DefaultSelector() as selector:
+        selector.register(pipe, selectors.EVENT_READ)
+        return bool(selector.select(watchdog.LOOK_EVERY))
+
+
+def share_out(
+    names: Sequence[str], count: int, work: Callable[[Iterator[str]], T], verb: str, request: Request
+) -> list[T]:
+    """Each worker takes the next name when it is free, so every one sees its names in their order."""
+    batch = -(-len(names) // _MOST_TICKETS)
+    tickets, issue = os.pipe()
+    os.write(issue, b"".join(start.to_bytes(_TICKET, "little") for start in range(0, len(names), batch)))
+    os.close(issue)
+    reports, report = os.pipe()
+
+    def my_names() -> Iterator[str]:
+        os.close(reports)  # so that a worker whose parent has died stops at its next report
+        while ticket := os.read(tickets, _TICKET):
+            start = int.from_bytes(ticket, "little")
+            for position in range(start, min(start + batch, len(names))):
+                os.write(report, position.to_bytes(_TICKET, "little"))
+                yield names[position]
+        os.close(report)
+        _finish_threads()
+
+    workers = [Worker(lambda: work(my_names()), request) for _ in range(count)]
+    os.close(report)
+    begun = 0
+    while running := [worker for worker in workers if worker.is_running()]:
+        if any(worker.exit_code for worker in workers):
+            os.read(tickets, _TICKET * _MOST_TICKETS)  # the others end with the page that they have begun
+        if not _becomes_readable(reports):
+            continue
+        if not (position := os.read(reports, _TICKET)):
+            break
+        channel.progress(verb, begun, len(names), names[int.from_bytes(position, "little")])
+        begun += 1
+        for worker in running:
+            worker.watchdog.note_progress()
+    for worker in workers:
+        worker.wait()
+    os.close(reports)
+    os.close(tickets)
+    for worker in workers:
+        worker.give_up_if_stuck()
+    return [worker.result() for worker in workers]
+
+
+def _finish_threads() -> None:
+    """What the pages left to threads is part of a worker's work."""
+    if not threads.finish_soon():
+        raise WorkerFailed
+    if threads.has_stranded_tasks():
+        os._exit(_LACKED_A_THREAD)

@@ -1,0 +1,145 @@
+"""Everything after reading: the static files, the pages, the builder's last tasks and `build-finished`."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from sphinx.builders.dirhtml import DirectoryHTMLBuilder
+from sphinx.builders.html import StandaloneHTMLBuilder
+
+from ..compat import listeners, search
+from ..trace import recorder, routing
+from ..watch import children, files, outputs, warnings
+from . import checking, offers, plan
+from .pages import Pages, is_outdated
+from .session import Session
+from .source_links import SourceLinks
+
+_SITE_PHASES = (recorder.PREPARE, recorder.RENDER, recorder.WRITE, recorder.FINISH, recorder.FINISHED)
+
+
+class Writing:
+    def __init__(self, session: Session, links: SourceLinks) -> None:
+        self.session, self.links = session, links
+        self.builder: Any = session.app.builder
+        # No other builder is known to make each page by itself.
+        is_known = type(self.builder) in (StandaloneHTMLBuilder, DirectoryHTMLBuilder) and "write" not in vars(
+            self.builder
+        )
+        self.pages = Pages(session, links) if is_known else None
+        self.finished_before: dict[str, str] = {}
+        listeners.around(self.builder, "write", self._write)
+        session.app.connect("build-finished", self._begin_finished, priority=-1_000_000)
+        session.app.connect("build-finished", self._end_finished, priority=1_000_000)
+        if self.pages:
+            vars(self.builder)["get_outdated_docs"] = (
+                list  # the builder's own would compare mtimes, and back up `.buildinfo`
+            )
+            listeners.around(self.builder, "prepare_writing", self._prepare)
+            listeners.around(self.builder, "copy_assets", self._copy_assets)
+            self._split_finishing(self.pages)
+            warnings.repeat_flagged(self.builder)
+        else:
+            listeners.around(self.builder, "get_outdated_docs", _unobserved)
+
+    def _write(self, write: Any, *args: Any, **kwargs: Any) -> None:
+        self.links.hand_over()
+        if self.pages:
+            recorder.switch(recorder.begin(recorder.PREPARE))
+            if self.links.viewcode:
+                self.links.take_over_pages()
+        else:
+            if not self.session.request.filenames:
+                outputs.remove(recorder.outputs_of(*_SITE_PHASES))
+                recorder.drop_all(*_SITE_PHASES)
+            recorder.switch(recorder.begin(recorder.FINISH, "all"))
+            if self.session.request.filenames:
+                recorder.current().outputs |= recorder.outputs_of(recorder.FINISH)
+            recorder.extend(recorder.RENDER)
+            self.session.written.update(self.session.app.env.found_docs)
+            if self.links.viewcode:
+                self.links.give_all_pages()
+        write(*args, **kwargs)
+
+    def _prepare(self, prepare: Any, names: set[str]) -> None:
+        with routing.inputs_to((recorder.RENDER, "")):
+            prepare(names)
+
+    def _copy_assets(self, copy: Any) -> None:
+        """Pages hold checksums of static files, so they must find exactly those that a clean build's pages find."""
+        late = recorder.outputs_of(recorder.FINISHED)
+        self.finished_before = _digests(late)
+        copy()
+        if unwritten := (late | recorder.outputs_of(recorder.PREPARE)) - files.written:
+            outputs.remove(unwritten - recorder.outputs_of(recorder.WRITE, recorder.FINISH))
+        if checking.needs_no_site(self.session):
+            checking.skip_what_cannot_warn(self.session)
+
+    def _split_finishing(self, pages: Pages) -> None:
+        """The keys sort as Sphinx orders these tasks; viewcode's pages are the second."""
+        env = self.session.app.env
+        self._step("gen_indices", "1 indices", lambda: offers.of_index(env))
+        self._step("gen_pages_from_extensions", "3 extensions", None)
+        self._step("gen_additional_pages", "4 additional", None if self.builder.config.html_additional_pages else str)
+        self._step("write_buildinfo", "5 buildinfo", None)
+        self._step("dump_inventory", "7 inventory", str)
+        listeners.around(self.builder, "copy_image_files", self._copy_images)
+        listeners.around(self.builder, "dump_search_index", self._dump_search_index)
+
+    def _step(self, method: str, key: str, depends_on: Any) -> None:
+        """A task with no `depends_on` always runs."""
+
+        def run(work: Any) -> None:
+            digest = depends_on and depends_on()
+            is_current = depends_on and recorder.state(recorder.FINISH, key).get("digest") == digest
+            if not is_current or (self.pages and self.pages.all_because) or is_outdated(recorder.FINISH, key):
+                with recorder.running(recorder.begin(recorder.FINISH, key)) as task:
+                    task.state["digest"] = digest
+                    work()
+
+        listeners.around(self.builder, method, run)
+
+    def _copy_images(self, copy: Any) -> None:
+        if not checking.needs_no_site(self.session):
+            with recorder.running(recorder.begin(recorder.FINISH, "5 images")) as task, routing.paused():
+                copy()
+            task.outputs.clear()
+
+    def _dump_search_index(self, dump: Any) -> None:
+        if self.builder.indexer and self.pages and self.pages.any_written:
+            with recorder.running(recorder.begin(recorder.FINISH, "6 search")), routing.paused():
+                search.tidy(self.builder.indexer, self.session.app.env.found_docs)
+                dump()
+
+    def _begin_finished(self, _app: Any, error: BaseException | None) -> None:
+        if error is None:
+            children.collect_all()
+            recorder.switch(recorder.begin(recorder.FINISHED))
+
+    def _end_finished(self, _app: Any, error: BaseException | None) -> None:
+        if error is not None or not self.pages or self.session.request.mode != "build":
+            return
+        children.collect_all()
+        made = _digests(recorder.current().outputs)
+        page_outputs = recorder.outputs_of(recorder.WRITE).union(
+            *(it.outputs for it in recorder.done.values() if it.phase == recorder.WRITE)
+        )
+        should_be_as_before = not self.pages.all_because and (recorder.FINISHED, "") not in plan.dirty
+        if made.keys() & page_outputs:
+            self.pages.need_all("an extension rewrites the pages at the end")
+        elif should_be_as_before and made != self.finished_before:
+            self.pages.need_all("what an extension writes at the end depends on the pages that were written")
+
+
+def _digests(paths: set[str]) -> dict[str, str]:
+    """Of those that are files of the site."""
+    with routing.paused():
+        return {path: files.content_digest(path) for path in paths if files.in_output(path) and os.path.isfile(path)}
+
+
+def _unobserved(find_outdated: Any) -> Any:
+    """It looks at every source, but decides nothing: all are written."""
+    with routing.paused():
+        outdated = find_outdated()
+        return outdated if isinstance(outdated, str) else list(outdated)

@@ -1,0 +1,1 @@
+"""The recorder and its digests. Nothing here imports Sphinx."""

@@ -1,0 +1,82 @@
+"""JSON lines to and from the driver, on descriptors that the project's `print` cannot reach."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from typing import IO, NoReturn
+
+from ..protocol import Json
+from . import recorder
+
+_streams: list[IO[bytes]] = []
+_main_process = os.getpid()
+
+
+def take_standard_streams() -> None:
+    _streams[:] = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    nothing = os.open(os.devnull, os.O_RDONLY)
+    os.dup2(nothing, 0)
+    os.close(nothing)
+    os.dup2(2, 1)
+
+
+def in_main_process() -> bool:
+    return os.getpid() == _main_process
+
+
+def send(kind: str, body: Json) -> None:
+    """Does nothing in a forked worker, whose results travel through its parent."""
+    if in_main_process():
+        sys.stdout.flush()
+        line = recorder.encode({kind: body})
+        try:
+            _streams[1].write(line.encode("utf-8", "replace") + b"\n")
+            _streams[1].flush()
+        except BrokenPipeError:
+            leave(2)
+
+
+def receive() -> Json:
+    line = _streams[0].readline()
+    if not line:  # the driver is gone
+        leave(2)
+    return json.loads(line)
+
+
+def ask(kind: str, body: Json) -> Json:
+    send(kind, body)
+    return receive()
+
+
+def note(message: str, help: str | None = None) -> None:
+    """A hint for the user, which is kept with the running task and replayed with it."""
+    recorder.current().notes.append({"message": message, "help": help})
+
+
+def start_again(demand: str, reason: str) -> NoReturn:
+    """This run cannot give a clean build's result. The driver keeps nothing of it, and starts one that can."""
+    send("again", {"demand": demand, "reason": reason})
+    leave(0)
+
+
+def leave(status: int) -> NoReturn:
+    """Skips the exit handlers, but leaves no process behind, such as the manager of an extension's queue."""
+    if multiprocessing := sys.modules.get("multiprocessing"):
+        for child in multiprocessing.active_children() if in_main_process() else ():
+            child.terminate()
+    os._exit(status)
+
+
+def status(verb: str, message: str) -> None:
+    send("status", {"verb": verb, "message": message})
+
+
+def progress(verb: str, done: int, total: int, item: str) -> None:
+    send("progress", {"verb": verb, "done": done, "total": total, "item": item})
+
+
+def explain(verb: str, subject: str, reason: str) -> None:
+    """Why some work is redone, for `-v`."""
+    send("explain", {"verb": verb, "subject": subject, "reason": reason})

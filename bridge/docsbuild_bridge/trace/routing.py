@@ -1,0 +1,80 @@
+"""Decides which task an observed input belongs to.
+
+Much is loaded once and used by later tasks with no sign of it, so such inputs go to a task that all of them share.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from types import FrameType
+
+from . import places, recorder
+from .places import Owner
+
+_SHARED_BY = {
+    recorder.CONFIGURE: recorder.CONFIGURE,
+    recorder.CONSISTENCY: recorder.CONFIGURE,
+    recorder.STUB: recorder.TEMPLATES,
+    recorder.WRITE: recorder.RENDER,
+    recorder.FINISH: recorder.RENDER,
+}
+
+_redirections: list[tuple[recorder.Id, ...]] = []
+# What extensions read for the present document, with the packages that were running.
+lent: dict[recorder.Input, set[str]] = {}
+
+
+class _Redirection:
+    """A class, since a build enters thousands of these and a generator costs several times as much."""
+
+    def __init__(self, task_ids: tuple[recorder.Id, ...]) -> None:
+        self.task_ids = task_ids
+
+    def __enter__(self) -> None:
+        _redirections.append(self.task_ids)
+
+    def __exit__(self, *_: object) -> None:
+        _redirections.pop()
+
+
+def inputs_to(*task_ids: recorder.Id) -> AbstractContextManager[None]:
+    return _Redirection(task_ids)
+
+
+def paused() -> AbstractContextManager[None]:
+    """For work whose inputs are known by other means."""
+    return inputs_to()
+
+
+def is_paused() -> bool:
+    return bool(_redirections) and not _redirections[-1]
+
+
+def has_own(used: recorder.Input) -> bool:
+    """Whether the document that is being read has this input already."""
+    task = recorder.current()
+    return task.phase == recorder.READ and not _redirections and used in task.inputs
+
+
+def note(used: recorder.Input, frame: FrameType | None) -> None:
+    importer = places.importer(frame)
+    if importer is not None:
+        recorder.extend(recorder.IMPORT if importer is Owner.PROJECT else recorder.INSTALLED).inputs.add(used)
+    elif _redirections:
+        for task_id in _redirections[-1]:
+            recorder.extend(*task_id).inputs.add(used)
+    else:
+        task = recorder.current()
+        # A command or a download belongs to the run that made it; it must not outlast that in a task that only grows.
+        lasts = used[0] not in ("command", "unknowable") or task.phase in (recorder.WRITE, recorder.FINISH)
+        (recorder.extend(_SHARED_BY[task.phase]) if lasts and task.phase in _SHARED_BY else task).inputs.add(used)
+        may_be_kept = task.phase == recorder.READ and used[0] in ("file", "listing", "variable")
+        if may_be_kept and places.caller(frame)[0] in (Owner.PROJECT, Owner.INSTALLED):
+            lent.setdefault(used, set()).update(_running_packages(frame))
+
+
+def _running_packages(frame: FrameType | None) -> Iterator[str]:
+    while frame:
+        yield places.package_at(frame)
+        frame = frame.f_back

@@ -1,0 +1,97 @@
+"""Makes Sphinx's own work cheaper, with the same bytes and warnings. Each module here is one tuning.
+
+A tuning's `apply` checks everything that it relies on before it changes anything, and raises to step aside.
+"""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from . import store
+
+if TYPE_CHECKING:
+    from sphinx.application import Sphinx
+
+    from ..protocol import Request
+
+# Each tuning, and the module that a build must have loaded for it to matter.
+_ONCE_SET_UP = {
+    "debug_log": "sphinx",
+    "traversal": "docutils",
+    "visitors": "docutils",
+    "tree_building": "docutils",
+    "parser_states": "docutils",
+    "directive_options": "docutils",
+    "smart_quotes": "docutils",
+    "html_text": "docutils.writers._html_base",
+    "templates": "jinja2",
+    "template_globals": "jinja2",
+    "highlighting": "pygments",
+    "lexing": "pygments",
+    "stemming": "sphinx.search",
+    "search_pruning": "sphinx.search",
+    "source_analysis": "sphinx.pycode",
+    "type_comments": "sphinx.ext.autodoc",
+    "name_suggestions": "sphinx.ext.autodoc",
+    "preserved_defaults": "sphinx.ext.autodoc",
+    "autosummary": "sphinx.ext.autosummary",
+    "numpydoc_templates": "numpydoc.numpydoc",
+    "absent_objects": "sphinx.domains.python",
+    "toctree_ancestors": "sphinx.environment.adapters.toctree",
+    "toctree_titles": "sphinx.environment.adapters.toctree",
+    "toctree_depth": "sphinx.environment.adapters.toctree",
+    "fragments": "sphinx.builders.html",
+    "pydata_sidebar": "pydata_sphinx_theme",
+}
+
+applied: list[str] = []
+stepped_aside: dict[str, str] = {}
+
+
+def start(request: Request) -> None:
+    """Apply the tunings that shorten the import of Sphinx."""
+    if request.tunings:
+        store.keep_in(request.scratch)
+        _apply("collector")
+        _apply("regexes")
+
+
+def watch_nodes(request: Request, on: dict[str, Callable[..., None]]) -> None:
+    if request.tunings:
+        _apply("absent_nodes", on)
+
+
+def setup(app: Sphinx, request: Request) -> None:
+    # Waiting for the builder lets each check see what conf.py, the extensions and the theme have patched.
+    if request.tunings:
+        app.connect("builder-inited", _apply_the_rest, priority=0)
+
+
+def flush() -> None:
+    """Save what this process has added to the caches."""
+    store.flush()
+
+
+def _apply_the_rest(app: Sphinx) -> None:
+    if "collector" in applied:
+        from . import collector
+
+        collector.follow(app)
+    store.depend_on_setup(app)
+    for name, needed in _ONCE_SET_UP.items():
+        if needed in sys.modules:
+            _apply(name, app)
+
+
+def _apply(name: str, *args: object) -> None:
+    if name in applied or name in stepped_aside:
+        return
+    try:
+        importlib.import_module(f"{__name__}.{name}").apply(*args)
+    except Exception as reason:
+        stepped_aside[name] = str(reason)
+    else:
+        applied.append(name)

@@ -1,0 +1,71 @@
+"""Loads ahead of a build what the last one loaded, as far as no project code or setting can have a say in it."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import sys
+import warnings
+from contextlib import suppress
+
+import babel.dates
+
+from .compat import pickles
+from .protocol import Json, Request
+from .trace import recorder, vault
+from .trace.code_cache import CodeCache
+from .tunings import store
+from .watch import hooks, imports, world
+
+_ALWAYS_SAFE = ("sphinx.", "docutils.", "jinja2", "pygments", "docsbuild_bridge.")
+
+
+def worth_loading(mocks: bool) -> list[str]:
+    """What the next process may load before `conf.py` has run."""
+    names = list(
+        dict.fromkeys([*recorder.recorded.get((recorder.INSTALLED, ""), {}).get("modules", ()), *imports.load_order])
+    )
+    if world.variables_set & world.variables_at_import:
+        return [name for name in names if name.startswith(_ALWAYS_SAFE)]
+    if mocks and imports.before_project:  # later ones may have been imported with a package mocked
+        early = set(imports.load_order[: imports.before_project[0]])
+        return [name for name in names if name in early or name.startswith(_ALWAYS_SAFE)]
+    return names
+
+
+def prepare(request: Request, code: CodeCache) -> None:
+    """Quits where loading ahead would change the result; the driver then starts a process in the usual way."""
+    imports.on_project_import.append(lambda: os._exit(0))
+    state: Json = recorder.recorded.get((recorder.INSTALLED, ""), {})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for name in state.get("modules", ()):
+            if name not in sys.modules:
+                _load(name)
+        with suppress(Exception):  # every HTML build words today's date
+            babel.dates.format_date(locale=state["language"])
+    code.preload(state.get("own_files", ()))
+    store.preload()
+    saved = recorder.recorded.get((recorder.CONSISTENCY, ""), {}).get("file")
+    if saved and state.get("modules"):
+        # One that holds the project's classes is left for the build to load.
+        imports.on_project_import[:] = [_refuse]
+        vault.unlock(request)
+        with suppress(Exception):
+            pickles.preload(os.path.join(request.doctrees, saved))
+    imports.on_project_import.clear()
+
+
+def _refuse() -> None:
+    raise ImportError("the project's code is only ever imported by the build")
+
+
+def _load(name: str) -> None:
+    before = hooks.markup()
+    try:
+        importlib.import_module(name)
+    except Exception:
+        return  # it needs what `conf.py` sets up, and is imported then
+    # Sphinx would find these registered too early, and warn.
+    if not name.startswith(_ALWAYS_SAFE) and hooks.markup() != before:
+        os._exit(0)

@@ -1,0 +1,1 @@
+"""Notes what the running task uses and makes: files, commands, imports, objects, hooks and tables."""

@@ -1,0 +1,165 @@
+"""The code that the project and its extensions hand to Sphinx, sorted by the phase that it can affect."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+from docutils.parsers.rst import directives, roles
+from sphinx.application import Sphinx
+from sphinx.util.logging import suppress_logging
+
+from ..compat import listeners, registrations
+from ..trace import fingerprint, places
+from ..trace.places import Owner
+
+# These run in every build, so their effects are seen and their code need not be compared.
+SETTING_UP = "set-up"
+GENERATING = "generating"
+READING = "reading"
+MARKUP = "markup"
+WRITING = "writing"
+FINISHING = "finishing"
+
+_WRITING_EVENTS = (
+    *("env-updated", "env-get-updated", "env-check-consistency", "write-started", "doctree-resolved"),
+    *("missing-reference", "warn-missing-reference", "html-page-context", "linkcheck-process-uri"),
+)
+# They say nothing about how a document is read, and `check` and `html` may differ in them.
+_NOT_FOR_READING = ("nitpicky", "nitpick_ignore", "nitpick_ignore_regex", "linkcode_resolve")
+
+
+def _phase_of(event: str) -> str:
+    if event in ("config-inited", "builder-inited"):
+        return SETTING_UP
+    if event.startswith(("autodoc-", "viewcode-")):
+        return GENERATING
+    if event in ("build-finished", "html-collect-pages"):
+        return FINISHING
+    return WRITING if event in _WRITING_EVENTS else READING
+
+
+def directive(name: str) -> Any:
+    return vars(directives)["_directives"].get(name.lower())
+
+
+def markup() -> dict[str, Any]:
+    found = {f"directive {name}": each for name, each in vars(directives)["_directives"].items()}
+    return found | {f"role {name}": each for name, each in vars(roles)["_roles"].items()}
+
+
+def _all(app: Sphinx) -> Iterator[tuple[str, Any]]:
+    registry: Any = app.registry
+    yield from ((_phase_of(event), handler) for event, handler in listeners.all_of(app))
+    getters = vars(registry).get("autodoc_attrgetters", vars(registry).get("autodoc_attrgettrs", {}))
+    yield from ((GENERATING, each) for each in (*registry.documenters.values(), *getters.values()))
+    yield from ((MARKUP, each) for each in markup().values())
+    in_domains = [
+        each
+        for table in (*registry.domain_directives.values(), *registry.domain_roles.values())
+        for each in table.values()
+    ]
+    reading = *registry.transforms, *registry.domains.values(), *registry.source_parsers.values(), *in_domains
+    yield from ((READING, each) for each in reading)
+    visitors = [each for table in registry.translation_handlers.values() for pair in table.values() for each in pair]
+    writing = *registry.post_transforms, *registry.translators.values(), *registry.builders.values(), *visitors
+    yield from ((WRITING, each) for each in writing if each)
+
+
+class Hooks:
+    """Those that are not Sphinx's or ours, as they stand once the builder is set up."""
+
+    def __init__(self, app: Sphinx) -> None:
+        owned = ((phase, hook, places.owner_of(hook)) for phase, hook in _all(app))
+        self.foreign = [each for each in owned if each[2] in (Owner.PROJECT, Owner.INSTALLED)]
+
+    def of_project(self, *phases: str) -> list[Any]:
+        return [hook for phase, hook, owner in self.foreign if owner is Owner.PROJECT and phase in phases]
+
+    def packages(self, *phases: str) -> set[str]:
+        return {places.package_of(hook) for phase, hook, _ in self.foreign if phase in phases}
+
+    def has_any_of(self, extension: str, *phases: str) -> bool:
+        modules = (f"{getattr(hook, '__module__', '')}." for phase, hook, _ in self.foreign if phase in phases)
+        # Extensions that share a namespace package have nothing to do with each other.
+        package = extension if extension.startswith(("sphinxcontrib.", "sphinxext.")) else extension.partition(".")[0]
+        return any(module.startswith(f"{package}.") for module in modules)
+
+    def collections(self) -> list[int]:
+        """The sizes of whatever installed extensions could gather from pages for the end of the build."""
+        gatherers = self.packages(FINISHING)
+        hooks = [hook for phase, hook, _ in self.foreign if phase == WRITING and places.package_of(hook) in gatherers]
+        holders = [
+            getattr(hook, "__self__", None) or sys.modules.get(getattr(hook, "__module__", "")) for hook in hooks
+        ]
+        held = (item for holder in holders for item in fingerprint.attributes_of(holder).items())
+        return [
+            fingerprint.size_of(value)
+            for name, value in held
+            if not name.startswith("__") and "cache" not in name.lower()
+        ]
+
+
+def configuration(app: Sphinx, own_attributes: set[str], code_version: str) -> dict[str, str]:
+    """A digest for each thing that decides how documents are read, by a name that can be shown."""
+    found = {}
+    for name, value in _values(app):
+        if name not in _NOT_FOR_READING:
+            found[name] = fingerprint.of(value, "" if name.startswith("html_") else code_version)
+    found["tags"] = fingerprint.of(set(app.tags))
+    hooks = Hooks(app)
+    found["hooks"] = fingerprint.of(hooks.of_project(READING), code_version)
+    generating = (hook for phase, hook, _ in hooks.foreign if phase == GENERATING)
+    found["autodoc hooks"] = fingerprint.of([getattr(it, "__qualname__", type(it).__name__) for it in generating])
+    found["markup"] = fingerprint.of(
+        sorted(name for name, each in markup().items() if places.owner_of(each) is Owner.PROJECT)
+    )
+    found["what is registered"] = registrations.digest(app, _made_by_libraries(), code_version)
+    found["app"] = fingerprint.of(
+        {name: it for name, it in vars(app).items() if name not in own_attributes}, code_version
+    )
+    return found
+
+
+def _made_by_libraries() -> dict[str, Any]:
+    """Roles and directives that a library made from the set-up's arguments, which no name gives away."""
+    return {
+        name: each
+        for name, each in sorted(markup().items())
+        if places.owner_of(each) is not Owner.PROJECT and "<" in getattr(each, "__qualname__", "<an instance>")
+    }
+
+
+def for_writing(app: Sphinx, hooks: Hooks, code_version: str) -> str:
+    values = {name: value for name, value in _values(app) if name.startswith(("html_", "nitpick"))}
+    return fingerprint.of((values, hooks.of_project(WRITING)), code_version)
+
+
+def _values(app: Sphinx) -> Iterator[tuple[str, Any]]:
+    config = app.config
+    # Asking for a value that a bad `-D` overrides warns each time.
+    with suppress_logging():
+        values = [(item.name, item.value) for item in config]
+    yield from values
+    known = {name for name, _ in values}
+    yield from (
+        (name, it) for name, it in vars(config).items() if name not in known and name != "setup" and name[0] != "_"
+    )
+
+
+def extension_files(app: Sphinx) -> Iterator[str]:
+    """The project's extensions, and its modules that could have patched Sphinx."""
+    for name in list(sys.modules):
+        path = places.module_file(name)
+        if path and places.is_project(path) and (name in app.extensions or _uses_sphinx(sys.modules[name])):
+            yield path
+
+
+def _uses_sphinx(module: Any) -> bool:
+    for value in list(object.__getattribute__(module, "__dict__").values()):
+        kind = type(value)
+        name = value.__name__ if kind is type(sys) else value.__module__ if kind in (type, type(_uses_sphinx)) else ""
+        if isinstance(name, str) and name.startswith(("sphinx", "docutils", "pygments")):
+            return True
+    return False

@@ -1,0 +1,158 @@
+"""Tells the driver what this build makes, and removes only what the driver says is ours. See `src/ownership/`."""
+
+from __future__ import annotations
+
+import json
+import os
+import stat
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import cache
+from types import FrameType
+
+from ..protocol import Request
+from ..trace import places, recorder, routing
+
+MADE = "made"
+ARRIVED = "arrived"  # by a move or from another process, so it may be an older file
+
+claimed: dict[str, str] = {}  # with how each came about
+_ours: set[str] = set()  # of earlier builds, and neither removed nor claimed in this one
+_vacated: set[str] = set()  # where a file of the user's was, so that what takes its place may hold the same
+_journals: list[tuple[str, str, int]] = []  # folder, file, descriptor
+_main_process = os.getpid()
+
+
+class _Build:
+    cache = "\0"
+    ours_as_of = 0
+
+
+def begin(request: Request) -> None:
+    _Build.cache, _Build.ours_as_of = request.cache, request.owned["as_of"]
+    _ours.update(request.owned["paths"])
+    for journal in request.journals:
+        descriptor = os.open(
+            journal["file"], os.O_WRONLY | os.O_CREAT | os.O_APPEND | getattr(os, "O_BINARY", 0), 0o666
+        )
+        _journals.append((journal["folder"], journal["file"], descriptor))
+
+
+def _journal_for(path: str) -> int | None:
+    for folder, _, descriptor in _journals:
+        in_cache = places.is_below(path, _Build.cache) and len(_Build.cache) > len(folder)
+        if places.is_below(path, folder) and not in_cache:
+            return descriptor if path != folder else None
+    return None
+
+
+def is_ours(path: str) -> bool:
+    return path in claimed or is_left_over(path)
+
+
+def is_left_over(path: str) -> bool:
+    """Whether an earlier build made it, and nothing has touched it since the driver looked."""
+    try:
+        found = os.lstat(path) if path in _ours else None
+    except OSError:
+        return False
+    # A time in the future comes from another machine's clock.
+    return bool(found and (stat.S_ISDIR(found.st_mode) or not _Build.ours_as_of < found.st_ctime_ns <= time.time_ns()))
+
+
+def claim(path: str, how: str = MADE) -> None:
+    descriptor = _journal_for(path)
+    if descriptor is not None and path not in _vacated and (path not in claimed or how == ARRIVED):
+        claimed[path] = how
+        _ours.discard(path)
+        task = None if os.getpid() == _main_process else recorder.current().id
+        os.write(descriptor, json.dumps([how, path, task]).encode() + b"\n")
+
+
+def before_change(path: str, *, replaces: bool = False, how: str = MADE) -> None:
+    """A file that was there stays its owner's, unless the builder itself `replaces` all of it, as sphinx-build does."""
+    if (path in claimed and how == MADE) or _journal_for(path) is None:
+        return
+    if is_ours(path) or not os.path.lexists(path):
+        claim(path, how)
+    elif replaces and is_builders_doing() and not os.path.islink(path):
+        _vacated.discard(path)
+        claim(path, how)
+
+
+def before_removal(path: str) -> None:
+    if _journal_for(path) is not None:
+        with routing.paused():
+            _vacated.update(it for it in [path, *below(path)] if os.path.lexists(it) and not is_ours(it))
+
+
+def is_builders_doing() -> bool:
+    """Whether Sphinx is writing its own files, and running no hook, directive or other code of the project's."""
+    frame: FrameType | None = sys._getframe()
+    while frame:
+        place = frame.f_globals.get("__name__"), frame.f_code.co_name
+        if place == ("sphinx.builders", "build"):
+            return True
+        if place in (("sphinx.events", "emit"), ("sphinx.builders", "read")) or places.is_project(
+            frame.f_code.co_filename
+        ):
+            return False
+        frame = frame.f_back
+    return False
+
+
+def below(path: str) -> Iterator[str]:
+    """Follows no link, and enters neither the cache nor a repository."""
+    for folder, folders, names in () if os.path.islink(path) else os.walk(path):
+        folders[:] = [it for it in folders if it != ".git" and os.path.join(folder, it) != _Build.cache]
+        yield from (os.path.join(folder, name) for name in folders + names)
+
+
+def remove(paths: Iterable[str]) -> None:
+    """Those that are left over from earlier builds; folders only once they are empty."""
+    with routing.paused():
+        for path in sorted(paths, reverse=True):
+            if is_left_over(path):
+                with suppress(OSError):
+                    (os.rmdir if stat.S_ISDIR(os.lstat(path).st_mode) else os.remove)(path)
+                    _ours.discard(path)
+
+
+def make_way(path: str, *, for_folder: bool) -> None:
+    """Clears what earlier builds left where a clean one would find nothing.
+
+    That is a file where a folder is wanted, the reverse, or the name in another case on a disk that ignores case.
+    """
+    if not _ours or path in claimed or _journal_for(path) is None:
+        return
+    folder, name = os.path.split(path)
+    make_way(folder, for_folder=True)
+    with routing.paused():
+        in_the_way = [other for other in _by_lower_case().get(path.lower(), ()) if other != path]
+        if in_the_way and not (os.path.lexists(path) and name not in os.listdir(folder)):
+            in_the_way = []
+        if is_left_over(path) and os.path.isdir(path) != for_folder:
+            in_the_way.append(path)
+        remove(it for top in in_the_way for it in [top, *below(top)])
+
+
+@cache
+def _by_lower_case() -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for path in _ours:
+        found.setdefault(path.lower(), []).append(path)
+    return found
+
+
+def claimed_by_forks() -> Iterator[tuple[recorder.Id, str]]:
+    """Each with the task that forked. A fork shares the journal, and nothing else."""
+    for _, journal, _ in _journals[:1]:
+        with routing.paused(), open(journal, "rb") as file:
+            lines = [line for line in file if line.endswith(b"]]\n")]
+        for line in lines:
+            with suppress(ValueError):  # one that is being written
+                how, path, (phase, key) = json.loads(line)
+                claimed.setdefault(path, how)
+                yield (phase, key), path

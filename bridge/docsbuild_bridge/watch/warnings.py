@@ -1,0 +1,153 @@
+"""Takes each warning out of Sphinx's own log handler, as Sphinx would have printed it, and files it under its task."""
+
+from __future__ import annotations
+
+import logging
+import re
+import sys
+from collections.abc import Callable, MutableMapping
+from typing import Any
+
+from sphinx.util import logging as sphinx_logging
+
+from ..compat import wording
+from ..protocol import Json, Request
+from ..trace import digests, recorder, tracking
+from . import failure
+
+Describe = Callable[[str, Any, Any], Json]
+
+_COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
+# These builders report their findings and their totals as plain information.
+_REPORTING_LOGGERS = tuple(f"sphinx.sphinx.{name}" for name in ("ext.doctest", "ext.coverage", "builders.linkcheck"))
+# Unless an extension's directive gave them. A page with any other warning is read again when a document comes or goes.
+_NEVER_OF_DOCUMENTS = ("docutils", "autodoc")
+_MISSING_PROGRAM_FLAGS = ("_graphviz_warned_dot", "_imgmath_warned_latex", "_imgmath_warned_image_translator")
+
+describers: list[Describe] = []
+
+
+class _Collector(logging.Filter):
+    def __init__(self, handler: logging.Handler) -> None:
+        super().__init__()
+        self.handler = handler
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        task = recorder.done.get(getattr(record, "docsbuild_step", ("", ""))) or recorder.current()
+        code = ".".join(filter(None, (getattr(record, "type", None), getattr(record, "subtype", None))))
+        try:
+            message, text = logging.LogRecord.getMessage(record), self.handler.format(record)
+        except (TypeError, ValueError, KeyError):
+            # The arguments do not fit the message. Sphinx then counts the warning, writes none of it, and goes on.
+            message, text = f"{record.msg} {record.args}", ""
+        message = _COLOUR.sub("", message).removesuffix(f" [{code}]")
+        template = str(record.msg).removesuffix(f" [{code}]")
+        english = _COLOUR.sub("", _in_english(template, record.args or ()))
+        location = getattr(record, "location", None)
+        task.warnings.append(
+            {
+                "text": _COLOUR.sub("", text),
+                "message": message,
+                "english": english if english != message else None,
+                "level": "error" if record.levelno >= logging.ERROR else "warning",
+                "code": code or None,
+                "location": str(location) if location else None,
+                "document": task.key if task.phase in (recorder.READ, recorder.WRITE) and task.key else None,
+                "once": digests.of_text(message) if getattr(record, "once", False) else None,
+                "origin": getattr(record, "docsbuild_origin", None),
+            }
+        )
+        return False
+
+
+class _Information(logging.Handler):
+    def __init__(self, verbose: bool) -> None:
+        super().__init__(logging.INFO)
+        self.verbose = verbose
+
+    def emit(self, record: logging.LogRecord) -> None:
+        from_extension = not record.name.startswith("sphinx.sphinx.")
+        wanted = record.name.startswith(_REPORTING_LOGGERS) or (self.verbose and from_extension)
+        if wanted and record.levelno < logging.WARNING:
+            ending = "" if getattr(record, "nonl", False) else "\n"
+            sys.stderr.write(_COLOUR.sub("", record.getMessage()) + ending)
+
+
+def install(request: Request) -> None:
+    set_up = sphinx_logging.setup
+
+    def set_up_and_collect(*args: Any, **kwargs: Any) -> None:
+        set_up(*args, **kwargs)
+        logger = logging.getLogger(sphinx_logging.NAMESPACE)
+        [handler] = [each for each in logger.handlers if isinstance(each, sphinx_logging.WarningStreamHandler)]
+        # The driver applies `once` itself, since the first of the kind may be a replayed warning.
+        handler.filters = [each for each in handler.filters if not isinstance(each, sphinx_logging.OnceFilter)]
+        handler.addFilter(_Collector(handler))
+        if not request.quiet:
+            logger.addHandler(_Information(request.verbose))
+        recorder.before_leaving.append(lambda: _release_pending(logger, handler))
+
+    sphinx_logging.setup = set_up_and_collect
+    wording.install()
+    _mark_records()
+
+
+def repeat_flagged(builder: object) -> None:
+    """graphviz and imgmath set a flag on the builder so that only the first page tells of a missing program.
+
+    That page may change while the others do not, so each gives the warning and the driver shows it once.
+    """
+
+    def clear_flags() -> None:
+        task = recorder.current()
+        if task.phase != recorder.WRITE:
+            return
+        for flag in vars(builder).keys() & _MISSING_PROGRAM_FLAGS:
+            delattr(builder, flag)
+            for warning in task.warnings:
+                if warning["location"] is None:
+                    warning["once"] = digests.of_text(warning["message"])
+
+    recorder.before_leaving.append(clear_flags)
+
+
+def _release_pending(logger: logging.Logger, handler: logging.Handler) -> None:
+    """Sphinx holds warnings back until a phase ends, which a worker never sees."""
+    for pending in logger.handlers:
+        if isinstance(pending, sphinx_logging.MemoryHandler) and pending.level == logging.WARNING:
+            for record in pending.clear():
+                handler.handle(record)
+
+
+def _mark_records() -> None:
+    """Only at the moment of logging are the task and the offending node known."""
+    adapter: Any = sphinx_logging.SphinxLoggerAdapter
+    log = adapter.log
+
+    def log_with_origin(self: Any, level: int | str, msg: Any, *args: Any, **kwargs: Any) -> None:
+        number = level if isinstance(level, int) else sphinx_logging.LEVEL_NAMES[level]
+        if number >= logging.WARNING:
+            failure.distrust_failed_io()
+            kwargs["extra"] = {**(kwargs.get("extra") or {}), **_marks(_in_english(msg, args), kwargs)}
+        log(self, level, msg, *args, **kwargs)
+
+    adapter.log = log_with_origin
+
+
+def _in_english(msg: object, args: Any) -> str:
+    template = wording.template_in_english(msg)
+    record = logging.LogRecord("", 0, "", 0, template, args if isinstance(args, tuple) else (args,), None)
+    try:
+        return wording.in_english(record.getMessage())
+    except (TypeError, ValueError, KeyError):
+        return f"{template} {record.args}"
+
+
+def _marks(message: str, kwargs: MutableMapping[str, Any]) -> dict[str, Any]:
+    task = recorder.current()
+    tracking.depends_on(message)
+    may_miss_a_document = kwargs.get("type") not in _NEVER_OF_DOCUMENTS or task.state.get("providers")
+    if task.phase == recorder.WRITE or (task.phase == recorder.READ and may_miss_a_document):
+        task.state["warned"] = True
+    origin = describers[0](message, kwargs.get("location"), kwargs) if describers else None
+    return {"docsbuild_step": task.id, "docsbuild_origin": origin}

@@ -1,0 +1,118 @@
+//! One SARIF 2.1.0 log for a whole run, as code scanning services read it.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use serde_json::{Value, json};
+
+use super::{Checkout, full_text, slashed};
+use crate::base::diagnostic::{Diagnostic, Level, Place};
+use crate::base::shell::printable;
+
+const RESERVED: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b'/')
+    .remove(b'-')
+    .remove(b'.')
+    .remove(b'_')
+    .remove(b'~');
+
+pub fn sarif(diagnostics: &[Diagnostic], checkout: &Checkout) -> String {
+    let rules: Vec<&str> = Vec::from_iter(diagnostics.iter().map(rule).collect::<BTreeSet<_>>());
+    let described =
+        |id: &&str| json!({"id": id, "shortDescription": {"text": format!("Documentation: {id}")}});
+    let results = diagnostics
+        .iter()
+        .map(|found| result(found, &rules, checkout));
+    let log = json!({
+        "$schema": "https://json.schemastore.org/sarif-2.1.0.json",
+        "version": "2.1.0",
+        "runs": [{
+            "tool": {"driver": {
+                "name": "docsbuild",
+                "version": env!("CARGO_PKG_VERSION"),
+                "rules": rules.iter().map(described).collect::<Vec<_>>(),
+            }},
+            "columnKind": "unicodeCodePoints",
+            "results": results.collect::<Vec<_>>(),
+        }],
+    });
+    printable::json(&format!("{log:#}"))
+}
+
+fn rule(diagnostic: &Diagnostic) -> &str {
+    match (&diagnostic.code, diagnostic.level) {
+        (Some(code), _) => code,
+        (None, Level::Note) => "docsbuild",
+        (None, _) => "sphinx",
+    }
+}
+
+fn result(diagnostic: &Diagnostic, rules: &[&str], checkout: &Checkout) -> Value {
+    // GitHub's code scanning refuses a whole log if one result has no location.
+    let conf = checkout
+        .conf
+        .as_deref()
+        .map(|conf| Place::whole_file(slashed(conf)));
+    let locations = diagnostic
+        .place
+        .as_ref()
+        .or(conf.as_ref())
+        .into_iter()
+        .map(|place| location(place, checkout));
+    let mut result = json!({
+        "ruleId": rule(diagnostic),
+        "ruleIndex": rules.partition_point(|id| *id < rule(diagnostic)),
+        "level": diagnostic.level.name(),
+        "message": {"text": plain(&full_text(diagnostic, checkout))},
+        "locations": locations.collect::<Vec<_>>(),
+        "properties": {"precision": diagnostic.precision},
+    });
+    if let (Some(object), Some(first)) = (&diagnostic.object, result["locations"].get_mut(0)) {
+        first["logicalLocations"] = json!([{"fullyQualifiedName": printable::line(object)}]);
+    }
+    if !diagnostic.related.is_empty() {
+        let numbered = |(id, place): (usize, &Place)| {
+            let mut related = location(place, checkout);
+            related["id"] = json!(id);
+            related["message"] =
+                json!({"text": plain(place.label.as_deref().unwrap_or("see also"))});
+            related
+        };
+        result["relatedLocations"] = diagnostic
+            .related
+            .iter()
+            .enumerate()
+            .map(numbered)
+            .collect();
+    }
+    result
+}
+
+/// In a SARIF message, `{0}` is a placeholder and `[text](target)` is a link.
+fn plain(text: &str) -> String {
+    let text = printable::lines(text).replace('{', "{{").replace('}', "}}");
+    if text.contains("](") {
+        text.replace('[', "\\[").replace(']', "\\]")
+    } else {
+        text
+    }
+}
+
+fn location(place: &Place, checkout: &Checkout) -> Value {
+    let path = checkout.path(&place.file);
+    let encoded = utf8_percent_encode(&path, RESERVED).to_string();
+    let artifact = if Path::new(&path).has_root() {
+        let with_drive = encoded.replacen("%3A/", ":/", usize::from(!path.starts_with('/')));
+        json!({"uri": format!("file:///{}", with_drive.trim_start_matches('/'))})
+    } else {
+        json!({"uri": encoded, "uriBaseId": "%SRCROOT%"})
+    };
+    let region = match (place.start(), place.end()) {
+        (Some(start), Some(end)) => json!({
+            "startLine": start.line, "startColumn": start.column, "endLine": end.line, "endColumn": end.column,
+        }),
+        _ => json!({"startLine": 1}),
+    };
+    json!({"physicalLocation": {"artifactLocation": artifact, "region": region}})
+}

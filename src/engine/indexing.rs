@@ -1,0 +1,198 @@
+//! Finds the project's files, and brings the index of its Python up to date.
+
+use std::collections::HashSet;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::Build;
+use crate::base::diagnostic::{Diagnostic, Level};
+use crate::base::error::Result;
+use crate::config::paths::shown;
+use crate::index::{Index, SourceFile, large};
+use crate::inputs::{ABSENT, Input, Location, Tree, is_python};
+
+/// What only running `conf.py` can tell about where the sources are.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct SearchPath {
+    roots: Vec<Location>,
+    /// Packages and modules that the roots hold beyond the project.
+    outside: Vec<Location>,
+    pub exclude_patterns: Vec<String>,
+}
+
+impl Build<'_> {
+    pub(super) fn scan(&mut self) {
+        let outside: Vec<_> = self
+            .search_path
+            .outside
+            .iter()
+            .map(|it| self.observer.anchors.path(it))
+            .collect();
+        self.tree = Tree::scan(
+            self.project,
+            &self.job.out_dir,
+            &self.search_path.exclude_patterns,
+            &outside,
+        );
+    }
+
+    pub(super) fn tree_inputs(&self) -> Vec<Input> {
+        self.tree
+            .files
+            .iter()
+            .map(|file| Input::File(self.observer.anchors.locate(file)))
+            .collect()
+    }
+
+    /// Takes in the folders that `conf.py` left on `sys.path`. Says whether the index must be made again.
+    pub(super) fn learn_search_path(
+        &mut self,
+        folders: &[PathBuf],
+        site_folders: &[PathBuf],
+    ) -> Result<bool> {
+        let mut roots: Vec<&PathBuf> = folders.iter().filter(|folder| folder.is_dir()).collect();
+        let beyond = roots
+            .iter()
+            .filter(|root| !root.starts_with(&self.project.root));
+        let mut outside: Vec<PathBuf> = beyond.flat_map(|root| importable_in(root)).collect();
+        outside.retain(|package| {
+            !self.project.root.starts_with(package) || package.join("__init__.py").exists()
+        });
+        for package in self.project.api.iter().flat_map(|api| &api.packages) {
+            let top = package.split('.').next().unwrap_or(package);
+            let within = |root: &PathBuf| {
+                [root.join(top), root.join(format!("{top}.py"))]
+                    .into_iter()
+                    .find(|it| it.exists())
+            };
+            if self
+                .default_roots()
+                .iter()
+                .any(|root| within(root).is_some())
+            {
+                continue;
+            }
+            if let Some((root, found)) = folders
+                .iter()
+                .chain(site_folders)
+                .find_map(|root| Some((root, within(root)?)))
+            {
+                roots.push(root);
+                outside.push(found);
+            }
+        }
+        let anchors = &self.observer.anchors;
+        let learnt = SearchPath {
+            roots: roots.into_iter().map(|root| anchors.locate(root)).collect(),
+            outside: outside.iter().map(|path| anchors.locate(path)).collect(),
+            exclude_patterns: self.search_path.exclude_patterns.clone(),
+        };
+        let (roots_before, outside_before) = (self.roots(), self.search_path.outside.clone());
+        if learnt != self.search_path {
+            self.search_path = learnt;
+            self.cache
+                .store(&self.layout.search_path(), &self.search_path)?;
+        }
+        if outside_before != self.search_path.outside {
+            self.scan();
+        }
+        Ok(outside_before != self.search_path.outside || roots_before != self.roots())
+    }
+
+    fn default_roots(&self) -> Vec<PathBuf> {
+        let root = &self.project.root;
+        self.project
+            .python_paths
+            .iter()
+            .cloned()
+            .chain([root.join("src"), root.clone()])
+            .collect()
+    }
+
+    /// In the order of Python's own search, as far as that is known.
+    fn roots(&self) -> Vec<PathBuf> {
+        let learnt = self
+            .search_path
+            .roots
+            .iter()
+            .map(|root| self.observer.anchors.path(root));
+        let mut met = HashSet::new();
+        learnt
+            .chain(self.default_roots())
+            .filter(|root| met.insert(root.clone()))
+            .collect()
+    }
+
+    pub(super) fn update_index(&mut self) -> Result<()> {
+        // Facts are stored as they are, and this file's may hold a secret.
+        let conf = self.project.conf_dir.as_ref().map(|it| it.join("conf.py"));
+        let paths: Vec<&Path> = self
+            .tree
+            .files
+            .iter()
+            .map(PathBuf::as_path)
+            .filter(|path| is_python(path) && Some(*path) != conf.as_deref())
+            .collect();
+        let hashed = paths
+            .iter()
+            .zip(self.observer.digests(&paths))
+            .filter(|(_, digest)| *digest != ABSENT);
+        let files: Vec<_> = hashed
+            .map(|(&path, digest)| SourceFile {
+                path: path.to_owned(),
+                digest,
+            })
+            .collect();
+        let (total, stored) = (files.len(), self.cache.facts());
+        let mut unused: HashSet<_> = stored.keys().copied().collect();
+        for file in &files {
+            unused.remove(&file.digest);
+        }
+
+        let is_first = self.index.is_none();
+        let store = large::Store(self.project.cache.join("large-facts"));
+        let (index, parsed) = Index::load(files, self.roots(), stored, store);
+        self.index = Some(index);
+        if parsed.facts.is_empty() {
+            return Ok(());
+        }
+        self.cache.update_facts(&parsed.facts, &unused)?;
+        self.summary.parsed += parsed.facts.len();
+        self.news.extend(parsed.notes);
+        if is_first {
+            let name = self
+                .project
+                .root
+                .file_name()
+                .unwrap_or_default()
+                .to_string_lossy();
+            self.shell.status(
+                "Indexing",
+                format!("{name} ({} of {total} files changed)", parsed.facts.len()),
+            );
+            for link in &self.tree.loops {
+                let message = format!(
+                    "{} links to a folder around it, so it is skipped",
+                    shown(&self.project.root, link)
+                );
+                self.news.push(Diagnostic::new(Level::Note, message));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn importable_in(folder: &Path) -> Vec<PathBuf> {
+    let paths = fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path());
+    let mut found: Vec<_> = paths
+        .filter(|path| is_python(path) || path.join("__init__.py").exists())
+        .collect();
+    found.sort();
+    found
+}

@@ -1,0 +1,77 @@
+//! Starts Python for a job, and words what it is told of earlier builds.
+
+use super::records::Records;
+use super::{Build, layout};
+use crate::base::error::Result;
+use crate::base::shell::Verbosity;
+use crate::config::Mode;
+use crate::engine::child::Child;
+use crate::engine::protocol::{Briefing, Demands, Owned, RecordedStep, Request};
+
+impl Build<'_> {
+    /// It runs none of the project's code before it gets an order.
+    pub(super) fn start_python(&self) -> Result<Child> {
+        let mut child = Child::start(self.project, self.job)?;
+        child.send(&self.request())?;
+        Ok(child)
+    }
+
+    fn request(&self) -> Request<'_> {
+        let (project, job) = (self.project, self.job);
+        Request {
+            mode: match job.mode {
+                Mode::Build => "build",
+                Mode::Check => "check",
+                Mode::Stubs => "stubs",
+            },
+            builder: &job.builder,
+            argv: &job.argv,
+            sphinx_args: &job.sphinx_args,
+            filenames: &job.filenames,
+            root: &project.root,
+            source: &project.source,
+            conf_dir: project.conf_dir.as_deref(),
+            out_dir: &self.layout.out_dir,
+            cache: &project.cache,
+            doctrees: self.layout.doctrees.clone(),
+            scratch: project.cache.join("scratch"),
+            journals: self.journals(),
+            facts: layout::facts_file(project),
+            python_paths: &project.python_paths,
+            nitpicky: job.nitpicky,
+            pdb: job.pdb,
+            verbose: self.shell.is_verbose(),
+            quiet: self.shell.verbosity() < Verbosity::Normal,
+            jobs: job.jobs,
+            tunings: job.tunings,
+            timings: job.timings,
+            api: project.api.as_ref(),
+            autodoc: &project.autodoc,
+        }
+    }
+
+    pub(super) fn briefing<'r>(
+        &self,
+        records: &'r Records,
+        demands: &'r Demands,
+        with_steps: bool,
+    ) -> Briefing<'r> {
+        let anchors = &self.observer.anchors;
+        let steps = records.steps().map(|(id, step)| RecordedStep {
+            phase: id.phase,
+            key: &id.key,
+            state: &step.state,
+            outputs: step.outputs.iter().map(|it| anchors.path(it)).collect(),
+        });
+        Briefing {
+            demands,
+            moves: &records.moves,
+            misses_names: records
+                .steps()
+                .flat_map(|(_, step)| &step.warnings)
+                .any(|json| json.contains("\"missing\"")),
+            owned: Owned::default(),
+            steps: with_steps.then(|| steps.collect()),
+        }
+    }
+}

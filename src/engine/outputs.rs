@@ -1,0 +1,152 @@
+//! Keeps the ledgers of a job's folders in step with what runs in them.
+
+use std::path::{Path, PathBuf};
+
+use super::layout::{self, Layout};
+use super::records::Records;
+use super::{Build, lock};
+use crate::base::error::Result;
+use crate::base::files;
+use crate::base::shell::Shell;
+use crate::config::{Job, Mode, Project};
+use crate::engine::protocol::{Journal, Owned};
+use crate::graph::Record;
+use crate::inputs::{Anchor, Location, Moment};
+use crate::ownership::{Heartbeat, Ledger, Snapshot, Wanted, read_digests};
+
+pub struct Ledgers {
+    /// None where the output is scratch, or lies among the sources.
+    site: Option<Ledger>,
+    /// What extensions leave in the build folder beside the output, which only `clean` removes.
+    by_products: Option<Ledger>,
+    heartbeat: Option<Heartbeat>,
+}
+
+impl Build<'_> {
+    /// The name and folder of each of the two ledgers.
+    fn ledger_places(&self) -> [Option<(String, &Path)>; 2] {
+        let (project, layout) = (self.project, &self.layout);
+        let has_site = self.job.mode == Mode::Build && !layout.holds_sources;
+        let has_own_folder = !project.source.starts_with(&project.build);
+        [
+            has_site.then(|| (layout.site.clone(), &*layout.out_dir)),
+            has_own_folder.then(|| (layout::extras_in(project, &project.build), &*project.build)),
+        ]
+    }
+
+    /// The bridge notes a file in the first one whose folder holds it.
+    pub(super) fn journals(&self) -> Vec<Journal<'_>> {
+        let places = self.ledger_places().into_iter().flatten();
+        let journal = |(name, folder): (String, _)| Journal {
+            folder,
+            file: Ledger::journal(&self.project.cache, &name),
+        };
+        places.map(journal).collect()
+    }
+
+    pub(super) fn open_ledgers(&mut self) -> Result<Ledgers> {
+        let places = self.ledger_places();
+        let places = places.map(|it| it.map(|(name, folder)| (name, folder.to_owned())));
+        let [site, by_products] = places.map(|place| {
+            let digests = &mut |files: &[&Path]| self.observer.digests(files);
+            let open = |(name, folder): (String, PathBuf)| {
+                Ledger::open(&self.project.cache, &name, &folder, digests)
+            };
+            place.map(open).transpose()
+        });
+        Ok(Ledgers {
+            site: site?,
+            by_products: by_products?,
+            heartbeat: None,
+        })
+    }
+
+    pub(super) fn begin_run(&mut self, ledgers: &mut Ledgers) -> Result<Owned> {
+        let mut owned = Owned {
+            as_of: Moment::now(),
+            paths: Vec::new(),
+        };
+        for ledger in ledgers.site.iter_mut().chain(&mut ledgers.by_products) {
+            let ours = ledger.begin(&mut |files| self.observer.digests(files))?;
+            owned.paths.extend(ours);
+        }
+        let journals = self.journals().into_iter().map(|journal| journal.file);
+        ledgers.heartbeat = Some(Heartbeat::start(journals.collect()));
+        Ok(owned)
+    }
+
+    pub(super) fn end_run(&mut self, ledgers: &mut Ledgers) -> Result<()> {
+        ledgers.heartbeat = None;
+        let mut both = ledgers.site.iter_mut().chain(&mut ledgers.by_products);
+        both.try_for_each(|ledger| ledger.end(&mut |files| self.observer.digests(files)))
+    }
+
+    /// Removes what earlier builds made, killed ones too, and no step makes any more.
+    pub(super) fn remove_orphans(
+        &mut self,
+        ledgers: Ledgers,
+        records: &Records,
+        earlier: &[Location],
+    ) -> Result<()> {
+        let anchors = &self.observer.anchors;
+        let live = records.both().into_iter().flat_map(Record::outputs);
+        let wanted = Wanted::new(live.map(|output| anchors.path(output)));
+        let cached = earlier.iter().filter(|it| it.anchor == Anchor::Cache);
+        for doctree in cached.map(|it| anchors.path(it)) {
+            let is_wanted = wanted.names(&doctree) || wanted.includes(&doctree);
+            if !is_wanted && doctree.starts_with(&self.layout.doctrees) {
+                files::remove(&doctree, &self.layout.doctrees)?;
+            }
+        }
+        if let Some(mut site) = ledgers.site {
+            self.kept.extend(site.remove_all_but(&wanted)?.kept);
+        }
+        Ok(())
+    }
+}
+
+/// Runs a target's own programs. The site stays ours when they change it, and what they add is ours until `clean`.
+pub fn with_outputs_noted<T>(
+    project: &Project,
+    job: &Job,
+    shell: &Shell,
+    run: impl FnOnce() -> T,
+) -> Result<T> {
+    let layout = Layout::new(project, job);
+    if layout.holds_sources {
+        return Ok(run());
+    }
+    let names = [layout.real_site, layout::extras_in(project, &job.out_dir)];
+    let open = |name: &str| Ledger::open(&project.cache, name, &job.out_dir, &mut read_digests);
+    // The programs may run docsbuild, so the lock is not held meanwhile.
+    let begin = || -> Result<_> {
+        let _lock = lock(project, shell)?;
+        let [site, extras] = (names.each_ref()).map(|name| open(name)?.begin(&mut read_digests));
+        Ok((site?, extras?, Snapshot::take(&job.out_dir, &project.cache)))
+    };
+    let begun = begin();
+    let result = run();
+    // A target that makes no output needs no folder that can be written.
+    if !job.out_dir.is_dir() {
+        return Ok(result);
+    }
+    let (in_site, in_extras, before) = begun?;
+    let _lock = lock(project, shell)?;
+    open(&names[0])?.end_unwatched(in_site, None, &mut read_digests)?;
+    open(&names[1])?.end_unwatched(in_extras, Some(&before), &mut read_digests)?;
+    Ok(result)
+}
+
+/// The ledger of each target that was built with this cache, by whichever release.
+pub fn ledgers_in(project: &Project, output_folders: &[PathBuf]) -> Result<Vec<Ledger>> {
+    // A release that kept no digests did not say which folder a list was for, so opening is the way to find out.
+    let environments = std::fs::read_dir(project.cache.join("doctrees"));
+    for environment in environments.into_iter().flatten().flatten() {
+        for folder in output_folders {
+            let site =
+                layout::site_name(project, &environment.file_name().to_string_lossy(), folder);
+            Ledger::open(&project.cache, &site, folder, &mut read_digests)?;
+        }
+    }
+    Ledger::all_in(&project.cache, &mut read_digests)
+}

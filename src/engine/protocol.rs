@@ -1,0 +1,260 @@
+//! The messages between the driver and the bridge, one JSON object a line. Paths are absolute.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::config::api::Api;
+use crate::config::autodoc::Autodoc;
+use crate::graph::{Note, Phase};
+use crate::inputs::{Anchors, Input, Moment};
+
+/// The first line. With it Python can import Sphinx while the driver loads its records.
+#[derive(Serialize)]
+pub struct Request<'a> {
+    pub mode: &'a str,
+    pub builder: &'a str,
+    pub argv: &'a [String],
+    pub sphinx_args: &'a [String],
+    pub filenames: &'a [PathBuf],
+    pub root: &'a Path,
+    pub source: &'a Path,
+    pub conf_dir: Option<&'a Path>,
+    pub out_dir: &'a Path,
+    pub cache: &'a Path,
+    pub doctrees: PathBuf,
+    pub scratch: PathBuf,
+    pub journals: Vec<Journal<'a>>,
+    pub facts: PathBuf,
+    pub python_paths: &'a [PathBuf],
+    pub nitpicky: bool,
+    pub pdb: bool,
+    pub verbose: bool,
+    pub quiet: bool,
+    pub jobs: Option<usize>,
+    pub tunings: bool,
+    pub timings: bool,
+    pub api: Option<&'a Api>,
+    pub autodoc: &'a Autodoc,
+}
+
+/// Where the bridge notes what it makes in a folder.
+#[derive(Serialize)]
+pub struct Journal<'a> {
+    pub folder: &'a Path,
+    pub file: PathBuf,
+}
+
+/// The outputs that the bridge may replace or remove, unless they change after `as_of`.
+#[derive(Default, Serialize)]
+pub struct Owned {
+    pub as_of: Moment,
+    pub paths: Vec<PathBuf>,
+}
+
+/// What the bridge needs to know of earlier builds.
+#[derive(Serialize)]
+pub struct Briefing<'a> {
+    pub demands: &'a Demands,
+    /// Folders that were elsewhere when the records were made: old, new.
+    pub moves: &'a [(String, String)],
+    /// Whether a recorded warning is about a missing name, so that suggestions will be wanted.
+    pub misses_names: bool,
+    pub owned: Owned,
+    /// None for a process that was prepared with these very steps.
+    #[serde(rename = "tasks")]
+    pub steps: Option<Vec<RecordedStep<'a>>>,
+}
+
+/// Work to do whatever the records say, each with its reason.
+pub type Demands = BTreeMap<Demand, String>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Demand {
+    /// Sphinx as it comes: clean, serial and with none of its decisions replaced.
+    Plain,
+    ReadAll,
+    WriteAll,
+    ReadSerially,
+    /// Some page depends on the others being written in the same process, in this build and later ones.
+    WriteTogether,
+    /// Every stub is checked before any document is read, in this build and later ones.
+    StubsFirst,
+    /// A worker got stuck, so nothing is forked.
+    OneProcess,
+    /// With no worker to be had, the last run compared the objects and left its findings in the cache.
+    Compared,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Order<'a> {
+    /// Load what is safe to load, and wait.
+    Prepare(Briefing<'a>),
+    Build(Briefing<'a>),
+}
+
+#[derive(Serialize)]
+pub struct RecordedStep<'a> {
+    pub phase: Phase,
+    pub key: &'a str,
+    pub state: &'a str,
+    pub outputs: Vec<PathBuf>,
+}
+
+/// The answer to each of the bridge's questions.
+#[derive(Serialize)]
+pub struct Plan<'a> {
+    pub dirty: Vec<DirtyStep<'a>>,
+    pub changed: Vec<PathBuf>,
+    /// The autosummary stubs that are ours.
+    pub stubs: Vec<PathBuf>,
+    /// Those that are as we wrote them, but that a clean build would find there too, as when git tracks them.
+    pub held_stubs: Vec<PathBuf>,
+}
+
+#[derive(Serialize)]
+pub struct DirtyStep<'a> {
+    pub phase: Phase,
+    pub key: &'a str,
+    pub reason: String,
+    pub may_be_harmless: bool,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Message {
+    /// `conf.py` has run. Answered with a plan.
+    Configured {
+        search_path: Vec<PathBuf>,
+        site_folders: Vec<PathBuf>,
+    },
+    /// The project's code wrote files or ran commands. Answered with a plan.
+    LookAgain {
+        ran_commands: bool,
+    },
+    /// The bridge waits while the driver takes the input's value. Answered with null.
+    AboutToUse(Observed),
+    /// All autosummary stubs that should exist. Answered with a plan.
+    Stubs(Vec<WantedStub>),
+    Explain {
+        verb: String,
+        subject: String,
+        reason: String,
+    },
+    Status {
+        verb: String,
+        message: String,
+    },
+    Progress {
+        verb: String,
+        done: usize,
+        total: usize,
+        item: String,
+    },
+    /// A page is on disk as it will stay, though the build goes on.
+    Page(PathBuf),
+    /// The processes that the bridge has forked and not yet reaped.
+    Workers(Vec<u32>),
+    /// This run cannot give a clean build's result; start another.
+    Again {
+        demand: Demand,
+        reason: String,
+    },
+    Failure(Failure),
+    Done(Box<Done>),
+}
+
+#[derive(Debug, Deserialize)]
+pub struct WantedStub {
+    pub path: PathBuf,
+    /// One character for each byte; none if the stub was not rendered and stays as it is.
+    pub content: Option<String>,
+}
+
+#[derive(Debug, Deserialize)]
+pub struct Done {
+    /// Sphinx's exit status.
+    pub status: i32,
+    #[serde(rename = "tasks")]
+    pub steps: Vec<DoneStep>,
+    pub dropped: Vec<(Phase, String)>,
+    pub read: usize,
+    pub written: usize,
+    pub exclude_patterns: Vec<String>,
+    /// The documented packages that come from `site-packages`.
+    pub installed_copies: Vec<String>,
+    /// Files and folders that the build removed or made, and no step keeps.
+    pub touched: Vec<PathBuf>,
+    pub known_names: String,
+    pub source_encoding: String,
+    pub timings: Value,
+}
+
+#[derive(Debug, Deserialize)]
+pub struct DoneStep {
+    pub phase: Phase,
+    pub key: String,
+    /// Adds to the step's earlier record instead of replacing it.
+    pub extends: bool,
+    pub inputs: Vec<Observed>,
+    pub outputs: Vec<PathBuf>,
+    pub warnings: Vec<String>,
+    pub notes: Vec<Note>,
+    pub state: String,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Observed {
+    File(PathBuf),
+    Exists(PathBuf),
+    Listing(PathBuf),
+    Modules(PathBuf),
+    Packages(PathBuf),
+    Variable(String),
+    VariableNames,
+    Today,
+    /// Its words, its folder, and whether the project's own code ran it.
+    Command(Vec<String>, PathBuf, bool),
+    Unknowable(String),
+}
+
+impl Observed {
+    pub fn into_input(self, anchors: &Anchors) -> Input {
+        match self {
+            Self::File(path) => Input::File(anchors.locate(&path)),
+            Self::Exists(path) => Input::Exists(anchors.locate(&path)),
+            Self::Listing(path) => Input::Listing(anchors.locate(&path)),
+            Self::Modules(path) => Input::Modules(anchors.locate(&path)),
+            Self::Packages(path) => Input::Packages(anchors.locate(&path)),
+            Self::Variable(name) => Input::Variable(name),
+            Self::VariableNames => Input::VariableNames,
+            Self::Today => Input::Today,
+            Self::Command(argv, folder, by_project) => {
+                Input::of_command(&argv, anchors.locate(&folder), by_project)
+            }
+            Self::Unknowable(what) => Input::Unknowable(what),
+        }
+    }
+}
+
+#[derive(Debug, Deserialize)]
+pub struct Failure {
+    pub message: String,
+    pub help: String,
+    pub place: Option<FailurePlace>,
+    pub traceback: Option<String>,
+}
+
+/// Columns count bytes from 0.
+#[derive(Debug, Deserialize)]
+pub struct FailurePlace {
+    pub file: PathBuf,
+    pub line: usize,
+    pub start: Option<usize>,
+    pub end: Option<usize>,
+}

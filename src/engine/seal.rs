@@ -1,0 +1,266 @@
+//! All that a finished build depended on and reported, laid flat, so that "nothing changed" is quick to tell.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use super::records::Records;
+use super::{Build, Report, layout};
+use crate::base::diagnostic::{Diagnostic, Level};
+use crate::base::digest::Digest;
+use crate::config::Mode;
+use crate::diagnostics::{self, Sources, Warning};
+use crate::engine::protocol::Done;
+use crate::graph::{self, Note};
+use crate::inputs::{ABSENT, Anchor, Change, Concealed, Input, Location};
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Seal {
+    /// `Anchors::movable` at the time.
+    folders: [String; 2],
+    values: Vec<(Input, Digest)>,
+    /// The build makes these again if it has to run, so a checkout may lack them.
+    generated: BTreeSet<Location>,
+    builder_failed: bool,
+    #[serde(skip)]
+    confidential: Confidential,
+    /// The same, as it is stored.
+    concealed: Concealed,
+}
+
+/// What may quote a secret.
+#[derive(Default, Serialize, Deserialize)]
+struct Confidential {
+    /// As JSON.
+    diagnostics: String,
+    warning_log: String,
+    commands: Vec<(Input, Digest)>,
+}
+
+impl Seal {
+    pub fn of_notes(notes: &[Diagnostic]) -> Self {
+        let mut seal = Self::default();
+        seal.confidential.diagnostics = serde_json::to_string(notes).unwrap_or_default();
+        seal
+    }
+
+    pub fn report(&self) -> Report {
+        Report {
+            diagnostics: serde_json::from_str(&self.confidential.diagnostics).unwrap_or_default(),
+            warning_log: self.confidential.warning_log.clone(),
+            builder_failed: self.builder_failed,
+            ..Report::default()
+        }
+    }
+}
+
+impl Build<'_> {
+    /// The seal of this job, or of one that did all that this one would, if nothing has changed since.
+    pub(super) fn fresh_seal(&mut self) -> Option<Seal> {
+        let mut sites = vec![self.layout.site.clone(), self.layout.real_site.clone()];
+        sites.dedup();
+        let mut first_changes = None;
+        for site in sites {
+            let Some((seal, changes)) = self.changes_since_seal(&site) else {
+                continue;
+            };
+            if changes.is_empty() {
+                let asked_for_all = self.job.mode != Mode::Stubs || site == self.layout.site;
+                return Some(if asked_for_all { seal } else { Seal::default() });
+            }
+            first_changes.get_or_insert(changes);
+        }
+        let described: BTreeSet<String> = first_changes
+            .iter()
+            .flatten()
+            .map(Change::to_string)
+            .collect();
+        described
+            .iter()
+            .for_each(|change| self.shell.verbose("Dirty", change));
+        None
+    }
+
+    /// Whether one of these files is sealed with another content than it has now.
+    pub(super) fn has_unsealed(&mut self, files: &[PathBuf]) -> bool {
+        let anchors = &self.observer.anchors;
+        let asked: HashSet<_> = files
+            .iter()
+            .map(|it| Input::File(anchors.locate(it)))
+            .collect();
+        let name = layout::seal_of(&self.layout.site);
+        let mut seal: Seal = self.cache.load(&name).unwrap_or_default();
+        seal.values.retain(|(input, _)| asked.contains(input));
+        let changes = self.observer.changes(&seal.values);
+        changes.iter().any(|change| change.now != ABSENT)
+    }
+
+    pub(super) fn changes_since_seal(&mut self, site: &str) -> Option<(Seal, Vec<Change>)> {
+        let mut seal: Seal = self.cache.load(&layout::seal_of(site))?;
+        if self.job.mode != Mode::Build {
+            seal.values.retain(|(input, _)| {
+                input
+                    .location()
+                    .is_none_or(|at| at.anchor != Anchor::Output)
+            });
+        }
+        let concealed = std::mem::take(&mut seal.concealed);
+        let revealed = self.observer.vault.reveal(concealed);
+        let is_readable = revealed.is_some();
+        seal.confidential = revealed.unwrap_or_default();
+        seal.values.append(&mut seal.confidential.commands);
+        let mut changes = self.observer.changes(&seal.values);
+        let was_generated = |input: &Input| {
+            let holds = |at: &Location| {
+                let mut from_there = seal.generated.range(at..);
+                from_there.any(|file| {
+                    file.anchor == at.anchor
+                        && std::path::Path::new(&file.path).starts_with(&at.path)
+                })
+            };
+            input.location().is_some_and(holds)
+        };
+        changes.retain(|change| change.now != ABSENT || !was_generated(&change.input));
+
+        let known: HashSet<&Input> = seal.values.iter().map(|(input, _)| input).collect();
+        let unknown = self
+            .tree_inputs()
+            .into_iter()
+            .filter(|input| !known.contains(input));
+        changes.extend(
+            self.observer
+                .changes(&unknown.map(|input| (input, ABSENT)).collect::<Vec<_>>()),
+        );
+        let folders = self.observer.anchors.movable();
+        let moves = graph::moves(&seal.folders, &folders);
+        let reported = [
+            &seal.confidential.diagnostics,
+            &seal.confidential.warning_log,
+        ];
+        let other_reason = if seal.folders[1] != folders[1] {
+            Some("the project moved")
+        } else if reported.iter().any(|text| graph::mentions(text, &moves)) {
+            Some("the environment moved, and a warning names it")
+        } else {
+            (!is_readable && changes.is_empty()).then_some("conf.py, a flag or a variable changed")
+        };
+        changes.extend(other_reason.map(|reason| Change {
+            input: Input::Unknowable(reason.into()),
+            before: ABSENT,
+            now: ABSENT,
+        }));
+        Some((seal, changes))
+    }
+
+    pub(super) fn seal(
+        &self,
+        records: &Records,
+        values: &HashMap<Input, Digest>,
+        done: &Done,
+    ) -> Seal {
+        let warnings = shown_warnings(records);
+        let mut diagnostics = Vec::new();
+        if let Some(index) = &self.index {
+            let generated = &self.recorded_stubs().into_keys().collect();
+            let sources = Sources {
+                project: self.project,
+                index,
+                known_names: &done.known_names,
+                encoding: &done.source_encoding,
+                generated,
+            };
+            diagnostics = diagnostics::locate(&warnings.iter().collect::<Vec<_>>(), &sources);
+            let copies = done
+                .installed_copies
+                .iter()
+                .filter(|package| index.locates(package) && self.is_own(package));
+            diagnostics.extend(copies.map(|package| note(&installed_copy(package))));
+        }
+        diagnostics.extend(records.steps().flat_map(|(_, step)| &step.notes).map(note));
+        diagnostics.extend(self.api.0.iter().cloned());
+
+        let in_cache =
+            |input: &Input| matches!(input, Input::File(file) if file.anchor == Anchor::Cache);
+        let (commands, others) = (values.iter())
+            .filter(|(input, _)| !in_cache(input))
+            .map(|(input, value)| (input.clone(), *value))
+            .partition(|(input, _)| input.may_hold_secrets());
+        let confidential = Confidential {
+            diagnostics: serde_json::to_string(&diagnostics).unwrap_or_default(),
+            warning_log: warnings
+                .iter()
+                .map(|warning| format!("{}\n", warning.text))
+                .collect(),
+            commands,
+        };
+        let generated = records.steps().flat_map(|(_, step)| &step.generated);
+        Seal {
+            folders: self.observer.anchors.movable(),
+            values: others,
+            generated: if self.layout.holds_sources {
+                BTreeSet::new()
+            } else {
+                generated.cloned().collect()
+            },
+            concealed: self.observer.vault.conceal(&confidential, values.keys()),
+            confidential,
+            builder_failed: done.status != 0,
+        }
+    }
+
+    fn is_own(&self, package: &str) -> bool {
+        let mut files = self.index.iter().flat_map(|index| index.files_of(package));
+        files.any(|(path, _)| self.observer.anchors.locate(path).anchor == Anchor::Project)
+    }
+
+    /// The files and folders whose change can outdate the build, less those that it writes.
+    pub(super) fn watched(&self, seal: &Seal) -> BTreeSet<PathBuf> {
+        let stubs = self.recorded_stubs();
+        let locations = seal.values.iter().filter_map(|(input, _)| input.location());
+        let editable =
+            locations.filter(|at| matches!(at.anchor, Anchor::Project | Anchor::Absolute));
+        let paths = editable
+            .filter(|at| !seal.generated.contains(at))
+            .map(|at| self.observer.anchors.path(at));
+        let packages = seal.values.iter().filter_map(|(input, _)| match input {
+            Input::Packages(folder) => Some(self.observer.anchors.path(folder)),
+            _ => None,
+        });
+        let others = self
+            .tree
+            .folders
+            .iter()
+            .cloned()
+            .chain(self.observer.declared_files())
+            .chain(packages);
+        paths
+            .chain(others)
+            .filter(|path| !stubs.contains_key(path))
+            .collect()
+    }
+}
+
+/// In a clean build's order, and only the first of those that Sphinx gives once.
+fn shown_warnings(records: &Records) -> Vec<Warning> {
+    let stored = records.steps().flat_map(|(_, step)| &step.warnings);
+    let mut given = HashSet::new();
+    let warnings = stored.filter_map(|json| serde_json::from_str::<Warning>(json).ok());
+    warnings
+        .filter(|warning| warning.once.clone().is_none_or(|key| given.insert(key)))
+        .collect()
+}
+
+fn note(note: &Note) -> Diagnostic {
+    Diagnostic {
+        help: note.help.iter().cloned().collect(),
+        ..Diagnostic::new(Level::Note, &note.message)
+    }
+}
+
+fn installed_copy(package: &str) -> Note {
+    Note {
+        message: format!("`{package}` is installed as a copy, so edits to its sources cannot show in the docs"),
+        help: Some("install it as editable with `pip install -e .`, or name its folder in `[python] paths`".to_owned()),
+    }
+}

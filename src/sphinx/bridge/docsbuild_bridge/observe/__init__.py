@@ -1,1 +1,0 @@
-"""Watches what the build uses and makes: files, variables, commands and imports."""

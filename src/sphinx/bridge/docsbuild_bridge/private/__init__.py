@@ -1,1 +1,0 @@
-"""Every use of a name that Sphinx or docutils keeps private, a file for each concern."""

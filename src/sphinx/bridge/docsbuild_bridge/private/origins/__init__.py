@@ -1,1 +1,0 @@
-"""What `origins` needs from the insides of docutils and Sphinx."""

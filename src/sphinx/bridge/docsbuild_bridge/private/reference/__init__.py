@@ -1,1 +1,0 @@
-"""The private Sphinx names that `[api]` and `source-docs` use."""
