@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from . import tunings
 from .features.timings import clock
 from .protocol import Json, Request
-from .trace import channel, digests, places, recorder, routing, vault
+from .trace import channel, digests, lookups, places, recorder, routing, vault
 from .trace.code_cache import CodeCache
 from .watch import children, failure, files, imports, sightings, threads, world
 
@@ -159,9 +159,13 @@ def _outcome(extension: Extension, status: int) -> Json:
 
     origins_of_warnings = (warning["origin"] or () for task in recorder.done.values() for warning in task.warnings)
     wants_names = request.misses_names or any("missing" in origin for origin in origins_of_warnings)
+    for key in set().union(*(task.looked_up for task in recorder.done.values())):
+        lookups.value(key)
+    positions = {key: position for position, key in enumerate(lookups.values)}
     return {
         "status": status,
-        "tasks": [task.to_json() for task in recorder.done.values()],
+        "tasks": [task.to_json(positions) for task in recorder.done.values()],
+        "values": [(*key, value) for key, value in lookups.values.items()],
         "dropped": list(recorder.dropped),
         "read": len(session.read),
         "written": len(session.written),

@@ -10,7 +10,7 @@ Json = Any
 
 @dataclass
 class Request:
-    """Mirrors `Request` and `Briefing` in `src/sphinx/protocol.rs`. Paths are absolute."""
+    """Mirrors `Request` and `Briefing` in `src/engine/protocol.rs`. Paths are absolute."""
 
     mode: str  # "build", "check" or "stubs"
     builder: str
@@ -40,4 +40,5 @@ class Request:
     demands: dict[str, str] = field(default_factory=dict)  # work to redo whatever the records say, and why
     moves: list[list[str]] = field(default_factory=list)  # folders that were elsewhere at the last build: old, new
     misses_names: bool = False
+    key: list[int] = field(default_factory=list)
     owned: dict[str, Json] = field(default_factory=dict)

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::Build;
 use crate::base::digest::Digest;
 use crate::base::error::Result;
-use crate::inputs::{ABSENT, Location};
+use crate::graph::{ABSENT, Location};
 use crate::ownership::{Folder, Mark, Removal};
 
 /// All builders share it, as they share the files.

@@ -1,19 +1,19 @@
 //! Turns a finished run into records, and tidies the output folder to match.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fs::File;
 use std::path::PathBuf;
 
 use super::conversation::Outcome;
+use super::protocol::{Done, DoneTask};
 use super::records::Records;
 use super::seal::Seal;
 use super::{Build, layout};
 use crate::base::digest::Digest;
 use crate::base::error::Result;
 use crate::config::Mode;
-use crate::engine::protocol::DoneStep;
-use crate::graph::{Phase, Record, Step, StepId};
-use crate::inputs::{ABSENT, Anchor, Input, Location, Moment, is_python};
+use crate::graph::{ABSENT, Anchor, Graph, Key, Location, Phase, Task, Trace, Values};
+use crate::inputs::{Moment, is_python};
 
 /// These ask the world, not the sources.
 pub(super) const NEVER_FRESH: &[&str] = &["linkcheck", "doctest"];
@@ -27,46 +27,44 @@ impl Build<'_> {
             outputs_before,
             ledgers,
         } = outcome;
-        let records = &mut records;
         (self.summary.read, self.summary.written) = (done.read, done.written);
         let earlier_outputs: Vec<Location> = records
             .both()
             .into_iter()
-            .flat_map(Record::outputs)
+            .flat_map(Graph::outputs)
             .cloned()
             .collect();
 
-        for (id, _) in &plan.dirty {
-            records
-                .of(id.phase)
-                .steps
-                .entry(id.clone())
-                .and_modify(|step| step.overdue = true);
-        }
-        for (phase, key) in done.dropped.drain(..) {
-            records.of(phase).steps.remove(&StepId { phase, key });
-        }
         done.touched.iter().for_each(|path| self.note_written(path));
-        for step in done.steps.drain(..) {
-            self.take_in(records, step);
-        }
+        let finished = self.take_in_all(&mut records, &mut done);
         self.search_path.exclude_patterns = std::mem::take(&mut done.exclude_patterns);
         self.scan();
-        self.add_unobserved_inputs(records);
+        self.add_unobserved_inputs(&mut records);
 
         if self.job.mode != Mode::Stubs {
-            self.remove_orphans(ledgers, records, &earlier_outputs)?;
+            self.remove_orphans(ledgers, &records, &earlier_outputs)?;
         }
         self.restore_mtimes(&outputs_before);
-        let mut values = self.settle_values(records);
-        values.extend(self.outputs_without_content(records, &values));
-        let seal = self.seal(records, &values, &done);
+        let mut values = self.final_values(&records);
+        values.extend(self.outputs_without_content(&records, &values));
+        let seal = self.seal(&records, &values, &done);
+        values.extend(self.now.drain().filter(|(key, _)| key.table().is_some()));
+        let stale = plan.dirty.iter().map(|(task, _)| task).collect();
+        records.environment.settle(&finished, &stale, &values);
+        records.site.settle(&finished, &stale, &values);
+        let has_moved = !records.moves.is_empty();
         let lasts = done.status == 0
             && self.job.filenames.is_empty()
             && !NEVER_FRESH.contains(&&*self.job.builder);
         let cache = self.cache;
         cache.transaction(|| {
-            records.store(self.cache, &self.layout, self.job.mode)?;
+            records.store(
+                cache,
+                &self.layout,
+                self.job.mode,
+                &self.observer,
+                self.started,
+            )?;
             self.record_catalogues()?;
             self.cache
                 .store(&self.layout.search_path(), &self.search_path)?;
@@ -77,76 +75,103 @@ impl Build<'_> {
                 self.cache.forget(&name)
             }
         })?;
-        if !records.moves.is_empty() {
+        if has_moved {
             self.observer.hashes.prune();
         }
         Ok(seal)
     }
 
-    fn take_in(&mut self, records: &mut Records, done: DoneStep) {
-        let step = records
-            .of(done.phase)
-            .steps
-            .entry(StepId {
-                phase: done.phase,
-                key: done.key,
-            })
-            .or_default();
-        if !done.extends {
-            *step = Step::default();
+    /// Returns the tasks that were done.
+    fn take_in_all(&mut self, records: &mut Records, done: &mut Done) -> HashSet<Task> {
+        for (phase, key) in done.dropped.drain(..) {
+            records.of(phase).traces.remove(&Task { phase, key });
         }
-        step.inputs.extend(
-            done.inputs
-                .into_iter()
-                .map(|input| input.into_input(&self.observer.anchors)),
-        );
-        for path in done.outputs {
+        let looked_up: Vec<_> = done.values.drain(..).map(Into::into).collect();
+        let mut edges = [(); 2].map(|()| vec![None; looked_up.len()]);
+        let mut finished = HashSet::new();
+        for ran in done.tasks.drain(..) {
+            let task = Task {
+                phase: ran.phase,
+                key: ran.key.clone(),
+            };
+            let (graph, edges) = (
+                records.of(ran.phase),
+                &mut edges[usize::from(ran.phase.makes_site())],
+            );
+            let earlier = graph.traces.remove(&task).filter(|_| ran.extends);
+            let mut trace = earlier.unwrap_or_default();
+            for &at in &ran.looked_up {
+                let (key, _): &(Key, Digest) = &looked_up[at];
+                trace
+                    .reads
+                    .push(*edges[at].get_or_insert_with(|| graph.add_edge(key.clone())));
+            }
+            self.take_in(graph, &mut trace, ran);
+            graph.traces.insert(task.clone(), trace);
+            finished.insert(task);
+        }
+        self.now.extend(looked_up);
+        finished
+    }
+
+    fn take_in(&mut self, graph: &mut Graph, trace: &mut Trace, ran: DoneTask) {
+        let keys = ran
+            .inputs
+            .into_iter()
+            .map(|it| it.into_key(&self.observer.anchors));
+        trace.reads.extend(keys.map(|key| graph.add_edge(key)));
+        for path in ran.outputs {
             self.note_written(&path);
             let location = self.observer.anchors.locate(&path);
-            let is_ours = done.phase == Phase::Stub
+            let is_ours = ran.phase == Phase::Stub
                 || matches!(location.anchor, Anchor::Output | Anchor::Cache);
-            let is_scratch = self.job.mode != Mode::Build && done.phase.makes_site() && is_ours;
-            let is_made = path.is_file() || (is_ours && path.symlink_metadata().is_ok());
-            if is_made && !is_scratch {
-                (if is_ours {
-                    &mut step.outputs
-                } else {
-                    &mut step.generated
-                })
-                .insert(location);
+            let is_scratch = self.job.mode != Mode::Build && ran.phase.makes_site();
+            if is_ours && !is_scratch && path.symlink_metadata().is_ok() {
+                trace.writes.push(graph.add_edge(Key::File(location)));
+            } else if !is_ours && path.is_file() {
+                trace.generated.insert(location);
             }
         }
-        step.warnings.extend(done.warnings);
-        step.notes.extend(done.notes);
-        (step.state, step.overdue) = (done.state, false);
+        trace.warnings.extend(ran.warnings);
+        trace.notes.extend(ran.notes);
+        (trace.state, trace.uses_code, trace.lapsed) = (ran.state, ran.uses_code, None);
     }
 
     fn add_unobserved_inputs(&self, records: &mut Records) {
         let python = self.tree.files.iter().filter(|file| is_python(file));
-        records
-            .step(Phase::Import)
-            .inputs
-            .extend(python.map(|file| Input::File(self.observer.anchors.locate(file))));
-        records.step(Phase::Installed).inputs.extend([
-            Input::Interpreter,
-            Input::ReadSettings,
-            Input::Declared,
-        ]);
-        records.step(Phase::Configure).inputs.insert(Input::Today);
+        let python =
+            python.map(|file| (Phase::Import, Key::File(self.observer.anchors.locate(file))));
+        let others = [
+            (Phase::Installed, Key::Interpreter),
+            (Phase::Installed, Key::ReadSettings),
+            (Phase::Installed, Key::Declared),
+            (Phase::Configure, Key::Overrides),
+            (Phase::Configure, Key::Today),
+        ];
+        for (phase, key) in python.chain(others) {
+            let graph = records.of(phase);
+            let edge = graph.add_edge(key);
+            graph
+                .traces
+                .entry(phase.task())
+                .or_default()
+                .reads
+                .push(edge);
+        }
     }
 
     /// Folders and links have no digest that would show their loss.
     fn outputs_without_content(
         &mut self,
         records: &Records,
-        values: &HashMap<Input, Digest>,
-    ) -> Vec<(Input, Digest)> {
+        values: &Values,
+    ) -> Vec<(Key, Digest)> {
         let has_none = |output: &&Location| {
             output.anchor == Anchor::Output
-                && values.get(&Input::File((*output).clone())) == Some(&ABSENT)
+                && values.get(&Key::File((*output).clone())) == Some(&ABSENT)
         };
         let outputs = records.site.outputs().filter(has_none);
-        let inputs: Vec<Input> = outputs.cloned().map(Input::Exists).collect();
+        let inputs: Vec<Key> = outputs.cloned().map(Key::Exists).collect();
         let present = self.observer.values(&inputs.iter().collect::<Vec<_>>());
         inputs.into_iter().zip(present).collect()
     }

@@ -3,7 +3,9 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
+use super::child::Child;
 use super::outputs::Ledgers;
+use super::protocol::{self, Briefing, Demand, Demands, Done, Message, Order};
 use super::records::Records;
 use super::standby::OnPage;
 use super::{Build, Standby, layout};
@@ -11,10 +13,8 @@ use crate::base::digest::Digest;
 use crate::base::error::{Error, Result};
 use crate::base::files;
 use crate::config::Mode;
-use crate::engine::child::Child;
-use crate::engine::protocol::{self, Briefing, Demand, Demands, DirtyStep, Done, Message, Order};
-use crate::graph::Plan;
-use crate::inputs::{Input, Location, Moment, is_python};
+use crate::graph::{Graph, Key, Location, Plan};
+use crate::inputs::{Moment, is_python};
 
 /// A finished run of the bridge.
 pub struct Outcome {
@@ -40,6 +40,7 @@ impl Build<'_> {
         mut standby: Option<&mut Standby>,
     ) -> Result<Outcome> {
         self.summary.sphinx_started = true;
+        self.observer.vault.keep_key()?;
         let is_prepared = standby.as_ref().is_some_and(|it| it.has_process());
         let started = (!is_prepared).then(|| self.start_python()).transpose()?;
         let shared = standby.as_mut().and_then(|it| self.records_of(it));
@@ -63,15 +64,17 @@ impl Build<'_> {
         };
         let outputs_before = records.site.outputs().filter_map(before).collect();
         let on_page = standby.as_ref().and_then(|standby| standby.on_page.clone());
-        let prepared = standby.and_then(|standby| standby.take(self.project, self.job, &plan));
-        let mut knows_steps = has_shared_records && prepared.is_some();
+        let conf = self.project.conf_dir.as_ref().map(|it| it.join("conf.py"));
+        let conf = conf.map(|it| Key::File(self.observer.anchors.locate(&it)));
+        let prepared = standby.and_then(|it| it.take(self.project, self.job, &plan, conf.as_ref()));
+        let mut knows_tasks = has_shared_records && prepared.is_some();
         let mut waiting = prepared.or(started);
         let mut ledgers = self.open_ledgers()?;
         loop {
             let mut child = waiting.take().map_or_else(|| self.start_python(), Ok)?;
-            let with_steps = !std::mem::take(&mut knows_steps);
+            let with_tasks = !std::mem::take(&mut knows_tasks);
             let owned = self.begin_run(&mut ledgers)?;
-            let briefing = self.briefing(&records, &demands, with_steps);
+            let briefing = self.briefing(&records, &demands, with_tasks);
             child.send(&Order::Build(Briefing { owned, ..briefing }))?;
             let ending = self.converse(&mut child, &records, &mut plan, on_page.as_ref());
             self.shell.end_progress();
@@ -98,6 +101,7 @@ impl Build<'_> {
                                 .help("this is a bug in docsbuild; please report it"),
                         );
                     }
+                    self.now.retain(|key, _| key.table().is_none());
                     plan = self.plan(&records);
                 }
             }
@@ -111,7 +115,7 @@ impl Build<'_> {
         plan: &mut Plan,
         on_page: Option<&OnPage>,
     ) -> Result<Ending> {
-        self.look_at(vec![Input::Interpreter, Input::Declared]);
+        self.look_at(vec![Key::Interpreter, Key::Declared]);
         // Python takes far longer to start than this does.
         if self.index.is_none() {
             self.update_index()?;
@@ -134,8 +138,18 @@ impl Build<'_> {
                     }
                 }
                 Message::AboutToUse(input) => {
-                    self.look_at(vec![input.into_input(&self.observer.anchors)]);
+                    self.look_at(vec![input.into_key(&self.observer.anchors)]);
                     child.send(&())?;
+                    continue;
+                }
+                Message::Values(values) => {
+                    self.now.extend(values.into_iter().map(Into::into));
+                    *plan = Plan::new(records.both(), &self.now);
+                    let unknown = records
+                        .both()
+                        .into_iter()
+                        .flat_map(|it| it.unknown(&self.now));
+                    child.send(&protocol::Verdict::new(plan, unknown))?;
                     continue;
                 }
                 Message::Explain {
@@ -178,7 +192,7 @@ impl Build<'_> {
             if may_differ {
                 *plan = self.plan(records);
             }
-            child.send(&self.answer(plan))?;
+            child.send(&self.answer(plan, records))?;
         }
     }
 
@@ -193,24 +207,22 @@ impl Build<'_> {
         self.update_api_pages()
     }
 
+    /// Takes the value of every key that Rust can compute, and decides anew.
     pub(super) fn plan(&mut self, records: &Records) -> Plan {
-        let mut plan = Plan::default();
-        for record in records.both() {
-            let changes = self.observer.changes(&record.values);
-            let changed = changes.iter().map(|change| (&change.input, &change.now));
-            for (input, value) in
-                changed.chain(record.values.iter().map(|(input, value)| (input, value)))
-            {
-                if !self.seen.contains_key(input) {
-                    self.seen.insert(input.clone(), *value);
-                }
+        let keys = records.both().into_iter().flat_map(Graph::keys);
+        let keys: Vec<&Key> = keys.filter(|key| key.table().is_none()).collect();
+        for (key, value) in keys.iter().zip(self.observer.values(&keys)) {
+            if let Some(known) = self.now.get_mut(key) {
+                *known = value;
+            } else {
+                self.now.insert((*key).clone(), value);
+                self.seen.entry((*key).clone()).or_insert(value);
             }
-            plan.add(record, changes);
         }
-        plan
+        Plan::new(records.both(), &self.now)
     }
 
-    fn look_at(&mut self, mut inputs: Vec<Input>) {
+    fn look_at(&mut self, mut inputs: Vec<Key>) {
         inputs.retain(|input| !self.seen.contains_key(input));
         let values = self.observer.values(&inputs.iter().collect::<Vec<_>>());
         self.seen.extend(inputs.into_iter().zip(values));
@@ -220,7 +232,7 @@ impl Build<'_> {
     fn excuse_changed_sources(&mut self) {
         let sources = self.tree.files.iter().filter(|file| !is_python(file));
         let inputs: Vec<_> = sources
-            .map(|file| Input::File(self.observer.anchors.locate(file)))
+            .map(|file| Key::File(self.observer.anchors.locate(file)))
             .collect();
         let values = self.observer.values(&inputs.iter().collect::<Vec<_>>());
         for (input, value) in inputs.into_iter().zip(values) {
@@ -235,22 +247,19 @@ impl Build<'_> {
         }
     }
 
-    fn answer<'p>(&mut self, plan: &'p Plan) -> protocol::Plan<'p> {
+    fn answer<'p>(&mut self, plan: &'p Plan, records: &'p Records) -> protocol::Plan<'p> {
         let (stubs, held_stubs) = self.autosummary_stubs();
-        let dirty = plan.dirty.iter().map(|(id, reason)| DirtyStep {
-            phase: id.phase,
-            key: &id.key,
-            reason: reason.to_string(),
-            may_be_harmless: reason.may_be_harmless(),
+        let changed = plan.changed_keys().filter_map(|key| match key {
+            Key::File(file) => Some(self.observer.anchors.path(file)),
+            _ => None,
         });
+        let edges = records.both().into_iter().flat_map(|graph| &graph.edges);
         protocol::Plan {
-            dirty: dirty.collect(),
-            changed: plan
-                .changed_files()
-                .map(|file| self.observer.anchors.path(file))
-                .collect(),
+            dirty: protocol::dirty(plan),
+            changed: changed.collect(),
             stubs,
             held_stubs,
+            tables: edges.filter_map(|(key, _)| key.table()).collect(),
         }
     }
 }

@@ -10,8 +10,9 @@ use super::Build;
 use crate::base::diagnostic::{Diagnostic, Level};
 use crate::base::error::Result;
 use crate::config::paths::shown;
+use crate::graph::{ABSENT, Key, Location};
 use crate::index::{Index, SourceFile, large};
-use crate::inputs::{ABSENT, Input, Location, Tree, is_python};
+use crate::inputs::{Tree, is_python};
 
 /// What only running `conf.py` can tell about where the sources are.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -38,11 +39,11 @@ impl Build<'_> {
         );
     }
 
-    pub(super) fn tree_inputs(&self) -> Vec<Input> {
+    pub(super) fn tree_inputs(&self) -> Vec<Key> {
         self.tree
             .files
             .iter()
-            .map(|file| Input::File(self.observer.anchors.locate(file)))
+            .map(|file| Key::File(self.observer.anchors.locate(file)))
             .collect()
     }
 

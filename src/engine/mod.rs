@@ -7,6 +7,7 @@ mod conversation;
 mod failure;
 mod indexing;
 mod layout;
+mod moving;
 mod orders;
 mod outputs;
 mod protocol;
@@ -19,7 +20,7 @@ mod status;
 mod stub_files;
 mod verify;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 pub use outputs::{ledgers_in, with_outputs_noted};
@@ -31,16 +32,16 @@ pub use verify::verify;
 
 use self::indexing::SearchPath;
 use self::layout::Layout;
+use self::protocol::{Demand, Demands};
 use self::records::Records;
 use self::seal::Seal;
 use crate::base::diagnostic::Diagnostic;
-use crate::base::digest::Digest;
 use crate::base::error::Result;
 use crate::base::shell::Shell;
 use crate::config::{Job, Mode, Project};
-use crate::engine::protocol::{Demand, Demands};
+use crate::graph::Values;
 use crate::index::Index;
-use crate::inputs::{Input, Moment, Observer, Tree};
+use crate::inputs::{Moment, Observer, Tree};
 use crate::ownership::{self, Folder, Objection};
 use crate::store::Cache;
 pub use crate::store::{Lock, lock};
@@ -60,7 +61,9 @@ struct Build<'a> {
     index: Option<Index>,
     started: Moment,
     /// The first value seen of each input. One that ends up with another was changed under the build.
-    seen: HashMap<Input, Digest>,
+    seen: Values,
+    /// The latest value of each key that the traces hold.
+    now: Values,
     /// What the build itself wrote or removed, with the folders around it.
     written: HashSet<PathBuf>,
     /// Sources that a command may have written before they were read.
@@ -127,7 +130,8 @@ impl<'a> Build<'a> {
             tree: Tree::default(),
             index: None,
             started: Moment::now(),
-            seen: HashMap::new(),
+            seen: Values::new(),
+            now: Values::new(),
             written: HashSet::new(),
             excused: HashSet::new(),
             summary: Summary::default(),

@@ -1,12 +1,13 @@
 //! Starts Python for a job, and words what it is told of earlier builds.
 
+use super::child::Child;
+use super::protocol::{Briefing, Demands, Owned, RecordedTask, Request};
 use super::records::Records;
 use super::{Build, layout};
 use crate::base::error::Result;
 use crate::base::shell::Verbosity;
 use crate::config::Mode;
-use crate::engine::child::Child;
-use crate::engine::protocol::{Briefing, Demands, Owned, RecordedStep, Request};
+use crate::graph::Graph;
 
 impl Build<'_> {
     /// It runs none of the project's code before it gets an order.
@@ -54,24 +55,27 @@ impl Build<'_> {
         &self,
         records: &'r Records,
         demands: &'r Demands,
-        with_steps: bool,
+        with_tasks: bool,
     ) -> Briefing<'r> {
         let anchors = &self.observer.anchors;
-        let steps = records.steps().map(|(id, step)| RecordedStep {
-            phase: id.phase,
-            key: &id.key,
-            state: &step.state,
-            outputs: step.outputs.iter().map(|it| anchors.path(it)).collect(),
-        });
+        let recorded = |graph: &'r Graph| {
+            graph.traces.iter().map(move |(task, trace)| RecordedTask {
+                phase: task.phase,
+                key: &task.key,
+                state: &trace.state,
+                outputs: graph.outputs_of(trace).map(|it| anchors.path(it)).collect(),
+            })
+        };
         Briefing {
             demands,
             moves: &records.moves,
             misses_names: records
-                .steps()
-                .flat_map(|(_, step)| &step.warnings)
+                .traces()
+                .flat_map(|trace| &trace.warnings)
                 .any(|json| json.contains("\"missing\"")),
             owned: Owned::default(),
-            steps: with_steps.then(|| steps.collect()),
+            key: self.observer.vault.key_for_bridge(),
+            tasks: with_tasks.then(|| records.both().into_iter().flat_map(recorded).collect()),
         }
     }
 }

@@ -3,15 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use super::layout::{self, Layout};
+use super::protocol::{Journal, Owned};
 use super::records::Records;
 use super::{Build, lock};
 use crate::base::error::Result;
 use crate::base::files;
 use crate::base::shell::Shell;
 use crate::config::{Job, Mode, Project};
-use crate::engine::protocol::{Journal, Owned};
-use crate::graph::Record;
-use crate::inputs::{Anchor, Location, Moment};
+use crate::graph::{Anchor, Graph, Location};
+use crate::inputs::Moment;
 use crate::ownership::{Heartbeat, Ledger, Snapshot, Wanted, read_digests};
 
 pub struct Ledgers {
@@ -81,7 +81,7 @@ impl Build<'_> {
         both.try_for_each(|ledger| ledger.end(&mut |files| self.observer.digests(files)))
     }
 
-    /// Removes what earlier builds made, killed ones too, and no step makes any more.
+    /// Removes what earlier builds made, killed ones too, and no task makes any more.
     pub(super) fn remove_orphans(
         &mut self,
         ledgers: Ledgers,
@@ -89,7 +89,7 @@ impl Build<'_> {
         earlier: &[Location],
     ) -> Result<()> {
         let anchors = &self.observer.anchors;
-        let live = records.both().into_iter().flat_map(Record::outputs);
+        let live = records.both().into_iter().flat_map(Graph::outputs);
         let wanted = Wanted::new(live.map(|output| anchors.path(output)));
         let cached = earlier.iter().filter(|it| it.anchor == Anchor::Cache);
         for doctree in cached.map(|it| anchors.path(it)) {

@@ -1,15 +1,16 @@
 //! The messages between the driver and the bridge, one JSON object a line. Paths are absolute.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use crate::base::digest::Digest;
 use crate::config::api::Api;
 use crate::config::autodoc::Autodoc;
-use crate::graph::{Note, Phase};
-use crate::inputs::{Anchors, Input, Moment};
+use crate::graph::{self, ABSENT, Key, Note, Phase};
+use crate::inputs::{Anchors, Moment};
 
 /// The first line. With it Python can import Sphinx while the driver loads its records.
 #[derive(Serialize)]
@@ -63,9 +64,10 @@ pub struct Briefing<'a> {
     /// Whether a recorded warning is about a missing name, so that suggestions will be wanted.
     pub misses_names: bool,
     pub owned: Owned,
-    /// None for a process that was prepared with these very steps.
-    #[serde(rename = "tasks")]
-    pub steps: Option<Vec<RecordedStep<'a>>>,
+    /// For what the bridge itself encrypts.
+    pub key: [u8; 32],
+    /// None for a process that was prepared with these very tasks.
+    pub tasks: Option<Vec<RecordedTask<'a>>>,
 }
 
 /// Work to do whatever the records say, each with its reason.
@@ -98,7 +100,7 @@ pub enum Order<'a> {
 }
 
 #[derive(Serialize)]
-pub struct RecordedStep<'a> {
+pub struct RecordedTask<'a> {
     pub phase: Phase,
     pub key: &'a str,
     pub state: &'a str,
@@ -108,20 +110,59 @@ pub struct RecordedStep<'a> {
 /// The answer to each of the bridge's questions.
 #[derive(Serialize)]
 pub struct Plan<'a> {
-    pub dirty: Vec<DirtyStep<'a>>,
+    pub dirty: Vec<Dirty<'a>>,
     pub changed: Vec<PathBuf>,
     /// The autosummary stubs that are ours.
     pub stubs: Vec<PathBuf>,
     /// Those that are as we wrote them, but that a clean build would find there too, as when git tracks them.
     pub held_stubs: Vec<PathBuf>,
+    /// Those of Python's that some trace has read.
+    pub tables: BTreeSet<&'a str>,
 }
 
+/// A task's phase and key, and why it is stale.
+type Dirty<'a> = (Phase, &'a str, String);
+
+pub fn dirty(plan: &graph::Plan) -> Vec<Dirty<'_>> {
+    let dirty = plan.dirty.iter();
+    dirty
+        .map(|(task, why)| (task.phase, &*task.key, why.to_string()))
+        .collect()
+}
+
+/// The answer to `Message::Values`.
 #[derive(Serialize)]
-pub struct DirtyStep<'a> {
-    pub phase: Phase,
-    pub key: &'a str,
-    pub reason: String,
-    pub may_be_harmless: bool,
+pub struct Verdict<'a> {
+    dirty: Vec<Dirty<'a>>,
+    /// The entries, by table and name, that must be given too before `dirty` is complete.
+    wanted: BTreeSet<(&'a str, &'a str)>,
+}
+
+impl<'a> Verdict<'a> {
+    pub fn new(plan: &'a graph::Plan, unknown: impl Iterator<Item = &'a Key>) -> Self {
+        let named = unknown.filter_map(|key| match key {
+            Key::Entry { table, name } => Some((&**table, &**name)),
+            _ => None,
+        });
+        Self {
+            dirty: dirty(plan),
+            wanted: named.collect(),
+        }
+    }
+}
+
+/// One of Python's tables, a name in it or none for all of it, and the digest of that if it exists.
+#[derive(Debug, Deserialize)]
+pub struct TableValue(String, Option<String>, Option<String>);
+
+impl From<TableValue> for (Key, Digest) {
+    fn from(TableValue(table, name, value): TableValue) -> Self {
+        let key = match name {
+            Some(name) => Key::Entry { table, name },
+            None => Key::Whole(table),
+        };
+        (key, value.map_or(ABSENT, Digest::of))
+    }
 }
 
 #[derive(Debug, Deserialize)]
@@ -140,6 +181,8 @@ pub enum Message {
     AboutToUse(Observed),
     /// All autosummary stubs that should exist. Answered with a plan.
     Stubs(Vec<WantedStub>),
+    /// The present values of some of Python's keys. Answered with a verdict.
+    Values(Vec<TableValue>),
     Explain {
         verb: String,
         subject: String,
@@ -179,15 +222,16 @@ pub struct WantedStub {
 pub struct Done {
     /// Sphinx's exit status.
     pub status: i32,
-    #[serde(rename = "tasks")]
-    pub steps: Vec<DoneStep>,
+    pub tasks: Vec<DoneTask>,
+    /// All that they looked up in Python's tables.
+    pub values: Vec<TableValue>,
     pub dropped: Vec<(Phase, String)>,
     pub read: usize,
     pub written: usize,
     pub exclude_patterns: Vec<String>,
     /// The documented packages that come from `site-packages`.
     pub installed_copies: Vec<String>,
-    /// Files and folders that the build removed or made, and no step keeps.
+    /// Files and folders that the build removed or made, and no task keeps.
     pub touched: Vec<PathBuf>,
     pub known_names: String,
     pub source_encoding: String,
@@ -195,12 +239,15 @@ pub struct Done {
 }
 
 #[derive(Debug, Deserialize)]
-pub struct DoneStep {
+pub struct DoneTask {
     pub phase: Phase,
     pub key: String,
-    /// Adds to the step's earlier record instead of replacing it.
+    /// Adds to the task's earlier record instead of replacing it.
     pub extends: bool,
     pub inputs: Vec<Observed>,
+    /// Positions in `Done::values`.
+    pub looked_up: Vec<usize>,
+    pub uses_code: bool,
     pub outputs: Vec<PathBuf>,
     pub warnings: Vec<String>,
     pub notes: Vec<Note>,
@@ -224,20 +271,20 @@ pub enum Observed {
 }
 
 impl Observed {
-    pub fn into_input(self, anchors: &Anchors) -> Input {
+    pub fn into_key(self, anchors: &Anchors) -> Key {
         match self {
-            Self::File(path) => Input::File(anchors.locate(&path)),
-            Self::Exists(path) => Input::Exists(anchors.locate(&path)),
-            Self::Listing(path) => Input::Listing(anchors.locate(&path)),
-            Self::Modules(path) => Input::Modules(anchors.locate(&path)),
-            Self::Packages(path) => Input::Packages(anchors.locate(&path)),
-            Self::Variable(name) => Input::Variable(name),
-            Self::VariableNames => Input::VariableNames,
-            Self::Today => Input::Today,
+            Self::File(path) => Key::File(anchors.locate(&path)),
+            Self::Exists(path) => Key::Exists(anchors.locate(&path)),
+            Self::Listing(path) => Key::Listing(anchors.locate(&path)),
+            Self::Modules(path) => Key::Modules(anchors.locate(&path)),
+            Self::Packages(path) => Key::Packages(anchors.locate(&path)),
+            Self::Variable(name) => Key::Variable(name),
+            Self::VariableNames => Key::VariableNames,
+            Self::Today => Key::Today,
             Self::Command(argv, folder, by_project) => {
-                Input::of_command(&argv, anchors.locate(&folder), by_project)
+                crate::inputs::key_of_command(&argv, anchors.locate(&folder), by_project)
             }
-            Self::Unknowable(what) => Input::Unknowable(what),
+            Self::Unknowable(what) => Key::Unknowable(what),
         }
     }
 }

@@ -1,31 +1,52 @@
-//! The two records that a job starts from.
+//! The two graphs that a job starts from, as the cache keeps them.
+
+use std::mem::take;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
 
 use super::layout::Layout;
+use super::moving::{self, Move};
 use crate::base::error::Result;
 use crate::config::Mode;
-use crate::graph::{Phase, Record, Step, StepId};
-use crate::inputs::{Anchor, Input, Observer, Vault};
+use crate::graph::{ABSENT, Anchor, Graph, Key, Location, Note, Phase, Task, Trace};
+use crate::inputs::{Concealed, Moment, Observer, Vault};
 use crate::store::Cache;
 
 pub struct Records {
-    pub environment: Record,
-    pub site: Record,
+    pub environment: Graph,
+    pub site: Graph,
     /// How the folders moved since the environment was saved: old, new.
-    pub moves: Vec<(String, String)>,
+    pub moves: Vec<Move>,
     /// Pages can hold absolute paths.
     pub site_moved: bool,
-    vault: Vault,
 }
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Stored {
+    made: Moment,
+    /// `Anchors::movable` at that time.
+    folders: [String; 2],
+    pub graph: Graph,
+    /// The tasks whose warnings and notes are in `concealed`, and the edges whose keys are.
+    withheld: (Vec<Task>, Vec<usize>),
+    concealed: Concealed,
+}
+
+/// What may quote a secret.
+type Confidential = (Vec<(Vec<String>, Vec<Note>)>, Vec<Key>);
 
 impl Records {
     pub fn load(cache: &Cache, layout: &Layout, mode: Mode, observer: &Observer<'_>) -> Self {
         let newest = |names: &[&String]| {
-            let records = names.iter().filter_map(|name| cache.load::<Record>(name));
-            let mut record = records.max_by_key(|record| record.made).unwrap_or_default();
-            record.reveal(&observer.vault);
-            record
+            let all = names.iter().filter_map(|name| cache.load::<Stored>(name));
+            let stored = all.max_by_key(|it| it.made).unwrap_or_default();
+            let (before, folders) = (stored.folders.clone(), observer.anchors.movable());
+            let mut graph = stored.reveal(&observer.vault);
+            let moves = follow(&mut graph, &before, &folders);
+            (graph, moves)
         };
-        let (mut environment, mut site) = match mode {
+        let ((mut environment, moves), (mut site, site_moves)) = match mode {
             Mode::Build => (newest(&[&layout.environment]), newest(&[&layout.site])),
             Mode::Check => (
                 newest(&[&layout.environment]),
@@ -33,71 +54,154 @@ impl Records {
             ),
             Mode::Stubs => (
                 newest(&[&layout.environment, &layout.site]),
-                Record::default(),
+                Default::default(),
             ),
         };
         if mode == Mode::Stubs {
-            environment.steps.retain(|id, _| id.phase <= Phase::Stub);
+            environment
+                .traces
+                .retain(|task, _| task.phase <= Phase::Stub);
         }
         if mode == Mode::Check {
-            site.steps
-                .values_mut()
-                .for_each(|step| step.outputs.clear());
-            site.values.retain(
-                |(input, _)| !matches!(input, Input::File(file) if file.anchor == Anchor::Output),
-            );
+            site.traces.values_mut().for_each(|it| it.writes.clear());
         }
-        let folders = observer.anchors.movable();
-        let moves = environment.follow(&folders);
-        let site_moved = !site.follow(&folders).is_empty();
         Self {
             environment,
             site,
             moves,
-            site_moved,
-            vault: observer.vault.clone(),
+            site_moved: !site_moves.is_empty(),
         }
     }
 
-    /// Afterwards the steps lack their warnings, notes and commands.
-    pub fn store(&mut self, cache: &Cache, layout: &Layout, mode: Mode) -> Result<()> {
-        let values = self.both().into_iter().flat_map(|record| &record.values);
-        let variables = values.filter(|(input, _)| matches!(input, Input::Variable(_)));
-        let read: Vec<Input> = variables.map(|(input, _)| input.clone()).collect();
-        self.environment.conceal(&self.vault, &read);
-        self.site.conceal(&self.vault, &read);
+    pub fn store(
+        self,
+        cache: &Cache,
+        layout: &Layout,
+        mode: Mode,
+        observer: &Observer<'_>,
+        made: Moment,
+    ) -> Result<()> {
+        let keys = self.both().into_iter().flat_map(Graph::keys);
+        let variables: Vec<Key> = keys
+            .filter(|key| matches!(key, Key::Variable(_)))
+            .cloned()
+            .collect();
+        let store = |name, graph| {
+            let stored = Stored {
+                made,
+                folders: observer.anchors.movable(),
+                graph,
+                ..Stored::default()
+            };
+            cache.store(name, &stored.conceal(&observer.vault, &variables))
+        };
         // `stubs` reads no document, so it must not pass its view of the inputs off as the environment's.
         if mode == Mode::Stubs {
-            return cache.store(&layout.site, &self.environment);
+            return store(&layout.site, self.environment);
         }
-        cache.store(&layout.environment, &self.environment)?;
-        cache.store(&layout.site, &self.site)
+        store(&layout.environment, self.environment)?;
+        store(&layout.site, self.site)
     }
 
-    pub fn both(&self) -> [&Record; 2] {
+    pub fn both(&self) -> [&Graph; 2] {
         [&self.environment, &self.site]
     }
 
     /// In a clean build's order.
-    pub fn steps(&self) -> impl Iterator<Item = (&StepId, &Step)> {
-        self.environment.steps.iter().chain(&self.site.steps)
+    pub fn traces(&self) -> impl Iterator<Item = &Trace> {
+        self.both().into_iter().flat_map(|it| it.traces.values())
     }
 
-    pub fn of(&mut self, phase: Phase) -> &mut Record {
+    pub fn of(&mut self, phase: Phase) -> &mut Graph {
         if phase.makes_site() {
             &mut self.site
         } else {
             &mut self.environment
         }
     }
+}
 
-    pub fn step(&mut self, phase: Phase) -> &mut Step {
-        self.of(phase)
-            .steps
-            .entry(StepId {
-                phase,
-                key: String::new(),
-            })
-            .or_default()
+impl Stored {
+    /// `variables` are those that the build read.
+    fn conceal(mut self, vault: &Vault, variables: &[Key]) -> Self {
+        let mut taken = Confidential::default();
+        for (task, trace) in &mut self.graph.traces {
+            if !(trace.warnings.is_empty() && trace.notes.is_empty()) {
+                self.withheld.0.push(task.clone());
+                taken
+                    .0
+                    .push((take(&mut trace.warnings), take(&mut trace.notes)));
+            }
+        }
+        for (position, (key, _)) in self.graph.edges.iter_mut().enumerate() {
+            if key.may_hold_secrets() {
+                self.withheld.1.push(position);
+                taken
+                    .1
+                    .push(std::mem::replace(key, Key::Unknowable(UNREADABLE.into())));
+            }
+        }
+        self.concealed = vault.conceal(&taken, variables.iter());
+        self
     }
+
+    /// The tasks whose part can no longer be read have to be done again.
+    fn reveal(self, vault: &Vault) -> Graph {
+        let (mut graph, (tasks, positions)) = (self.graph, self.withheld);
+        let Some((said, keys)) = vault.reveal::<Confidential>(self.concealed) else {
+            for (task, trace) in &mut graph.traces {
+                let lost = trace
+                    .reads
+                    .extract_if(.., |id| positions.contains(&id.index()));
+                if lost.count() > 0 || tasks.binary_search(task).is_ok() {
+                    trace.lapsed = Some(UNREADABLE.into());
+                }
+            }
+            return graph;
+        };
+        for (task, (warnings, notes)) in tasks.into_iter().zip(said) {
+            let trace = graph.traces.entry(task).or_default();
+            (trace.warnings, trace.notes) = (warnings, notes);
+        }
+        for (position, key) in positions.into_iter().zip(keys) {
+            graph.edges[position].0 = key;
+        }
+        graph
+    }
+}
+
+const UNREADABLE: &str = "its trace was encrypted for another conf.py, flag or variable";
+
+/// Rewrites the absolute paths in warnings and states, and returns the folders that moved.
+fn follow(graph: &mut Graph, before: &[String; 2], present: &[String; 2]) -> Vec<Move> {
+    let moves = moving::moves(before, present);
+    if moves.is_empty() {
+        return moves;
+    }
+    // A file beside the project may have been reached from it, and would now be looked for elsewhere.
+    let top: PathBuf = Path::new(&before[1]).components().take(2).collect();
+    let is_beside = |file: &Location| {
+        before[1] != present[1]
+            && file.anchor == Anchor::Absolute
+            && Path::new(&file.path).starts_with(&top)
+    };
+    let is_left_behind = |(key, value): &(Key, _)| {
+        *value != ABSENT && matches!(key, Key::File(file) if is_beside(file))
+    };
+    for (task, trace) in &mut graph.traces {
+        // Every run of Python gives these warnings anew.
+        if matches!(task.phase, Phase::Configure | Phase::Consistency) {
+            trace.warnings.clear();
+            trace.notes.clear();
+        }
+        let mut is_in_doubt = (trace.notes.iter()).any(|it| moving::mentions(&it.message, &moves))
+            || (trace.reads.iter()).any(|id| is_left_behind(&graph.edges[id.index()]));
+        for json in trace.warnings.iter_mut().chain([&mut trace.state]) {
+            is_in_doubt |= !moving::follow(json, &moves);
+        }
+        if is_in_doubt {
+            trace.lapsed = Some("it names a folder that has moved".into());
+        }
+    }
+    moves
 }

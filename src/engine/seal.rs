@@ -5,21 +5,22 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use super::moving;
+use super::protocol::Done;
 use super::records::Records;
 use super::{Build, Report, layout};
 use crate::base::diagnostic::{Diagnostic, Level};
 use crate::base::digest::Digest;
 use crate::config::Mode;
 use crate::diagnostics::{self, Sources, Warning};
-use crate::engine::protocol::Done;
-use crate::graph::{self, Note};
-use crate::inputs::{ABSENT, Anchor, Change, Concealed, Input, Location};
+use crate::graph::{ABSENT, Anchor, Change, Key, Location, Note};
+use crate::inputs::Concealed;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Seal {
     /// `Anchors::movable` at the time.
     folders: [String; 2],
-    values: Vec<(Input, Digest)>,
+    values: Vec<(Key, Digest)>,
     /// The build makes these again if it has to run, so a checkout may lack them.
     generated: BTreeSet<Location>,
     builder_failed: bool,
@@ -35,7 +36,7 @@ struct Confidential {
     /// As JSON.
     diagnostics: String,
     warning_log: String,
-    commands: Vec<(Input, Digest)>,
+    commands: Vec<(Key, Digest)>,
 }
 
 impl Seal {
@@ -87,7 +88,7 @@ impl Build<'_> {
         let anchors = &self.observer.anchors;
         let asked: HashSet<_> = files
             .iter()
-            .map(|it| Input::File(anchors.locate(it)))
+            .map(|it| Key::File(anchors.locate(it)))
             .collect();
         let name = layout::seal_of(&self.layout.site);
         let mut seal: Seal = self.cache.load(&name).unwrap_or_default();
@@ -111,7 +112,7 @@ impl Build<'_> {
         seal.confidential = revealed.unwrap_or_default();
         seal.values.append(&mut seal.confidential.commands);
         let mut changes = self.observer.changes(&seal.values);
-        let was_generated = |input: &Input| {
+        let was_generated = |input: &Key| {
             let holds = |at: &Location| {
                 let mut from_there = seal.generated.range(at..);
                 from_there.any(|file| {
@@ -121,9 +122,9 @@ impl Build<'_> {
             };
             input.location().is_some_and(holds)
         };
-        changes.retain(|change| change.now != ABSENT || !was_generated(&change.input));
+        changes.retain(|change| change.now != ABSENT || !was_generated(&change.key));
 
-        let known: HashSet<&Input> = seal.values.iter().map(|(input, _)| input).collect();
+        let known: HashSet<&Key> = seal.values.iter().map(|(input, _)| input).collect();
         let unknown = self
             .tree_inputs()
             .into_iter()
@@ -133,20 +134,20 @@ impl Build<'_> {
                 .changes(&unknown.map(|input| (input, ABSENT)).collect::<Vec<_>>()),
         );
         let folders = self.observer.anchors.movable();
-        let moves = graph::moves(&seal.folders, &folders);
+        let moves = moving::moves(&seal.folders, &folders);
         let reported = [
             &seal.confidential.diagnostics,
             &seal.confidential.warning_log,
         ];
         let other_reason = if seal.folders[1] != folders[1] {
             Some("the project moved")
-        } else if reported.iter().any(|text| graph::mentions(text, &moves)) {
+        } else if reported.iter().any(|text| moving::mentions(text, &moves)) {
             Some("the environment moved, and a warning names it")
         } else {
             (!is_readable && changes.is_empty()).then_some("conf.py, a flag or a variable changed")
         };
         changes.extend(other_reason.map(|reason| Change {
-            input: Input::Unknowable(reason.into()),
+            key: Key::Unknowable(reason.into()),
             before: ABSENT,
             now: ABSENT,
         }));
@@ -156,7 +157,7 @@ impl Build<'_> {
     pub(super) fn seal(
         &self,
         records: &Records,
-        values: &HashMap<Input, Digest>,
+        values: &HashMap<Key, Digest>,
         done: &Done,
     ) -> Seal {
         let warnings = shown_warnings(records);
@@ -177,11 +178,11 @@ impl Build<'_> {
                 .filter(|package| index.locates(package) && self.is_own(package));
             diagnostics.extend(copies.map(|package| note(&installed_copy(package))));
         }
-        diagnostics.extend(records.steps().flat_map(|(_, step)| &step.notes).map(note));
+        diagnostics.extend(records.traces().flat_map(|trace| &trace.notes).map(note));
         diagnostics.extend(self.api.0.iter().cloned());
 
         let in_cache =
-            |input: &Input| matches!(input, Input::File(file) if file.anchor == Anchor::Cache);
+            |input: &Key| matches!(input, Key::File(file) if file.anchor == Anchor::Cache);
         let (commands, others) = (values.iter())
             .filter(|(input, _)| !in_cache(input))
             .map(|(input, value)| (input.clone(), *value))
@@ -194,7 +195,7 @@ impl Build<'_> {
                 .collect(),
             commands,
         };
-        let generated = records.steps().flat_map(|(_, step)| &step.generated);
+        let generated = records.traces().flat_map(|trace| &trace.generated);
         Seal {
             folders: self.observer.anchors.movable(),
             values: others,
@@ -224,7 +225,7 @@ impl Build<'_> {
             .filter(|at| !seal.generated.contains(at))
             .map(|at| self.observer.anchors.path(at));
         let packages = seal.values.iter().filter_map(|(input, _)| match input {
-            Input::Packages(folder) => Some(self.observer.anchors.path(folder)),
+            Key::Packages(folder) => Some(self.observer.anchors.path(folder)),
             _ => None,
         });
         let others = self
@@ -243,7 +244,7 @@ impl Build<'_> {
 
 /// In a clean build's order, and only the first of those that Sphinx gives once.
 fn shown_warnings(records: &Records) -> Vec<Warning> {
-    let stored = records.steps().flat_map(|(_, step)| &step.warnings);
+    let stored = records.traces().flat_map(|trace| &trace.warnings);
     let mut given = HashSet::new();
     let warnings = stored.filter_map(|json| serde_json::from_str::<Warning>(json).ok());
     warnings

@@ -4,15 +4,14 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use super::Build;
+use super::child::Child;
+use super::protocol::{Demands, Order};
 use super::records::Records;
 use crate::base::digest::Digest;
 use crate::base::error::Result;
 use crate::base::shell::Shell;
 use crate::config::{Job, Project};
-use crate::engine::child::Child;
-use crate::engine::protocol::{Demands, Order};
-use crate::graph::{Phase, Plan};
-use crate::inputs::{Change, Input};
+use crate::graph::{Change, Key, Phase, Plan};
 use crate::store::Cache;
 
 /// Each process serves one build, so the project's code is always imported afresh.
@@ -45,7 +44,7 @@ pub fn is_edited(project: &Project, job: &Job, suspects: &[PathBuf]) -> bool {
         return true;
     }
     build.scan();
-    let is_edit = |change: &Change| !matches!(change.input, Input::Unknowable(_));
+    let is_edit = |change: &Change| !matches!(change.key, Key::Unknowable(_));
     let since_seal = build.changes_since_seal(&build.layout.site.clone());
     since_seal.is_none_or(|(_, changes)| changes.iter().any(is_edit))
 }
@@ -60,17 +59,18 @@ impl Standby {
     }
 
     /// The waiting process, unless something that it has loaded may have changed or been shadowed.
-    pub(super) fn take(&mut self, project: &Project, job: &Job, plan: &Plan) -> Option<Child> {
+    pub(super) fn take(
+        &mut self,
+        project: &Project,
+        job: &Job,
+        plan: &Plan,
+        conf: Option<&Key>,
+    ) -> Option<Child> {
         let mut prepared = self.waiting.take()?;
         let is_current = prepared.settings == settings(project, job)
             && plan.reason(Phase::Installed).is_none()
-            && plan
-                .reason(Phase::Configure)
-                .is_none_or(|reason| reason.may_be_harmless())
-            && !plan
-                .changes
-                .iter()
-                .any(|change| matches!(change.input, Input::Modules(_)));
+            // It is `conf.py` that decides where modules are found, and with what variables they load.
+            && !plan.changed_keys().any(|key| matches!(key, Key::Modules(_)) || Some(key) == conf);
         (is_current && prepared.child.is_ready()).then_some(prepared.child)
     }
 }

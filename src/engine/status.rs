@@ -1,6 +1,6 @@
 //! What the next build would redo, from the same plan that would drive it.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 
 use super::commit::NEVER_FRESH;
@@ -8,8 +8,7 @@ use super::{Build, Status};
 use crate::base::error::Result;
 use crate::base::shell::Shell;
 use crate::config::{Job, Project};
-use crate::graph::{Phase, Plan, Reason, Record};
-use crate::inputs::{ABSENT, Change, Input};
+use crate::graph::{ABSENT, Change, Graph, Key, Phase, Plan, Reason};
 use crate::store::Cache;
 
 /// Starts no Python, takes no lock and changes no file.
@@ -46,9 +45,9 @@ pub fn status(project: &Project, job: &Job) -> Result<Status> {
     let anchors = build.observer.anchors.clone();
     let is_restorable = |change: &Change| {
         let around_stub = |path: PathBuf| missing.iter().any(|stub| stub.starts_with(&path));
-        (change.now == ABSENT || matches!(change.input, Input::Modules(_) | Input::Listing(_)))
+        (change.now == ABSENT || matches!(change.key, Key::Modules(_) | Key::Listing(_)))
             && change
-                .input
+                .key
                 .location()
                 .is_some_and(|location| around_stub(anchors.path(location)))
     };
@@ -76,19 +75,18 @@ pub fn status(project: &Project, job: &Job) -> Result<Status> {
         None => never_built(),
     };
 
-    let environment = build.load_records().environment;
-    let mut plan = Plan::default();
-    let mut of_environment = build.observer.changes(&environment.values);
-    of_environment.retain(|change| !is_restorable(change));
-    plan.add(&environment, of_environment);
-    foresee_reading(&plan, &environment, &mut status);
+    let records = build.load_records();
+    let mut plan = build.plan(&records);
+    plan.dirty
+        .retain(|(_, why)| !matches!(why, Reason::Changed(change) if is_restorable(change)));
+    list_reading(&plan, &records.environment, &mut status);
     for change in changes
         .iter()
         .flatten()
         .filter(|change| change.before == ABSENT)
     {
         let path = change
-            .input
+            .key
             .location()
             .map(|location| anchors.path(location))
             .unwrap_or_default();
@@ -105,43 +103,33 @@ pub fn status(project: &Project, job: &Job) -> Result<Status> {
     Ok(status)
 }
 
-fn foresee_reading(plan: &Plan, environment: &Record, status: &mut Status) {
-    let weighty = |phase| {
-        plan.reason(phase)
-            .filter(|reason| !reason.may_be_harmless())
-    };
-    let for_all = plan
-        .reason(Phase::Installed)
-        .or(weighty(Phase::Configure))
-        .or(weighty(Phase::Consistency));
-    let for_any = plan
-        .reason(Phase::Configure)
-        .or(plan.reason(Phase::Shared))
-        .or(plan.reason(Phase::Templates));
-    let reasons: std::collections::HashMap<_, &Reason> =
-        plan.dirty.iter().map(|(id, reason)| (id, reason)).collect();
-    for (id, step) in environment
-        .steps
-        .iter()
-        .filter(|(id, _)| id.phase == Phase::Read)
-    {
-        let shows_objects =
-            step.state.contains("\"probes\":[{") || step.state.contains("\"runs_code\":true");
-        let for_objects = plan.reason(Phase::Import).filter(|_| shows_objects);
-        let own = reasons.get(id).copied();
-        if let Some(reason) = own.filter(|it| **it != Reason::Overdue).or(for_all).or(own) {
-            let is_gone = matches!(reason, Reason::Input(change) if change.now == ABSENT && is_source_of(&id.key, change));
-            status
+/// Which settings and objects have changed, only Python can say, so their readers are listed as in doubt.
+fn list_reading(plan: &Plan, environment: &Graph, status: &mut Status) {
+    let first = |phases: &[Phase]| phases.iter().find_map(|&phase| plan.reason(phase));
+    let for_all = first(&[Phase::Installed, Phase::Consistency]);
+    let for_any = first(&[Phase::Configure, Phase::Shared, Phase::Templates]);
+    let for_code = plan.reason(Phase::Import);
+    let reasons: HashMap<_, _> = plan.dirty.iter().map(|(task, why)| (task, why)).collect();
+    let traces = environment.traces.iter();
+    for (task, trace) in traces.filter(|(task, _)| task.phase == Phase::Read) {
+        match reasons.get(task).copied().or(for_all) {
+            Some(Reason::Changed(change))
+                if change.now == ABSENT && is_source_of(&task.key, change) => {}
+            Some(reason) => status
                 .will_read
-                .extend((!is_gone).then(|| (id.key.clone(), reason.to_string())));
-        } else if let Some(reason) = for_objects.or(for_any) {
-            status.may_read.push((id.key.clone(), reason.to_string()));
+                .push((task.key.clone(), reason.to_string())),
+            None => {
+                let doubt = for_code.filter(|_| trace.uses_code).or(for_any);
+                status
+                    .may_read
+                    .extend(doubt.map(|why| (task.key.clone(), why.to_string())));
+            }
         }
     }
 }
 
 fn is_source_of(document: &str, change: &Change) -> bool {
-    change.input.location().is_some_and(|file| {
+    change.key.location().is_some_and(|file| {
         std::path::Path::new(&file.path)
             .with_extension("")
             .ends_with(document)

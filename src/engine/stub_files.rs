@@ -5,13 +5,13 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::Build;
+use super::protocol::WantedStub;
 use crate::api::Reference;
 use crate::base::digest::Digest;
 use crate::base::error::{Error, Result};
 use crate::base::files;
 use crate::config::Project;
 use crate::config::paths::shown;
-use crate::engine::protocol::WantedStub;
 use crate::inputs::joined;
 use crate::ownership::{Folder, Mark, Removal, Removed, read_digests};
 use crate::store::{Cache, Stub};

@@ -7,13 +7,14 @@ use std::path::{Path, PathBuf};
 use walkdir::WalkDir;
 
 use super::layout::Layout;
+use super::moving;
+use super::protocol::Demand;
+use super::records::Stored;
 use super::{Report, stub_files};
 use crate::base::error::{Error, IoContext, Result};
 use crate::base::shell::Shell;
 use crate::config::{Job, Mode, Project};
-use crate::engine::protocol::Demand;
-use crate::graph::{self, Record};
-use crate::inputs::Anchor;
+use crate::graph::Anchor;
 use crate::store::Cache;
 
 /// Each difference, as a sentence.
@@ -97,7 +98,7 @@ pub fn verify(project: &Project, job: &Job, shell: &Shell, report: &Report) -> R
         Mode::Build => compare_sites(project, job, &clean_job.out_dir, &back),
         Mode::Check | Mode::Stubs => Vec::new(),
     };
-    let clean_log = graph::moved(&clean.warning_log, &back);
+    let clean_log = moving::moved(&clean.warning_log, &back);
     let (ours, theirs): (BTreeSet<_>, BTreeSet<_>) = (
         report.warning_log.lines().collect(),
         clean_log.lines().collect(),
@@ -195,10 +196,10 @@ fn compare_sites(
     }
     // Files that the user or an `after` step put there are none of the build's business.
     let record = Cache::open_to_read(&project.cache)
-        .and_then(|cache| cache.load::<Record>(&Layout::new(project, job).site));
+        .and_then(|cache| cache.load::<Stored>(&Layout::new(project, job).site));
     let made = record
         .iter()
-        .flat_map(Record::outputs)
+        .flat_map(|stored| stored.graph.outputs())
         .filter(|output| output.anchor == Anchor::Output);
     let extra: BTreeSet<_> = made
         .map(|it| &it.path)
@@ -231,7 +232,7 @@ fn files_in(site: &Path) -> BTreeMap<String, PathBuf> {
 /// Drops what no reader can notice: a BOM, the place of the copy, and search words that lead nowhere.
 fn comparable(name: &str, content: Vec<u8>, back: &[(String, String)]) -> Vec<u8> {
     let text = match String::from_utf8(content) {
-        Ok(text) => graph::moved(text.trim_start_matches('\u{feff}'), back),
+        Ok(text) => moving::moved(text.trim_start_matches('\u{feff}'), back),
         Err(binary) => return binary.into_bytes(),
     };
     let json = text

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::hashes::Hashed;
 use super::{
-    ABSENT, Anchor, Anchors, Change, FileHashes, Input, Moment, Vault, command, folders, settings,
+    ABSENT, Anchor, Anchors, Change, FileHashes, Key, Moment, Vault, command, folders, settings,
 };
 use crate::base::digest::Digest;
 use crate::config::{Job, Project};
@@ -43,7 +43,7 @@ impl<'a> Observer<'a> {
         }
     }
 
-    pub fn values(&mut self, inputs: &[&Input]) -> Vec<Digest> {
+    pub fn values(&mut self, inputs: &[&Key]) -> Vec<Digest> {
         let found: Vec<_> = inputs
             .par_iter()
             .with_min_len(32)
@@ -58,27 +58,18 @@ impl<'a> Observer<'a> {
         found.into_iter().map(keep).collect()
     }
 
-    pub fn changes(&mut self, recorded: &[(Input, Digest)]) -> Vec<Change> {
+    pub fn changes(&mut self, recorded: &[(Key, Digest)]) -> Vec<Change> {
         let present = self.values(&recorded.iter().map(|(input, _)| input).collect::<Vec<_>>());
-        let differing = recorded
-            .iter()
-            .zip(present)
-            .filter(|((input, before), now)| {
-                before != now || matches!(input, Input::Unknowable(_))
-            });
-        differing
-            .map(|((input, before), now)| Change {
-                input: input.clone(),
-                before: *before,
-                now,
-            })
+        let pairs = recorded.iter().zip(present);
+        pairs
+            .filter_map(|((key, before), now)| Change::of(key, *before, now))
             .collect()
     }
 
     pub fn digests(&mut self, paths: &[&Path]) -> Vec<Digest> {
         let inputs: Vec<_> = paths
             .iter()
-            .map(|path| Input::File(self.anchors.locate(path)))
+            .map(|path| Key::File(self.anchors.locate(path)))
             .collect();
         self.values(&inputs.iter().collect::<Vec<_>>())
     }
@@ -101,12 +92,12 @@ impl<'a> Observer<'a> {
     /// Those of git's answers that may have been other ones at some time after `since`.
     pub fn doubtful_answers<'i>(
         &self,
-        inputs: impl Iterator<Item = &'i Input>,
+        inputs: impl Iterator<Item = &'i Key>,
         since: Moment,
-    ) -> HashSet<&'i Input> {
+    ) -> HashSet<&'i Key> {
         let mut repositories = HashMap::new();
-        let is_doubtful = |input: &&'i Input| {
-            let Input::Git { folder, args } = *input else {
+        let is_doubtful = |input: &&'i Key| {
+            let Key::Git { folder, args } = *input else {
                 return false;
             };
             command::repository_options(args).is_none_or(|options| {
@@ -121,7 +112,7 @@ impl<'a> Observer<'a> {
 
     /// Whether someone else changed the input after `since`, going by its last observation.
     /// `written` holds what the build wrote, and the folders around that.
-    pub fn disturbed(&self, input: &Input, since: Moment, written: &HashSet<PathBuf>) -> bool {
+    pub fn disturbed(&self, input: &Key, since: Moment, written: &HashSet<PathBuf>) -> bool {
         let now = Moment::now();
         // A time in the future comes from another machine's clock, and would outdate every build.
         let recent = |changed: Moment| (since..=now).contains(&changed);
@@ -133,24 +124,24 @@ impl<'a> Observer<'a> {
             is_foreign(path) && fs::metadata(path).is_ok_and(created)
         };
         match input {
-            Input::File(file) => {
+            Key::File(file) => {
                 let path = self.anchors.path(file);
                 // uv and conda link one file into many environments, and each new link moves its ctime.
-                // An install into this one shows in `Input::Packages`.
+                // An install into this one shows in `Key::Packages`.
                 let moment = |hashed: &Hashed| match file.anchor {
                     Anchor::Environment => hashed.modified,
                     _ => hashed.changed,
                 };
                 !written.contains(&path) && self.hashes.last(&path).map(moment).is_some_and(recent)
             }
-            Input::Exists(location) => {
+            Key::Exists(location) => {
                 let path = self.anchors.path(location);
                 !self.our_folders.contains(&path) && is_new(&path)
             }
-            Input::Listing(folder) | Input::Modules(folder) | Input::Packages(folder) => {
+            Key::Listing(folder) | Key::Modules(folder) | Key::Packages(folder) => {
                 let folder = self.anchors.path(folder);
                 let counts = |name: &str, path: &Path| {
-                    matches!(input, Input::Listing(_))
+                    matches!(input, Key::Listing(_))
                         || folders::is_importable(name, path)
                         || name.ends_with("-info")
                 };
@@ -159,8 +150,7 @@ impl<'a> Observer<'a> {
                     let modified = || fs::metadata(path).and_then(|it| it.modified());
                     folders::is_path_file(name) && modified().is_ok_and(|it| recent(it.into()))
                 };
-                if matches!(input, Input::Packages(_)) && entries().iter().any(is_edited_path_file)
-                {
+                if matches!(input, Key::Packages(_)) && entries().iter().any(is_edited_path_file) {
                     return true;
                 }
                 since.precedes_change_of(&folder)
@@ -168,12 +158,12 @@ impl<'a> Observer<'a> {
                         .iter()
                         .any(|(name, path)| counts(name, path) && is_new(path))
             }
-            Input::Declared => self.declared_files().iter().any(|path| is_foreign(path)),
+            Key::Declared => self.declared_files().iter().any(|path| is_foreign(path)),
             _ => false,
         }
     }
 
-    fn observe(&self, input: &Input) -> (Digest, Vec<(PathBuf, Option<Hashed>)>) {
+    fn observe(&self, input: &Key) -> (Digest, Vec<(PathBuf, Option<Hashed>)>) {
         let mut hashed_anew = Vec::new();
         let mut file = |path: PathBuf| {
             let hashed = self.hashes.hash(&path);
@@ -184,31 +174,29 @@ impl<'a> Observer<'a> {
         };
         let path = |location| self.anchors.path(location);
         let value = match input {
-            Input::File(location) => file(path(location)),
-            Input::Exists(location) => fs::metadata(path(location))
+            Key::File(location) => file(path(location)),
+            Key::Exists(location) => fs::metadata(path(location))
                 .map_or(ABSENT, |metadata| Digest::of([u8::from(metadata.is_dir())])),
-            Input::Listing(folder) => {
-                folders::listing(&path(folder), &self.our_folders, |_, _| true)
-            }
-            Input::Modules(folder) => {
+            Key::Listing(folder) => folders::listing(&path(folder), &self.our_folders, |_, _| true),
+            Key::Modules(folder) => {
                 folders::listing(&path(folder), &self.our_folders, folders::is_importable)
             }
-            Input::Packages(folder) => folders::packages(&path(folder), &self.anchors),
-            Input::Variable(name) => settings::variable(&self.variables, name),
-            Input::VariableNames => Digest::of_value(&self.variables.keys().collect::<Vec<_>>()),
-            Input::Git { folder, args } => command::git_output(&path(folder), args),
-            Input::Program(name) => command::program(name),
-            Input::Today => self.today,
-            Input::Interpreter => {
+            Key::Packages(folder) => folders::packages(&path(folder), &self.anchors),
+            Key::Variable(name) => settings::variable(&self.variables, name),
+            Key::VariableNames => Digest::of_value(&self.variables.keys().collect::<Vec<_>>()),
+            Key::Git { folder, args } => command::git_output(&path(folder), args),
+            Key::Program(name) => command::program(name),
+            Key::Today => self.today,
+            Key::Interpreter => {
                 let config = fs::read_to_string(self.anchors.environment.join("pyvenv.cfg"))
                     .unwrap_or_default();
                 let sees_system = config.contains("include-system-site-packages = true");
                 let variables = settings::interpreter_variables(&self.variables, &self.anchors);
                 Digest::of_value(&(file(self.job.python.clone()), sees_system, variables))
             }
-            Input::ReadSettings => settings::for_reading(self.project, self.job, &self.anchors),
-            Input::WriteSettings => settings::for_writing(self.project, self.job, &self.anchors),
-            Input::Declared => {
+            Key::ReadSettings => settings::for_reading(self.project, self.job, &self.anchors),
+            Key::WriteSettings => settings::for_writing(self.project, self.job, &self.anchors),
+            Key::Declared => {
                 let named = self
                     .declared_files()
                     .into_iter()
@@ -221,7 +209,8 @@ impl<'a> Observer<'a> {
                     .map(|name| (name, self.variables.get(name)));
                 Digest::of_value(&(named.collect::<Vec<_>>(), variables.collect::<Vec<_>>()))
             }
-            Input::Unknowable(_) => ABSENT,
+            Key::Overrides => Digest::of_value(&settings::sphinx_args(self.job, &self.anchors).0),
+            Key::Unknowable(_) | Key::Entry { .. } | Key::Whole(_) => ABSENT,
         };
         (value, hashed_anew)
     }

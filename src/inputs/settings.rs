@@ -78,9 +78,18 @@ pub fn interpreter_variables(
         .collect()
 }
 
-pub fn sphinx_args(job: &Job, anchors: &Anchors) -> Vec<String> {
-    let args = job.sphinx_args.iter().cloned();
-    args.map(|arg| without_folders(arg, anchors)).collect()
+/// The values of `-D` and `-A`, whose effect shows in the configuration, and all other flags.
+pub fn sphinx_args(job: &Job, anchors: &Anchors) -> (Vec<String>, Vec<String>) {
+    let (mut overrides, mut others) = (Vec::new(), Vec::new());
+    let mut args = (job.sphinx_args.iter()).map(|arg| without_folders(arg.clone(), anchors));
+    while let Some(arg) = args.next() {
+        if arg == "-D" || arg == "-A" {
+            overrides.extend([arg].into_iter().chain(args.next()));
+        } else {
+            others.push(arg);
+        }
+    }
+    (overrides, others)
 }
 
 pub fn for_reading(project: &Project, job: &Job, anchors: &Anchors) -> Digest {
@@ -94,7 +103,7 @@ pub fn for_reading(project: &Project, job: &Job, anchors: &Anchors) -> Digest {
         &job.builder,
         folders,
         project.conf_dir.is_some(),
-        sphinx_args(job, anchors),
+        sphinx_args(job, anchors).1,
         options,
     ))
 }

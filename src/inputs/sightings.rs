@@ -1,4 +1,4 @@
-//! What each path was when the bridge first used it, as its `observe/sightings.py` noted.
+//! What each path was when the bridge first used it, as its `watch/sightings.py` noted.
 //!
 //! Times cannot show that a file has gone, or that an older one was moved into its place.
 
@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
-use super::{Input, folders};
+use super::{Key, folders};
 
 #[derive(Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -55,10 +55,10 @@ impl Sightings {
     }
 
     /// The paths that make the input, which is at `path`, differ from what the build saw of it.
-    pub fn differences(&self, input: &Input, path: &Path) -> Vec<PathBuf> {
-        if let Input::File(_) | Input::Exists(_) = input {
+    pub fn differences(&self, input: &Key, path: &Path) -> Vec<PathBuf> {
+        if let Key::File(_) | Key::Exists(_) = input {
             let differs = |then: &Option<Entry>| match (then, fs::metadata(path).ok()) {
-                (Some(then), Some(now)) => !then.is(&now, matches!(input, Input::File(_))),
+                (Some(then), Some(now)) => !then.is(&now, matches!(input, Key::File(_))),
                 (then, now) => then.is_some() != now.is_some(),
             };
             let differing = self.entries.get(path).filter(|then| differs(then));
@@ -72,8 +72,8 @@ impl Sightings {
         // One that has gone may have been a folder.
         let is_module = |name: &str| !name.contains('.') || folders::is_importable(name, path);
         let counts = |name: &&String| match input {
-            Input::Packages(_) => folders::is_package(name) || is_module(name),
-            Input::Modules(_) => is_module(name),
+            Key::Packages(_) => folders::is_package(name) || is_module(name),
+            Key::Modules(_) => is_module(name),
             _ => true,
         };
         then.symmetric_difference(&now)

@@ -1,17 +1,23 @@
 //! Keeps secrets out of the database, where a warning or a command's arguments may quote one.
 //!
-//! Nothing can tell a secret from other text, so such text is encrypted whole. The key is made of what a secret may have
-//! come from: `conf.py`, the flags, and the variables whose values the text holds. Only a build that has those can read
-//! it, and one that has others must do the work again anyway. The bridge's `vault.py` does the same for Sphinx's files.
+//! Nothing can tell a secret from other text, so such text is encrypted whole: with the cache's own key, and with the
+//! variables whose values the text holds. The bridge's `vault.py` does the same for Sphinx's files.
+//!
+//! The cache holds its key locked twice. `conf.py` and the flags open one lock, so a restored cache works on any
+//! machine. A key of the user's opens the other, so it still works after they edit `conf.py`.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
-use std::path::Path;
+use std::io::Write;
+use std::path::{Path, PathBuf};
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{Anchors, Input, settings};
+use super::{Anchors, Key, settings};
+use crate::base::digest::Digest;
+use crate::base::error::Result;
+use crate::base::files;
 use crate::config::{Job, Project};
 
 /// A shorter value is in most texts by chance.
@@ -19,9 +25,17 @@ const SHORTEST_SECRET: usize = 6;
 
 #[derive(Clone)]
 pub struct Vault {
-    settings: [u8; 32],
+    key: Secret,
     variables: BTreeMap<String, String>,
+    file: PathBuf,
+    /// Made of `conf.py` and the flags.
+    settings: Secret,
 }
+
+type Secret = [u8; 32];
+
+/// The hash of the cache's key, and that key under each lock.
+type Locked = (Secret, Vec<Secret>);
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Concealed {
@@ -36,17 +50,44 @@ impl Vault {
     pub(super) fn new(project: &Project, job: &Job, anchors: &Anchors) -> Self {
         let conf = project.conf_dir.as_ref().map(|it| it.join("conf.py"));
         let conf = conf.and_then(|path| fs::read(path).ok());
+        let settings = key_of(&(conf, settings::sphinx_args(job, anchors)));
+        let file = (project.cache).join(format!("key-{}", Digest::of(&job.environment)));
+        let stored = fs::read(&file).unwrap_or_default();
+        let (hash, locked): Locked = postcard::from_bytes(&stored).unwrap_or_default();
+        let openers = std::iter::once(settings).chain(std::iter::once_with(users_key).flatten());
+        let mut opened = locked
+            .into_iter()
+            .zip(openers)
+            .map(|(key, by)| turned(key, &by, &hash));
         Self {
-            settings: key_of(&(conf, settings::sphinx_args(job, anchors))),
+            key: opened
+                .find(|key| key_of(key) == hash)
+                .unwrap_or_else(random),
             variables: settings::variables(job),
+            file,
+            settings,
         }
+    }
+
+    /// Call it before anything is encrypted.
+    pub fn keep_key(&self) -> Result<()> {
+        let (hash, locks) = (
+            key_of(&self.key),
+            [self.settings].into_iter().chain(users_key()),
+        );
+        let locked: Locked = (hash, locks.map(|by| turned(self.key, &by, &hash)).collect());
+        files::replace(&self.file, &encoded(&locked))
+    }
+
+    pub fn key_for_bridge(&self) -> Secret {
+        key_of(&("bridge", self.key))
     }
 
     /// `inputs` are those of the build that made the value.
     pub fn conceal<'a>(
         &self,
         value: &impl Serialize,
-        inputs: impl Iterator<Item = &'a Input>,
+        inputs: impl Iterator<Item = &'a Key>,
     ) -> Concealed {
         let mut data = encoded(value);
         let variables = self.variables_in(&data, inputs);
@@ -68,11 +109,7 @@ impl Vault {
             .then(|| postcard::from_bytes(&data).ok())?
     }
 
-    fn variables_in<'a>(
-        &self,
-        data: &[u8],
-        inputs: impl Iterator<Item = &'a Input>,
-    ) -> Vec<String> {
+    fn variables_in<'a>(&self, data: &[u8], inputs: impl Iterator<Item = &'a Key>) -> Vec<String> {
         let text = String::from_utf8_lossy(data);
         let from_urls = percent_encoding::percent_decode(data).decode_utf8_lossy();
         let is_held = |value: &str| {
@@ -86,7 +123,7 @@ impl Vault {
                     || text.contains(&as_json[1..as_json.len() - 1]))
         };
         let read = inputs.filter_map(|input| match input {
-            Input::Variable(name) => Some(name),
+            Key::Variable(name) => Some(name),
             _ => None,
         });
         let held = read.filter(|name| {
@@ -99,8 +136,36 @@ impl Vault {
 
     fn key(&self, names: &[String]) -> [u8; 32] {
         let values: Vec<_> = names.iter().map(|name| self.variables.get(name)).collect();
-        key_of(&(self.settings, values))
+        key_of(&(self.key, values))
     }
+}
+
+/// None where the user has no folder that can hold it.
+fn users_key() -> Option<Secret> {
+    let folder = dirs::state_dir()
+        .or_else(dirs::data_local_dir)?
+        .join("docsbuild");
+    let file = folder.join("key");
+    if !file.exists() {
+        fs::create_dir_all(&folder).ok()?;
+        // Only its owner can read a temporary file, and the first of two builds at once wins.
+        let mut new = tempfile::NamedTempFile::new_in(&folder).ok()?;
+        new.write_all(&random()).ok()?;
+        let _ = new.persist_noclobber(&file);
+    }
+    fs::read(file).ok()?.try_into().ok()
+}
+
+fn random() -> Secret {
+    let mut key = Secret::default();
+    getrandom::fill(&mut key).expect("every supported system has random numbers");
+    key
+}
+
+/// Locks a key, or unlocks it.
+fn turned(mut key: Secret, by: &Secret, nonce: &Secret) -> Secret {
+    mask(by, nonce, &mut key);
+    key
 }
 
 fn encoded(value: &impl Serialize) -> Vec<u8> {
@@ -128,14 +193,16 @@ mod tests {
     fn vault(conf: &str, token: &str, run: &str) -> Vault {
         let variables = [("TOKEN", token), ("RUN", run)];
         Vault {
-            settings: key_of(&conf),
+            key: key_of(&conf),
+            settings: Secret::default(),
+            file: PathBuf::new(),
             variables: variables.map(|(name, it)| (name.into(), it.into())).into(),
         }
     }
 
     #[test]
     fn only_what_a_secret_may_have_come_from_is_needed_to_read_it() {
-        let read = ["TOKEN", "RUN"].map(|name| Input::Variable(name.into()));
+        let read = ["TOKEN", "RUN"].map(|name| Key::Variable(name.into()));
         let text = "https://ci:plum%2F7731@shop.example";
         let concealed = vault("a", "plum/7731", "run-001").conceal(&text, read.iter());
         assert!(!String::from_utf8_lossy(&encoded(&concealed)).contains("plum"));

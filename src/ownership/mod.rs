@@ -23,7 +23,7 @@ use crate::base::diagnostic::{Diagnostic, Level};
 use crate::base::digest::Digest;
 use crate::base::error::{Error, Result};
 use crate::config::paths::shown;
-use crate::inputs::ABSENT;
+use crate::graph::ABSENT;
 
 /// A repository in an output folder is never ours, whoever wrote into it.
 pub const VERSION_CONTROL: [&str; 4] = [".git", ".hg", ".jj", ".svn"];

@@ -23,7 +23,7 @@ def of(env: BuildEnvironment) -> dict[str, Any]:
     found = {name: value for name, value in vars(env).items() if name not in _SPHINX_ATTRIBUTES}
     for domain, tables in env.domaindata.items():
         if domain not in KNOWN_DOMAINS:
-            found.update((f"{domain}:{name}", table) for name, table in tables.items())
+            found.update((f"{domain}:{name}", table) for name, table in dict.items(tables))
     return found
 
 

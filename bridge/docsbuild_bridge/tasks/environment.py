@@ -11,8 +11,9 @@ import sphinx.builders
 from sphinx.environment import CONFIG_OK
 
 from ..compat import foreign_state, listeners, pickles
-from ..trace import channel, digests, recorder
-from ..watch import files, hooks
+from ..trace import channel, digests, fingerprint, lookups, recorder, routing
+from ..watch import config, files, hooks
+from ..watch.conf_code import ConfCode
 from . import discovery, plan
 from .session import Session
 from .workers import forking, pool
@@ -35,8 +36,8 @@ class Environment:
     def __init__(self, session: Session) -> None:
         self.session, app = session, session.app
         self.earlier = dict(recorder.recorded.get((recorder.CONSISTENCY, ""), {}))
-        self.earlier_settings = recorder.recorded.get((recorder.CONFIGURE, "run"), {})
-        self.settings = recorder.current().state
+        self.conf = ConfCode(session.request.conf_dir)
+        config.install()
         self.own_attributes = {*vars(app), *_LATE_ATTRIBUTES, "_init_env", "_post_init_env", "setup_extension"}
         self.saving: pool.Worker[None] | None = None
         listeners.around(app, "_init_env", self._choose)
@@ -45,14 +46,22 @@ class Environment:
 
     def _choose(self, create: Any, *_: Any) -> Any:
         session = self.session
-        session.code_changed = plan.reason(recorder.IMPORT) or plan.reason(recorder.CONFIGURE)
+        earlier = recorder.recorded.get((recorder.CONFIGURE, "run"), {})
+        recorder.current().state["conf"] = self.conf.whole
+        is_conf_edited = earlier.get("conf") != self.conf.whole
+        session.code_changed = (
+            plan.reason(recorder.IMPORT)
+            or plan.dirty.get((recorder.CONFIGURE, ""))
+            or ("conf.py changed" if is_conf_edited else None)
+        )
         known_version = recorder.state(recorder.IMPORT).get("version")
         session.code_version = digests.unique() if session.code_changed or not known_version else known_version
         recorder.extend(recorder.IMPORT).state = {"version": session.code_version}
-        recorder.extend(recorder.CONFIGURE).inputs.update(("file", path) for path in hooks.extension_files(session.app))
+        recorder.extend(recorder.CONFIGURE)
+        recorder.extend(recorder.INSTALLED).inputs.update(("file", path) for path in hooks.extension_files(session.app))
 
-        outdated = self._compare_settings("values")
-        outdated = self._forced() or outdated
+        self._compare(config.EARLY, "early set-up")
+        outdated = self._forced() or (None if earlier else "nothing has been built yet")
         session.clean_because = outdated or self.earlier.get("always_clean")
         if outdated:
             self.earlier = {}
@@ -71,22 +80,20 @@ class Environment:
         request = self.session.request
         if request.builder == "changes":
             return "this builder lists changes in the order of reading"
-        return (
-            request.demands.get("read_all")
-            or plan.reason(recorder.INSTALLED)
-            or plan.reason(recorder.CONFIGURE, weighty=True)
-            or plan.reason(recorder.CONSISTENCY)
-        )
+        return request.demands.get("read_all") or plan.reason(recorder.INSTALLED) or plan.reason(recorder.CONSISTENCY)
 
-    def _compare_settings(self, moment: str) -> str | None:
-        now = self.settings[moment] = hooks.configuration(
-            self.session.app, self.own_attributes, self.session.code_version
-        )
-        before = self.earlier_settings.get(moment)
-        if before is None:
-            return "nothing has been built yet"
-        differing = sorted(name for name in now.keys() | before.keys() if now.get(name) != before.get(name))
-        return f"the configuration changed ({', '.join(differing[:3])})" if differing else None
+    def _compare(self, of_settings: str, of_the_rest: str) -> None:
+        """Gives the driver what the set-up has come to so far, as two tables."""
+        app, version = self.session.app, self.session.code_version
+        lookups.offer(of_settings, config.digests(app, version) | {"conf.py": self.conf.whole})
+        rest = hooks.set_up(app, self.own_attributes, version)
+        rest["what conf.py does besides setting values"] = self.conf.digest(vars(app.config)["_raw_config"])
+        if of_settings == config.FINAL:
+            settings = {name: value for name, value in app.env.settings.items() if name != "env"}
+            rest["a setting of docutils"] = fingerprint.of(settings, version)
+        lookups.offer(of_the_rest, rest)
+        recorder.extend(recorder.INSTALLED).looked_up.update((of_the_rest, name) for name in rest)
+        plan.compare(of_settings, of_the_rest)
 
     def _load(self) -> Any:
         request = self.session.request
@@ -119,14 +126,16 @@ class Environment:
     def confirm(self) -> None:
         """The builder's set-up may have changed what the choice was made on."""
         session = self.session
-        changed = self._compare_settings("values with the builder")
+        were_stubs_rendered = plan.reason(recorder.TEMPLATES)
+        self._compare(config.FINAL, "set-up")
+        changed = None if were_stubs_rendered else plan.reason(recorder.TEMPLATES)
         if session.clean_because:
             return
         kept = foreign_state.digests(session.app.env)
         before = self.earlier.get("foreign", {})
         if differing := sorted(name for name in kept.keys() | before.keys() if kept.get(name) != before.get(name)):
             changed = f"an extension reset what it keeps in `{differing[0]}`"
-        if reason := changed or plan.reason(recorder.CONFIGURE, weighty=True):
+        if reason := changed or plan.reason(recorder.INSTALLED):
             channel.start_again("read_all", reason)
 
     def _dump(self, value: Any, *args: Any, **kwargs: Any) -> None:
@@ -151,6 +160,16 @@ class Environment:
             self.saving = pool.Worker(lambda: pickles.save(value, path), session.request)
         elif changed:
             pickles.save(value, path)
+
+    def sort_set_up_inputs(self) -> None:
+        """What `conf.py` reads into a value is compared. What it reads for any other end starts a clean build."""
+        compared = recorder.extend(recorder.CONFIGURE)
+        for used, line in routing.read_by_conf:
+            (recorder.extend(recorder.INSTALLED) if self.conf.is_in_an_effect(line) else compared).inputs.add(used)
+        # Sphinx has read the file itself, and its code is compared.
+        recorder.extend(recorder.INSTALLED).inputs -= {(kind, self.conf.path) for kind in ("file", "exists")}
+        if self.conf.path:
+            recorder.begin(recorder.CONFIGURE, "conf.py").inputs.add(("file", self.conf.path))
 
     def finish_saving(self) -> None:
         if self.saving:

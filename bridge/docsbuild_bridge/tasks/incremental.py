@@ -11,7 +11,7 @@ from sphinx.builders.html import StandaloneHTMLBuilder
 from sphinx.environment import BuildEnvironment
 
 from ..compat import listeners
-from ..watch import files, snapshots
+from ..watch import config, files, snapshots
 from ..watch.hooks import SETTING_UP, Hooks
 from . import diagrams, side_inputs
 from .bystanders import Bystanders
@@ -69,4 +69,6 @@ class Incremental:
     def finish(self) -> None:
         self.bystanders.late()  # for a builder that reads nothing
         self.environment.finish_saving()
+        config.record_set_up(self.session.hooks)
+        self.environment.sort_set_up_inputs()
         files.forget_passing_folders()

@@ -12,7 +12,7 @@ from sphinx.domains import Domain
 from sphinx.environment import BuildEnvironment
 
 from ..compat import listeners
-from ..trace import fingerprint, places, recorder
+from ..trace import fingerprint, lookups, places, recorder
 from ..trace.places import Owner
 from ..watch import hooks, imports, onlookers, read_order
 from .session import Session
@@ -25,6 +25,7 @@ class MarkupUse:
         # Taken now, since running them may change what they can reach.
         own = ((name, each) for name, each in hooks.markup().items() if places.owner_of(each) is Owner.PROJECT)
         self.digests = {name: fingerprint.of(each, session.code_version) for name, each in own}
+        lookups.offer("markup", self.digests)
         listeners.around(directives, "directive", lambda *args: self._looked_up("directive", *args))
         listeners.around(roles, "role", lambda *args: self._looked_up("role", *args))
         listeners.around(roles, "register_local_role", _note_role_definition)
@@ -45,10 +46,8 @@ class MarkupUse:
             key = f"{kind} {name.lower()}"
             if key == "directive date":
                 task.inputs.add(("today", None))
-            if key == "directive todolist":
-                task.state["lists_todos"] = True
             if key in self.digests:
-                task.state.setdefault("markup", {})[key] = self.digests[key]
+                task.looked_up.add(("markup", key))
             if isinstance(found[0], type):
                 read_order.note_directive(found[0])
             if places.owner_of(found[0]) in (Owner.PROJECT, Owner.INSTALLED):
@@ -63,10 +62,6 @@ class MarkupUse:
             if places.owner_of(type(domain)) in (Owner.PROJECT, Owner.INSTALLED):
                 _note_provider(places.package_of(type(domain)))
         return found
-
-    def changed_for(self, state: dict[str, Any]) -> str | None:
-        changed = (name for name, digest in state.get("markup", {}).items() if self.digests.get(name) != digest)
-        return next((f"the project's {name} may do something else now" for name in changed), None)
 
 
 def _note_role_definition(register: Any, name: str, role: Any) -> None:
@@ -100,7 +95,7 @@ def _note_other_doctree(get: Any, env: BuildEnvironment, docname: str) -> Any:
 
 def _note_listing() -> None:
     if places.owner(sys._getframe(2).f_code.co_filename) in (Owner.PROJECT, Owner.INSTALLED):
-        recorder.current().state["lists_documents"] = True
+        recorder.current().looked_up.add(("documents", None))
 
 
 def _watch_property(owner: Any, name: str, note: Any) -> None:

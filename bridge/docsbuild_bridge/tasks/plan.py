@@ -3,25 +3,39 @@
 from __future__ import annotations
 
 from ..protocol import Json
-from ..trace import channel, recorder
+from ..trace import channel, lookups, recorder
 from ..watch import files
 
 dirty: dict[recorder.Id, str] = {}
-harmless: set[recorder.Id] = set()  # dirty only through the date, a variable or a command
 changed: set[str] = set()
 stubs: set[str] = set()  # the autosummary stubs that are ours
 held_stubs: set[str] = set()  # as we wrote them, but a clean build would find them too
+_tables: set[str] = set()  # those of `lookups` that some trace has read
 
 
 def ask(question: str, body: Json) -> None:
     answer = channel.ask(question, body)
-    for table in (dirty, harmless, changed, stubs, held_stubs):
+    for table in (changed, stubs, held_stubs, _tables):
         table.clear()
-    dirty.update(((task["phase"], task["key"]), task["reason"]) for task in answer["dirty"])
-    harmless.update((task["phase"], task["key"]) for task in answer["dirty"] if task["may_be_harmless"])
+    _take_verdict(answer)
+    _tables.update(answer["tables"])
     changed.update(answer["changed"])
     stubs.update(answer["stubs"])
     held_stubs.update(answer["held_stubs"])
+
+
+def compare(*tables: str) -> None:
+    """Has the driver decide with these tables of `lookups` too, or with all that are left."""
+    keys: list[recorder.Lookup] = [(table, None) for table in _tables.intersection(tables or _tables)]
+    while keys:
+        answer = channel.ask("values", [(*key, lookups.value(key)) for key in keys])
+        _take_verdict(answer)
+        keys = [(table, name) for table, name in answer["wanted"]]
+
+
+def _take_verdict(answer: Json) -> None:
+    dirty.clear()
+    dirty.update(((phase, key), why) for phase, key, why in answer["dirty"])
 
 
 def refresh() -> None:
@@ -32,7 +46,6 @@ def refresh() -> None:
         ask("look_again", {"ran_commands": ran_commands})
 
 
-def reason(phase: str, *, weighty: bool = False) -> str | None:
+def reason(phase: str) -> str | None:
     """Why any task of the phase is dirty."""
-    reasons = (why for task, why in dirty.items() if task[0] == phase and not (weighty and task in harmless))
-    return next(reasons, None)
+    return next((why for task, why in dirty.items() if task[0] == phase), None)

@@ -10,9 +10,9 @@ from typing import Any
 
 from ..compat import foreign_state, listeners
 from ..trace import channel, digests, fingerprint, places, recorder, routing
-from ..watch import files, hooks, imports, read_order
+from ..watch import config, files, hooks, imports, read_order, views
 from ..watch.holdings import Holdings
-from . import deciding, offers, plan, probes
+from . import deciding, plan, probes
 from .bystanders import Bystanders
 from .environment import Environment, declared_inputs
 from .markup_use import MarkupUse, forget_roles
@@ -28,7 +28,7 @@ class Reading:
         self.session, self.environment, self.bystanders = session, environment, bystanders
         self.app: Any = session.app
         self.env: Any = session.app.env
-        self.markup = MarkupUse(session)
+        MarkupUse(session)
         self.reasons: dict[str, str] = {}
         self.removed: set[str] = set()
         self.earlier = recorder.states(recorder.READ)
@@ -44,11 +44,12 @@ class Reading:
     def _outdated(self, _by_mtime: Any, env: Any, *_: Any) -> tuple[set[str], set[str], set[str]]:
         plan.refresh()
         self.environment.confirm()
+        deciding.offer_tables(self.session)
         added, self.removed = env.found_docs - env.all_docs.keys(), env.all_docs.keys() - env.found_docs
         imports.take()
         if not self.session.clean_because:
             self.foreign_before = foreign_state.digests(env)
-            self.reasons = deciding.outdated(self.session, self.markup, self.bystanders, added, self.removed)
+            self.reasons = deciding.outdated(self.session, self.bystanders, added, self.removed)
         changed = set(self.reasons)
         self.reasons.update(dict.fromkeys(added, "it is new"))
         return added, changed, set(self.removed)
@@ -85,6 +86,8 @@ class Reading:
 
         task = recorder.begin(recorder.CONSISTENCY)
         recorder.switch(task)
+        for callback in self.session.after_reading:
+            callback()
         if in_own_order or self.holdings.have_moved():
             if not session.clean_because:
                 channel.start_again("read_all", "a hook keeps something from one document for another")
@@ -170,6 +173,7 @@ class Reading:
         session.read.add(name)
         session.environment_changed = True
         routing.lent.clear()
+        config.used_by_extensions.clear()
         if session.hooks.of_project(hooks.READING):
             imports.catch_up()
         with recorder.running(recorder.begin(recorder.READ, name)) as task:
@@ -177,8 +181,8 @@ class Reading:
             with read_order.recorded(env, task), imports.watched():
                 self.app.builder.read_doc(name, **({} if channel.in_main_process() else {"_cache": False}))
             self._note_inputs(task)
-        source = os.fspath(env.doc2path(name, False))
-        task.state.update(offers.of_document(env, name), stamp=digests.unique(), suffix=source[len(name) :])
+        deciding.note_lookups(env, task)
+        task.state.update(shows=views.of_document(env, name), stamp=digests.unique())
         if loaded := imports.take():
             task.state["imports"] = loaded
 
@@ -192,6 +196,9 @@ class Reading:
             if used[1] not in declared:
                 for provider in running.intersection(task.state.get("providers", ())) or [deciding.EVERYONE]:
                     recorder.extend(recorder.SHARED, provider).inputs.add(used)
+        for setting, extension in config.used_by_extensions:
+            provider = extension if extension in task.state.get("providers", ()) else deciding.EVERYONE
+            recorder.extend(recorder.SHARED, provider).looked_up.add((config.FINAL, setting))
 
     def _read_in_workers(self, names: list[str], count: int) -> None:
         def work(mine: Iterator[str]) -> tuple[list[str], bytes | None, set[str]]:

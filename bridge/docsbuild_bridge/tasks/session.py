@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -34,6 +35,6 @@ class Session:
     hooks: Hooks = field(init=False)
     read: set[str] = field(default_factory=set)
     written: set[str] = field(default_factory=set)
-    downloaded: str | None = None  # why any link to another project may have changed
+    after_reading: list[Callable[[], None]] = field(default_factory=list)
     environment_changed: bool = False
     imported_ahead: ImportedAhead | None = None

@@ -76,7 +76,6 @@ def _load_inventories(session: Session, load: Any) -> None:
     if task.id in world.connected:
         session.environment_changed = True
         if _inventories(env) != before:
-            session.downloaded = "an inventory was downloaded"
             recorder.extend(*shared).state = {"version": digests.unique()}
     elif was_connected:
         world.connected.add(task.id)

@@ -9,25 +9,27 @@ from sphinx.builders.dirhtml import DirectoryHTMLBuilder
 from sphinx.builders.html import StandaloneHTMLBuilder
 
 from ..compat import listeners, search
-from ..trace import recorder, routing
-from ..watch import children, files, outputs, warnings
-from . import checking, offers, plan
-from .pages import Pages, is_outdated
+from ..trace import channel, places, recorder, routing
+from ..trace.places import Owner
+from ..watch import children, files, outputs, tables, warnings
+from . import checking, plan
+from .pages import SEARCH_INDEX, Pages, following_imports, is_outdated
 from .session import Session
 from .source_links import SourceLinks
 
 _SITE_PHASES = (recorder.PREPARE, recorder.RENDER, recorder.WRITE, recorder.FINISH, recorder.FINISHED)
+_SEES_EVERY_PAGE = (
+    *("write", "_write", "prepare_writing", "handle_", "get_doc_context", "update_page_context"),
+    *("index_page", "post_process_images", "load_indexer", "dump_search_index", "copy_image_files"),
+)
 
 
 class Writing:
     def __init__(self, session: Session, links: SourceLinks) -> None:
         self.session, self.links = session, links
         self.builder: Any = session.app.builder
-        # No other builder is known to make each page by itself.
-        is_known = type(self.builder) in (StandaloneHTMLBuilder, DirectoryHTMLBuilder) and "write" not in vars(
-            self.builder
-        )
-        self.pages = Pages(session, links) if is_known else None
+        self.obstacle = _obstacle(self.builder)
+        self.pages = None if self.obstacle else Pages(session, links)
         self.finished_before: dict[str, str] = {}
         listeners.around(self.builder, "write", self._write)
         session.app.connect("build-finished", self._begin_finished, priority=-1_000_000)
@@ -50,6 +52,7 @@ class Writing:
             if self.links.viewcode:
                 self.links.take_over_pages()
         else:
+            channel.explain("Writing", "every page", str(self.obstacle))
             if not self.session.request.filenames:
                 outputs.remove(recorder.outputs_of(*_SITE_PHASES))
                 recorder.drop_all(*_SITE_PHASES)
@@ -78,27 +81,29 @@ class Writing:
 
     def _split_finishing(self, pages: Pages) -> None:
         """The keys sort as Sphinx orders these tasks; viewcode's pages are the second."""
-        env = self.session.app.env
-        self._step("gen_indices", "1 indices", lambda: offers.of_index(env))
-        self._step("gen_pages_from_extensions", "3 extensions", None)
-        self._step("gen_additional_pages", "4 additional", None if self.builder.config.html_additional_pages else str)
-        self._step("write_buildinfo", "5 buildinfo", None)
-        self._step("dump_inventory", "7 inventory", str)
+        self._trace("gen_indices", "1 indices")
+        self._trace("gen_pages_from_extensions", "3 extensions", always=True)
+        self._trace("gen_additional_pages", "4 additional", always=bool(self.builder.config.html_additional_pages))
+        self._trace("write_buildinfo", "5 buildinfo", always=True)
+        self._trace("dump_inventory", "7 inventory")
         listeners.around(self.builder, "copy_image_files", self._copy_images)
         listeners.around(self.builder, "dump_search_index", self._dump_search_index)
+        listeners.around(self.builder, "finish", self._finish)
 
-    def _step(self, method: str, key: str, depends_on: Any) -> None:
-        """A task with no `depends_on` always runs."""
-
+    def _trace(self, method: str, key: str, always: bool = False) -> None:
         def run(work: Any) -> None:
-            digest = depends_on and depends_on()
-            is_current = depends_on and recorder.state(recorder.FINISH, key).get("digest") == digest
-            if not is_current or (self.pages and self.pages.all_because) or is_outdated(recorder.FINISH, key):
-                with recorder.running(recorder.begin(recorder.FINISH, key)) as task:
-                    task.state["digest"] = digest
-                    work()
+            if always or (self.pages and self.pages.all_because) or is_outdated(recorder.FINISH, key):
+                with tables.traced(recorder.begin(recorder.FINISH, key)), following_imports():
+                    if method == "gen_indices":  # they were worked out with the builder's set-up
+                        tables.note("domain indices")
+                    (tables.muting("*")(work) if always else work)()
 
         listeners.around(self.builder, method, run)
+
+    def _finish(self, finish: Any) -> None:
+        """What a subclass adds here is done in every build, like a `build-finished` hook."""
+        recorder.switch(recorder.begin(recorder.FINISHED))
+        finish()
 
     def _copy_images(self, copy: Any) -> None:
         if not checking.needs_no_site(self.session):
@@ -107,15 +112,15 @@ class Writing:
             task.outputs.clear()
 
     def _dump_search_index(self, dump: Any) -> None:
-        if self.builder.indexer and self.pages and self.pages.any_written:
-            with recorder.running(recorder.begin(recorder.FINISH, "6 search")), routing.paused():
+        if self.builder.indexer and self.pages and self.pages.changes_search:
+            with recorder.running(recorder.begin(*SEARCH_INDEX)), routing.paused():
                 search.tidy(self.builder.indexer, self.session.app.env.found_docs)
-                dump()
+                tables.muting("*")(dump)()
 
     def _begin_finished(self, _app: Any, error: BaseException | None) -> None:
         if error is None:
             children.collect_all()
-            recorder.switch(recorder.begin(recorder.FINISHED))
+            recorder.switch(recorder.done.get((recorder.FINISHED, "")) or recorder.begin(recorder.FINISHED))
 
     def _end_finished(self, _app: Any, error: BaseException | None) -> None:
         if error is not None or not self.pages or self.session.request.mode != "build":
@@ -130,6 +135,18 @@ class Writing:
             self.pages.need_all("an extension rewrites the pages at the end")
         elif should_be_as_before and made != self.finished_before:
             self.pages.need_all("what an extension writes at the end depends on the pages that were written")
+
+
+def _obstacle(builder: Any) -> str | None:
+    """Why it may not make each page by itself, as `html` and `dirhtml` do."""
+    kinds = type(builder).__mro__
+    stock = next((kind for kind in kinds if places.owner_of(kind) is Owner.SPHINX), None)
+    if stock not in (StandaloneHTMLBuilder, DirectoryHTMLBuilder):
+        return f"the `{builder.name}` builder is not known to make each page by itself"
+    added = [name for kind in kinds if places.owner_of(kind) is not Owner.SPHINX for name in vars(kind)]
+    replaced = [name for name in added if name.startswith(_SEES_EVERY_PAGE) and hasattr(stock, name)]
+    replaced += ["write"] * ("write" in vars(builder))
+    return f"the builder has its own `{replaced[0]}`, which may gather from the pages" if replaced else None
 
 
 def _digests(paths: set[str]) -> dict[str, str]:

@@ -10,11 +10,11 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Optional
 
 from ..protocol import Json
 
-# Mirrors `Phase` in `src/plan/record.rs`, which says what each one covers.
+# Mirrors `Phase` in `src/graph/task.rs`, which says what each one covers.
 INSTALLED = "installed"
 IMPORT = "import"
 CONFIGURE = "configure"
@@ -31,6 +31,8 @@ FINISHED = "finished"
 
 Id = tuple[str, str]
 Input = tuple[str, Any]
+# One of the tables of `lookups`, and a name in it or None for all of it.
+Lookup = tuple[str, Optional[str]]
 # Outputs that every run makes before writing. They belong to the site, though their tasks belong to the environment.
 EARLY = PREPARE, "early"
 
@@ -40,6 +42,7 @@ class Task:
     phase: str
     key: str = ""
     inputs: set[Input] = field(default_factory=set)
+    looked_up: set[Lookup] = field(default_factory=set)
     outputs: set[str] = field(default_factory=set)
     warnings: list[Json] = field(default_factory=list)
     notes: list[Json] = field(default_factory=list)
@@ -51,7 +54,7 @@ class Task:
     def id(self) -> Id:
         return self.phase, self.key
 
-    def to_json(self) -> Json:
+    def to_json(self, positions: dict[Lookup, int]) -> Json:
         """The driver stores warnings and states as the text that it is given."""
         return {
             "phase": self.phase,
@@ -59,6 +62,8 @@ class Task:
             "extends": self.is_partial and self.id in recorded,
             "notes": self.notes,
             "inputs": [kind if value is None else {kind: value} for kind, value in self.inputs],
+            "looked_up": [positions[key] for key in self.looked_up],
+            "uses_code": bool(self.state.get("probes") or self.state.get("runs_code")),
             "outputs": list(self.outputs),
             "warnings": [encode(warning) for warning in self.warnings],
             "state": encode(self.state),
@@ -165,5 +170,6 @@ def absorb(task: Task) -> None:
     """Take over a task that a worker ran or added to."""
     if task.is_partial and task.id in done:
         done[task.id].inputs |= task.inputs
+        done[task.id].looked_up |= task.looked_up
     else:
         done[task.id] = task

@@ -13,8 +13,6 @@ from . import places, recorder
 from .places import Owner
 
 _SHARED_BY = {
-    recorder.CONFIGURE: recorder.CONFIGURE,
-    recorder.CONSISTENCY: recorder.CONFIGURE,
     recorder.STUB: recorder.TEMPLATES,
     recorder.WRITE: recorder.RENDER,
     recorder.FINISH: recorder.RENDER,
@@ -23,6 +21,8 @@ _SHARED_BY = {
 _redirections: list[tuple[recorder.Id, ...]] = []
 # What extensions read for the present document, with the packages that were running.
 lent: dict[recorder.Input, set[str]] = {}
+# The files that the project's code read while Sphinx was set up, each with the line of `conf.py` or 0 for a hook.
+read_by_conf: set[tuple[recorder.Input, int]] = set()
 
 
 class _Redirection:
@@ -64,6 +64,8 @@ def note(used: recorder.Input, frame: FrameType | None) -> None:
     elif _redirections:
         for task_id in _redirections[-1]:
             recorder.extend(*task_id).inputs.add(used)
+    elif recorder.current().phase in (recorder.CONFIGURE, recorder.CONSISTENCY):
+        _note_for_set_up(used, frame)
     else:
         task = recorder.current()
         # A command or a download belongs to the run that made it; it must not outlast that in a task that only grows.
@@ -72,6 +74,21 @@ def note(used: recorder.Input, frame: FrameType | None) -> None:
         may_be_kept = task.phase == recorder.READ and used[0] in ("file", "listing", "variable")
         if may_be_kept and places.caller(frame)[0] in (Owner.PROJECT, Owner.INSTALLED):
             lent.setdefault(used, set()).update(_running_packages(frame))
+
+
+def _note_for_set_up(used: recorder.Input, frame: FrameType | None) -> None:
+    if used[0] in ("command", "unknowable"):
+        recorder.current().inputs.add(used)
+        return
+    owner, reader = places.caller(frame)
+    while reader and not (reader.f_code.co_name == "<module>" and places.is_project(reader.f_code.co_filename)):
+        reader = reader.f_back
+    if used[0] in ("variable", "variable_names", "today"):
+        recorder.extend(recorder.CONFIGURE).inputs.add(used)
+    elif owner is not Owner.PROJECT:  # a library may keep what a file holds where nobody can compare it
+        recorder.extend(recorder.INSTALLED).inputs.add(used)
+    else:
+        read_by_conf.add((used, reader.f_lineno if reader else 0))
 
 
 def _running_packages(frame: FrameType | None) -> Iterator[str]:

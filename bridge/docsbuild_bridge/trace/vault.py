@@ -1,20 +1,18 @@
 """Keeps secrets out of Sphinx's pickles, where any extension may have put a setting or a variable.
 
-Nothing can tell a secret from other text, so each pickle is encrypted whole. Its key is made of what a secret may have
-come from: `conf.py`, the flags, and the variables whose values it holds. Only a build that has those can read it, and
-one that has others could not use it anyway. `src/inputs/vault.rs` does the same for the database.
+Nothing can tell a secret from other text, so each pickle is encrypted whole: with the driver's key, and with the
+variables whose values it holds. `src/inputs/vault.rs` says who can have that key.
 """
 
 from __future__ import annotations
 
 import os
 import pickle
-from contextlib import suppress
 from typing import Any
 from urllib.parse import quote, quote_plus
 
 from ..protocol import Request
-from . import cipher, digests, routing
+from . import cipher, routing
 
 # A shorter value is in most files by chance.
 _SHORTEST_SECRET = 6
@@ -25,11 +23,7 @@ _settings: list[bytes] = []
 
 
 def unlock(request: Request) -> None:
-    configuration = b""
-    if request.conf_dir:
-        with suppress(OSError), routing.paused(), open(os.path.join(request.conf_dir, "conf.py"), "rb") as file:
-            configuration = file.read()
-    _settings[:] = [cipher.key_of(configuration, digests.of(request.sphinx_args).encode())]
+    _settings[:] = [bytes(request.key)]
 
 
 class Concealed:

@@ -14,6 +14,7 @@ from sphinx.builders.html import StandaloneHTMLBuilder
 from sphinx.environment.adapters import toctree
 
 from ..compat import toctrees
+from ..watch import tables, views
 from .guard import expect, rely_on
 
 if TYPE_CHECKING:
@@ -62,6 +63,7 @@ class _Sidebars:
                 if _LINK_TO_THIS_PAGE not in html and self.warnings.so_far == warnings_before:
                     self.known[key] = html
                 return _Soup(html, lambda: soup)
+            tables.note(views.SHAPE)  # what the sidebar shows, the theme has looked up for every page
             return _Soup(self.known[key], render)
 
         context["generate_toctree_html"] = generate_toctree_html
@@ -80,6 +82,7 @@ class _Sidebars:
                     found.setdefault(page, []).append((document, where))
         return found
 
+    @tables.muting("*")
     def is_plain_leaf(self, page: str) -> bool:
         """Whether the page is a leaf below the top level."""
         env = self.app.env

@@ -8,6 +8,7 @@ from docutils import nodes
 from sphinx import addnodes
 from sphinx.environment.adapters import toctree
 
+from ..watch import tables, views
 from .guard import expect, replace
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ class _Site:
                     self.below[page] = frozenset([page]).union(*filter(None, parts))
         return self.below[page]
 
+    @tables.muting("*")
     def can_leave_out(self, tree: Any, above: list[str], current: str) -> bool:
         """The current page marks the entries above it, however deep it lies."""
         parts = (self.pages_from(entry) for _title, entry in tree["entries"])
@@ -69,6 +71,7 @@ def apply(app: Sphinx) -> None:
                 and 0 < depth <= len(args[-1])
                 and site.can_leave_out(args[-2], args[-1], current)
             ):
+                tables.note(views.SHAPE)
                 return []
             return list_entries(*args, **options)
 

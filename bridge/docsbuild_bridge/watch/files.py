@@ -138,7 +138,7 @@ def used_installed(path: str) -> None:
 
 def forget_passing_folders() -> None:
     """autoapi makes a folder of sources and removes it again, which would look like a change to the set-up."""
-    task = recorder.done.get((recorder.CONFIGURE, ""))
+    task = recorder.done.get((recorder.INSTALLED, ""))
     if task:
         with routing.paused():
             looked_for = (used for used in task.inputs if used[0] in ("exists", "listing") and used[1] in touched)

@@ -8,7 +8,6 @@ from typing import Any
 
 from docutils.parsers.rst import directives, roles
 from sphinx.application import Sphinx
-from sphinx.util.logging import suppress_logging
 
 from ..compat import listeners, registrations
 from ..trace import fingerprint, places
@@ -26,8 +25,6 @@ _WRITING_EVENTS = (
     *("env-updated", "env-get-updated", "env-check-consistency", "write-started", "doctree-resolved"),
     *("missing-reference", "warn-missing-reference", "html-page-context", "linkcheck-process-uri"),
 )
-# They say nothing about how a document is read, and `check` and `html` may differ in them.
-_NOT_FOR_READING = ("nitpicky", "nitpick_ignore", "nitpick_ignore_regex", "linkcode_resolve")
 
 
 def _phase_of(event: str) -> str:
@@ -101,22 +98,21 @@ class Hooks:
         ]
 
 
-def configuration(app: Sphinx, own_attributes: set[str], code_version: str) -> dict[str, str]:
-    """A digest for each thing that decides how documents are read, by a name that can be shown."""
+def set_up(app: Sphinx, own_attributes: set[str], code_version: str) -> dict[str, str]:
+    """A digest for each thing but the settings that decides how documents are read, by a name that can be shown."""
     found = {}
-    for name, value in _values(app):
-        if name not in _NOT_FOR_READING:
-            found[name] = fingerprint.of(value, "" if name.startswith("html_") else code_version)
-    found["tags"] = fingerprint.of(set(app.tags))
+    found["the set of tags"] = fingerprint.of(set(app.tags))
     hooks = Hooks(app)
-    found["hooks"] = fingerprint.of(hooks.of_project(READING), code_version)
+    found["a hook of the project's that runs while reading"] = fingerprint.of(hooks.of_project(READING), code_version)
     generating = (hook for phase, hook, _ in hooks.foreign if phase == GENERATING)
-    found["autodoc hooks"] = fingerprint.of([getattr(it, "__qualname__", type(it).__name__) for it in generating])
-    found["markup"] = fingerprint.of(
+    found["the list of autodoc hooks"] = fingerprint.of(
+        [getattr(it, "__qualname__", type(it).__name__) for it in generating]
+    )
+    found["the list of the project's directives and roles"] = fingerprint.of(
         sorted(name for name, each in markup().items() if places.owner_of(each) is Owner.PROJECT)
     )
-    found["what is registered"] = registrations.digest(app, _made_by_libraries(), code_version)
-    found["app"] = fingerprint.of(
+    found["what extensions register"] = registrations.digest(app, _made_by_libraries(), code_version)
+    found["what extensions keep on the application"] = fingerprint.of(
         {name: it for name, it in vars(app).items() if name not in own_attributes}, code_version
     )
     return found
@@ -129,23 +125,6 @@ def _made_by_libraries() -> dict[str, Any]:
         for name, each in sorted(markup().items())
         if places.owner_of(each) is not Owner.PROJECT and "<" in getattr(each, "__qualname__", "<an instance>")
     }
-
-
-def for_writing(app: Sphinx, hooks: Hooks, code_version: str) -> str:
-    values = {name: value for name, value in _values(app) if name.startswith(("html_", "nitpick"))}
-    return fingerprint.of((values, hooks.of_project(WRITING)), code_version)
-
-
-def _values(app: Sphinx) -> Iterator[tuple[str, Any]]:
-    config = app.config
-    # Asking for a value that a bad `-D` overrides warns each time.
-    with suppress_logging():
-        values = [(item.name, item.value) for item in config]
-    yield from values
-    known = {name for name, _ in values}
-    yield from (
-        (name, it) for name, it in vars(config).items() if name not in known and name != "setup" and name[0] != "_"
-    )
 
 
 def extension_files(app: Sphinx) -> Iterator[str]:

@@ -95,6 +95,10 @@ def note_directive(directive: type) -> None:
         _asked.add(_code("symbols"))
 
 
+def declares_symbols(state: Json) -> bool:
+    return _code("symbols") in state.get("claims", ())
+
+
 def groups() -> list[set[str]]:
     states = recorder.states(recorder.READ)
     contests = {*_same_names(states), *_same_image_names(states), *_shared_roles(states), *_looks(states)}

@@ -33,7 +33,7 @@ class _Collector(logging.Filter):
         self.handler = handler
 
     def filter(self, record: logging.LogRecord) -> bool:
-        task = recorder.done.get(getattr(record, "docsbuild_step", ("", ""))) or recorder.current()
+        task = recorder.done.get(getattr(record, "docsbuild_task", ("", ""))) or recorder.current()
         code = ".".join(filter(None, (getattr(record, "type", None), getattr(record, "subtype", None))))
         try:
             message, text = logging.LogRecord.getMessage(record), self.handler.format(record)
@@ -147,7 +147,9 @@ def _marks(message: str, kwargs: MutableMapping[str, Any]) -> dict[str, Any]:
     task = recorder.current()
     tracking.depends_on(message)
     may_miss_a_document = kwargs.get("type") not in _NEVER_OF_DOCUMENTS or task.state.get("providers")
-    if task.phase == recorder.WRITE or (task.phase == recorder.READ and may_miss_a_document):
-        task.state["warned"] = True
+    if task.phase == recorder.READ and may_miss_a_document:
+        task.looked_up.add(("documents", None))
+    elif task.phase == recorder.WRITE:  # the warning may name the line of another page's toctree
+        task.looked_up.add(("toctree lines", None))
     origin = describers[0](message, kwargs.get("location"), kwargs) if describers else None
-    return {"docsbuild_step": task.id, "docsbuild_origin": origin}
+    return {"docsbuild_task": task.id, "docsbuild_origin": origin}

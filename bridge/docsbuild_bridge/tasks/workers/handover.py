@@ -6,7 +6,7 @@ import pickle
 from collections.abc import Callable
 from typing import Any
 
-from ...trace import recorder
+from ...trace import lookups, recorder
 from ...watch import files, imports, world
 
 
@@ -14,16 +14,17 @@ def pack(work: Callable[[], object]) -> bytes:
     inherited = dict(recorder.done)
     result = work()
     imports.note_loaded()
-    grown = (task for task in inherited.values() if task.is_partial and task.inputs)
+    grown = (task for task in inherited.values() if task.is_partial and (task.inputs or task.looked_up))
     own = [*grown, *(task for task in recorder.done.values() if inherited.get(task.id) is not task)]
     observed = files.written, files.touched, files.linked, world.connected, imports.load_order
-    return pickle.dumps((result, own, observed), pickle.HIGHEST_PROTOCOL)
+    return pickle.dumps((result, own, lookups.values, observed), pickle.HIGHEST_PROTOCOL)
 
 
 def unpack(packed: bytes) -> Any:
-    result, own, (written, touched, linked, connected, load_order) = pickle.loads(packed)
+    result, own, values, (written, touched, linked, connected, load_order) = pickle.loads(packed)
     for task in own:
         recorder.absorb(task)
+    lookups.values.update(values | lookups.values)
     files.written.update(written)
     files.touched.update(touched)
     files.linked.update(linked)

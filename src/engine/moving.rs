@@ -1,7 +1,7 @@
 //! Carries warnings and states over to a folder that has moved.
 //!
 //! Only fields that are known to hold a path are changed. Anywhere else the old folder's name may as well be the user's
-//! own text, as `/docs` is in a URL, so the step that holds it there is done again.
+//! own text, as `/docs` is in a URL, so the task that holds it there is done again.
 
 use serde_json::Value;
 

@@ -1,0 +1,108 @@
+"""Notes which of Sphinx's settings each task uses."""
+
+from __future__ import annotations
+
+import sys
+from types import FrameType
+from typing import Any
+
+import sphinx.config
+from sphinx.application import Sphinx
+from sphinx.util.logging import suppress_logging
+
+from ..trace import fingerprint, places, recorder
+from ..trace.places import Owner
+from . import hooks
+
+# The settings once the extensions are set up, and once the builder is too.
+EARLY, FINAL = "early config", "config"
+
+# While it is set up, Sphinx copies these into nothing that reading uses.
+_ONLY_FOR_WRITING = (
+    *("html_", "singlehtml_", "latex_", "epub_", "man_", "texinfo_", "text_", "linkcheck_", "nitpick", "pygments_"),
+    *("mathjax", "project", "author", "copyright", "version", "release", "suppress_warnings", "show_warning_types"),
+)
+_READ_BEFORE_EXTENSIONS = ("language", "locale_dirs", "source_encoding", "gettext_allow_fuzzy_translations")
+# What it gives for each object is compared instead.
+_PROBED = "linkcode_resolve"
+_ALL_SETTINGS = frozenset({"__dict__", "_raw_config", "_overrides", "overrides"})
+_ONE_SETTING = ("__getitem__", "__getattr__")
+_OWN_FILE = sphinx.config.Config.__iter__.__code__.co_filename
+
+# Each setting, or None for all, with the extension that used it, or None for Sphinx.
+used_in_set_up: set[tuple[str | None, str | None]] = {(name, None) for name in _READ_BEFORE_EXTENSIONS}
+# The same for the document that is being read.
+used_by_extensions: set[tuple[str | None, str]] = set()
+_is_off: list[None] = []
+
+
+def install() -> None:
+    """`__getattr__` would miss all but the first use, since it keeps the value."""
+    kind: Any = sphinx.config.Config
+    get, methods = kind.__getattribute__, frozenset(dir(kind)) - _ALL_SETTINGS
+
+    def __getattribute__(config: Any, name: str) -> Any:
+        if not _is_off:
+            if name in _ALL_SETTINGS:
+                _note(None, sys._getframe(1))
+            elif name[:1] != "_" and name not in methods and name != _PROBED:
+                _note(name, sys._getframe(1))
+        return get(config, name)
+
+    kind.__getattribute__ = __getattribute__
+
+
+def _note(name: str | None, frame: FrameType) -> None:
+    task, inner = recorder.current(), frame.f_code
+    if inner.co_filename == _OWN_FILE and name is None:
+        return
+    while frame.f_code.co_filename == _OWN_FILE and frame.f_back:
+        frame = frame.f_back
+    owner = places.owner(frame.f_code.co_filename)
+    if owner is Owner.PYTHON and name is None:
+        return
+    extension = places.package_at(frame) if owner in (Owner.PROJECT, Owner.INSTALLED) else None
+    is_sphinx_checking = inner is not frame.f_code and inner.co_name not in _ONE_SETTING and not extension
+    if inner.co_name == "__iter__":
+        name = None
+    if task.phase in (recorder.CONFIGURE, recorder.CONSISTENCY):
+        if not is_sphinx_checking:
+            used_in_set_up.add((name, extension))
+    elif task.phase == recorder.STUB:
+        recorder.extend(recorder.TEMPLATES).looked_up.update(((EARLY, name), (FINAL, name)))
+    elif task.phase == recorder.READ:
+        task.looked_up.add((FINAL, name))
+        if extension:
+            used_by_extensions.add((name, extension))
+    elif task.phase != recorder.FINISHED:
+        # An extension may keep the value for other pages.
+        is_shared = extension or task.phase == recorder.PREPARE
+        (recorder.extend(recorder.RENDER) if is_shared else task).looked_up.add((FINAL, name))
+
+
+def record_set_up(found: hooks.Hooks) -> None:
+    """The set-up may have copied a setting anywhere, so it counts for all that its user has a part in."""
+    readers = found.packages(hooks.READING, hooks.MARKUP, hooks.GENERATING)
+    for name, extension in used_in_set_up:
+        recorder.extend(recorder.RENDER).looked_up.add((FINAL, name))
+        is_for_writing = name.startswith(_ONLY_FOR_WRITING) if name else extension is not None
+        if extension in readers or not is_for_writing:
+            recorder.extend(recorder.INSTALLED).looked_up.update(((EARLY, name), (FINAL, name)))
+
+
+def values(app: Sphinx) -> dict[str, Any]:
+    """The options, and what extensions have set beside them."""
+    config = app.config
+    _is_off.append(None)
+    try:
+        with suppress_logging():  # asking for a value that a bad `-D` overrides warns each time
+            options = {item.name: item.value for item in config}
+        return {name: it for name, it in vars(config).items() if name != "setup" and name[0] != "_"} | options
+    finally:
+        _is_off.pop()
+
+
+def digests(app: Sphinx, code_version: str) -> dict[str, str]:
+    """`html_context` often holds a module of the project's, which is no reason to read again after each edit."""
+    found = values(app).items()
+    return {name: fingerprint.of(it, "" if name.startswith("html_") else code_version) for name, it in found}

@@ -1,0 +1,279 @@
+"""Has the environment's tables note what is looked up in them, misses too, once the documents are read.
+
+To go through a table, or to touch what an extension keeps, is to depend on all of it.
+"""
+
+from __future__ import annotations
+
+import copy
+import functools
+import json
+import sys
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from types import CodeType, FrameType
+from typing import Any
+
+from docutils import nodes
+
+from ..compat import foreign_state
+from ..trace import digests, fingerprint, lookups, places, recorder
+from ..trace.places import Owner
+
+_OF_ENVIRONMENT = (
+    *("titles", "longtitles", "tocs", "toc_num_entries", "toc_secnumbers", "toc_fignumbers", "toctree_includes"),
+    *("metadata", "all_docs", "images", "dlfiles", "original_image_uri", "dependencies", "included"),
+    *("files_to_rebuild", "glob_toctrees", "numbered_toctrees"),
+)
+# These keep nothing that they look up for one page for another.
+_FORGETFUL_PACKAGES = ("jinja2", "myst_parser")
+
+muted: set[str] = set()  # tables whose present user says for itself what it depends on
+_is_complete: list[None] = []
+_task_frames: list[FrameType] = []
+
+
+def note(table: str, name: str | None = None) -> None:
+    task, key = recorder.current(), (table, name)
+    if table in muted or "*" in muted or task.phase == recorder.FINISHED:
+        return
+    shared = recorder.extend(recorder.RENDER).looked_up
+    if key in shared:
+        return
+    if _may_be_kept(sys._getframe(1), is_own=name == task.key and task.phase == recorder.WRITE):
+        shared.add(key)
+    elif _task_frames:
+        task.looked_up.add(key)
+    else:
+        return  # Sphinx's own work between tasks is done in every build
+    if _is_complete:
+        lookups.value(key)
+
+
+def _may_be_kept(frame: FrameType | None, is_own: bool) -> bool:
+    """Whether an extension is running, which may use the value for other pages without looking again."""
+    outermost = _task_frames[-1] if _task_frames else None
+    while frame and frame is not outermost:
+        if _is_foreign(frame.f_code):
+            function = frame.f_globals.get(frame.f_code.co_name)
+            if not is_own or type(function) is type(_is_foreign):  # as behind `functools.cache`
+                return True
+        frame = frame.f_back
+    return False
+
+
+@functools.cache
+def _is_foreign(code: CodeType) -> bool:
+    path = code.co_filename
+    is_forgetful = not path.endswith(".py") or not set(_FORGETFUL_PACKAGES).isdisjoint(
+        path.replace("\\", "/").split("/")
+    )
+    return places.owner(path) in (Owner.PROJECT, Owner.INSTALLED) and not is_forgetful
+
+
+@contextmanager
+def traced(task: recorder.Task) -> Iterator[recorder.Task]:
+    """Runs a task that is redone only when something that it looked up has changed."""
+    _task_frames.append(sys._getframe(2))
+    try:
+        with recorder.running(task):
+            yield task
+    finally:
+        _task_frames.pop()
+
+
+def muting(*tables: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """For a function that goes through these tables for less than all. `*` stands for every table."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(function)
+        def quietly(*args: Any, **kwargs: Any) -> Any:
+            added = set(tables) - muted
+            muted.update(added)
+            try:
+                return function(*args, **kwargs)
+            finally:
+                muted.difference_update(added)
+
+        return quietly
+
+    return decorate
+
+
+def complete() -> None:
+    """The tables are as the pages will find them."""
+    _is_complete.append(None)
+    for key in recorder.extend(recorder.RENDER).looked_up:
+        lookups.value(key)
+
+
+def digest(value: object) -> str | None:
+    """An empty collection is as good as none, since Sphinx makes them on first use."""
+    if value is None or (isinstance(value, (dict, list, set)) and not value):
+        return None
+    try:
+        return digests.of_text(_encode(list(value.items()) if isinstance(value, dict) else value))
+    except (TypeError, ValueError):
+        return fingerprint.of(value)
+
+
+def _as_plain_data(value: object) -> object:
+    if isinstance(value, nodes.Element):
+        return value.source, value.line, value.pformat()
+    if isinstance(value, (set, frozenset)):
+        return sorted(map(_encode, value))
+    return str(value) if type(value).__name__ in ("_TranslationProxy", "_StrPath") else fingerprint.of(value)
+
+
+_encode = json.JSONEncoder(default=_as_plain_data, ensure_ascii=False).encode
+
+
+def _name_of(key: object) -> str:
+    return key if isinstance(key, str) else _encode(key)
+
+
+def offer(table: str, content: Callable[[], Any]) -> None:
+    """`content` gives a mapping, or any other value that only counts as a whole."""
+
+    @functools.cache
+    def entries() -> Mapping[str, Any]:
+        found = content()
+        return {_name_of(key): it for key, it in dict.items(found)} if isinstance(found, dict) else {}
+
+    def digest_of(name: str | None) -> str | None:
+        if name is None:
+            return digest(entries() or content())
+        return digest([entries()[name]]) if entries().get(name, {}) != {} else None
+
+    lookups.digesters.setdefault(table, muting("*")(digest_of))
+
+
+class _Watched:
+    """Mixed into a table's own class."""
+
+    _docsbuild_table: str
+    _docsbuild_original: dict[Any, Any]
+
+    def copy(self) -> object:
+        return copy.copy(self.__reduce_ex__(None)[1][0])
+
+    __copy__ = copy
+
+    def __reduce_ex__(self, _protocol: object) -> tuple[Any, ...]:
+        """Whoever pickles or copies it gets a plain table."""
+        note(self._docsbuild_table)
+        table: Any = self
+        original, items = self._docsbuild_original, list(dict.items(table))
+        dict.clear(original)
+        dict.update(original, items)
+        return _itself, (original,)
+
+
+def _itself(value: object) -> object:
+    return value
+
+
+@functools.cache
+def _watched_kind(kind: Any) -> Any:
+    def noting(name: str, by_key: bool) -> Callable[..., Any]:
+        method = getattr(kind, name)
+
+        def look(table: _Watched, *args: Any) -> Any:
+            note(table._docsbuild_table, _name_of(args[0]) if by_key else None)
+            return method(table, *args)
+
+        return look
+
+    methods = {name: noting(name, True) for name in ("__getitem__", "__contains__", "get", "setdefault", "pop")}
+    whole = ("__iter__", "__reversed__", "__len__", "__eq__", "__or__", "__repr__", "keys", "values", "items")
+    methods.update((name, noting(name, False)) for name in whole)
+    return type(kind.__name__, (_Watched, kind), methods)
+
+
+def _watch(holder: dict[str, Any], name: str, table: str) -> Any:
+    """Gives what the holder has under the name, after putting a watched table in the place of a plain one."""
+    value = dict.__getitem__(holder, name)
+    if isinstance(value, _Watched):
+        return value
+    if not isinstance(value, dict):
+        note(table)
+        return value
+    unshared: dict[str, Any] = {name: {}}
+    control = unshared[name]
+    if sys.getrefcount(value) > sys.getrefcount(control):  # someone holds on to it, and looks where we cannot see
+        recorder.extend(recorder.RENDER).looked_up.add((table, None))
+    watched: Any = dict.__new__(_watched_kind(type(value)))
+    dict.update(watched, value)
+    vars(watched).update(getattr(value, "__dict__", ()), _docsbuild_table=table, _docsbuild_original=value)
+    if isinstance(value, defaultdict):
+        watched.default_factory = value.default_factory
+    dict.__setitem__(holder, name, watched)
+    return watched
+
+
+class _DomainData(dict[str, Any]):
+    """Only the tables of Sphinx's own domains are known to be looked into by name."""
+
+    domain = ""
+
+    def __getitem__(self, name: str) -> Any:
+        if self.domain in foreign_state.KNOWN_DOMAINS and super().__contains__(name):
+            return _watch(self, name, f"{self.domain}:{name}")
+        note(f"{self.domain}:{name}")
+        return super().__getitem__(name)
+
+    def __contains__(self, name: object) -> bool:
+        note(f"{self.domain}:{name}")
+        return super().__contains__(name)
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if super().__contains__(name) or name in self else default
+
+    def setdefault(self, name: str, default: Any = None) -> Any:
+        if not super().__contains__(name):
+            self[name] = default.copy() if isinstance(default, dict) else default
+        return self[name]
+
+    def items(self) -> Any:
+        return {name: self[name] for name in self}.items()
+
+    def values(self) -> Any:
+        return {name: self[name] for name in self}.values()
+
+    def __reduce_ex__(self, _protocol: object) -> tuple[Any, ...]:
+        return dict, (), None, None, iter(dict.items(self))
+
+
+def watch_attribute(owner: object, name: str, table: str, by_entry: bool = True) -> None:
+    """On the class, since Sphinx replaces some of its tables as it goes."""
+
+    def get(instance: object) -> Any:
+        if name not in vars(instance):
+            raise AttributeError(name)
+        if by_entry and instance is owner:
+            return _watch(vars(instance), name, table)
+        note(table)
+        return vars(instance)[name]
+
+    def set(instance: object, value: object) -> None:
+        vars(instance)[name] = value
+
+    setattr(type(owner), name, property(get, set, lambda instance: vars(instance).__delitem__(name)))
+    offer(table, lambda: vars(owner).get(name))
+
+
+def install(env: Any) -> None:
+    for name in _OF_ENVIRONMENT:
+        watch_attribute(env, name, name)
+    for name in foreign_state.of(env).keys() & vars(env).keys():
+        watch_attribute(env, name, name, by_entry=False)
+    for domain, tables in env.domaindata.items():
+        data = env.domaindata[domain] = _DomainData(tables)
+        data.domain = domain
+        if env.domains.get(domain):
+            env.domains[domain].data = data
+        if sys.getrefcount(tables) > 2:  # the domain has kept it under another name
+            recorder.extend(recorder.RENDER).looked_up.update((f"{domain}:{name}", None) for name in tables)
+        for name in tables:
+            offer(f"{domain}:{name}", functools.partial(dict.get, data, name))

@@ -1,0 +1,177 @@
+"""Parts of tables. Where Sphinx goes through a whole table for one answer, these say what the answer depends on."""
+
+from __future__ import annotations
+
+import functools
+import sys
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+from docutils import nodes
+from sphinx import addnodes
+from sphinx.domains.python import PythonDomain
+from sphinx.environment.adapters import toctree
+
+from ..compat import listeners
+from ..trace import digests, places, recorder
+from ..trace.places import Owner
+from . import read_order, tables
+
+# Which pages each toctree lists, and whether resolving it may warn.
+SHAPE = "toctree shape"
+
+
+def of_document(env: Any, name: str) -> dict[str, str]:
+    """Digests of what other pages may show of it, by table. Going through all nodes in every build is too slow."""
+    contents, depth = env.tocs[name], env.metadata.get(name, {}).get("tocdepth")
+    trees = list(contents.findall(addnodes.toctree))
+    kinds = [type(it).__name__ for it in contents.children], bool(contents.next_node(addnodes.only)), depth
+    whole = digests.of_text(f"{depth} {contents.pformat()}")
+    return {
+        "titles": digests.of_text(env.titles[name].pformat()),
+        "longtitles": digests.of_text(env.longtitles[name].pformat()),
+        "tocs": whole,
+        "top tocs": digests.of((depth, _without_sections(contents))),
+        SHAPE: digests.of((kinds, [tree["entries"] for tree in trees])),
+        "toctree lines": digests.of([(tree.source, tree.line) for tree in trees]),
+    }
+
+
+def _without_sections(node: Any, is_below_title: bool = False) -> object:
+    """A section stays if it holds a toctree, or a condition that Sphinx may warn about."""
+    if not isinstance(node, (nodes.bullet_list, nodes.list_item, addnodes.only)):
+        return node.pformat()
+    is_below_title |= isinstance(node, nodes.list_item)
+    shown = (it for it in node.children if not (is_below_title and _holds_only_sections(it)))
+    return node.starttag(), [_without_sections(it, is_below_title) for it in shown]
+
+
+def _holds_only_sections(node: Any) -> bool:
+    is_list = isinstance(node, (nodes.bullet_list, nodes.list_item))
+    return is_list and not node.next_node(lambda it: isinstance(it, (addnodes.toctree, addnodes.only)))
+
+
+def offer(env: Any) -> None:
+    """Before `tables.install`, which offers the other tables as they are."""
+    states = functools.cache(lambda: recorder.states(recorder.READ))
+
+    def of_each(table: str) -> dict[str, object]:
+        """Sphinx writes the sections' numbers into these nodes after reading."""
+        numbers = dict(env.toc_secnumbers.items())
+        if table not in ("titles", "longtitles", "tocs", "top tocs"):
+            numbers.clear()
+        return {name: [state["shows"][table], numbers.get(name)] for name, state in sorted(states().items())}
+
+    for table in ("titles", "longtitles", "tocs", "top tocs", SHAPE, "toctree lines"):
+        tables.offer(table, functools.partial(of_each, table))
+    tables.offer("doctrees", lambda: {name: state["stamp"] for name, state in sorted(states().items())})
+    tables.offer("all_docs", lambda: dict.fromkeys(sorted(env.all_docs), True))
+    tables.offer("parents", lambda: _ancestors(env.toctree_includes))
+    tables.offer("py:last names", lambda: _by_last_name(env.domaindata["py"].get("objects", {})))
+    # A tree of symbols has no digest, but only the documents that declare something can change it.
+    for domain in ("c", "cpp"):
+        tables.offer(
+            f"{domain}:root_symbol",
+            lambda: [state["stamp"] for _, state in sorted(states().items()) if read_order.declares_symbols(state)],
+        )
+
+
+def _ancestors(toctree_includes: dict[str, list[str]]) -> dict[str, list[str]]:
+    parents = {page: parent for parent, pages in toctree_includes.items() for page in pages}
+    chains = {page: [page] for page in parents}
+    for chain in chains.values():
+        while chain[-1] in parents and parents[chain[-1]] not in chain:
+            chain.append(parents[chain[-1]])
+    return chains
+
+
+def _by_last_name(objects: dict[str, Any]) -> dict[str, list[object]]:
+    found: dict[str, list[object]] = defaultdict(list)
+    for name, entry in objects.items():
+        found[name.rpartition(".")[2]].append((name, entry))
+    return dict(found)
+
+
+def narrow() -> None:
+    """As late as possible, so that these wrap the tunings, whose caches would hide what a page looks up."""
+    _narrow(PythonDomain, "find_obj", _find_object, "py:objects")
+    _narrow(toctree, "_get_toctree_ancestors", _find_ancestors, "toctree_includes")
+    _narrow(toctree, "_toctree_entry", _make_entry, "tocs", "metadata")
+    listeners.around(toctree, "_entries_from_toctree", _list_entries)
+    if todo := sys.modules.get("sphinx.ext.todo"):
+        listeners.around(todo.TodoListProcessor, "process", functools.partial(_list_todos, todo.todolist))
+
+
+def watch_documents(env: Any) -> None:
+    kind = type(env)
+    for method, table in (
+        ("get_doctree", "doctrees"),
+        ("get_and_resolve_doctree", "doctrees"),
+        ("doc2path", "documents"),
+    ):
+        listeners.around(kind, method, functools.partial(_ask_about_document, table))
+    found_docs, root = (
+        kind.found_docs,
+        functools.cache(tables.muting("*")(lambda: env.get_doctree(env.config.root_doc))),
+    )
+
+    def documents(env: Any) -> Any:
+        tables.note("documents")
+        return found_docs.fget(env)
+
+    def master_doctree(env: Any) -> Any:
+        is_for_toctrees = sys._getframe(1).f_globals is vars(toctree)
+        tables.note("top tocs" if is_for_toctrees else "doctrees", env.config.root_doc)
+        return root()
+
+    kind.found_docs, kind.master_doctree = property(documents, found_docs.fset), property(master_doctree)
+
+
+def _ask_about_document(table: str, ask: Any, env: Any, docname: str, *args: Any, **kwargs: Any) -> Any:
+    tables.note(table, docname)
+    return ask(env, docname, *args, **kwargs)
+
+
+def _narrow(owner: object, name: str, wrapper: Callable[..., Any], *muted: str) -> None:
+    """An extension's own version of the function may look at anything."""
+    real = getattr(owner, name)
+    if places.owner(real.__code__.co_filename) in (Owner.SPHINX, Owner.PYTHON):
+        quiet = tables.muting(*muted)(real)
+        setattr(owner, name, functools.wraps(real)(lambda *args, **kwargs: wrapper(quiet, *args, **kwargs)))
+
+
+def _find_object(
+    find: Any, domain: Any, env: Any, modname: Any, classname: Any, name: str, *args: Any, **kwargs: Any
+) -> Any:
+    tables.note("py:last names", name.removesuffix("()").rpartition(".")[2])
+    return find(domain, env, modname, classname, name, *args, **kwargs)
+
+
+def _find_ancestors(find: Any, toctree_includes: Any, docname: str) -> Any:
+    tables.note("parents", docname)
+    return find(toctree_includes, docname)
+
+
+_titles_only: list[bool] = []
+
+
+def _list_entries(list_entries: Any, env: Any, prune: bool, titles_only: bool, *args: Any, **kwargs: Any) -> Any:
+    _titles_only.append(titles_only)
+    try:
+        return list_entries(env, prune, titles_only, *args, **kwargs)
+    finally:
+        _titles_only.pop()
+
+
+def _make_entry(
+    make: Any, title: str, ref: str, env: Any, prune: bool, collapse: bool, tags: Any, ancestors: Any, *args: Any
+) -> Any:
+    shows_no_sections = _titles_only[-1:] == [True] or (collapse and ref not in ancestors)
+    tables.note("top tocs" if shows_no_sections else "tocs", ref)
+    return make(title, ref, env, prune, collapse, tags, ancestors, *args)
+
+
+def _list_todos(todolist: type, process: Any, processor: Any, doctree: Any, docname: str) -> None:
+    """Sphinx gathers the todos for every page, and shows them on few."""
+    (process if doctree.next_node(todolist) else tables.muting("todo:todos")(process))(processor, doctree, docname)
