@@ -193,16 +193,14 @@ def _watched_kind(kind: Any) -> Any:
 
 def _watch(holder: dict[str, Any], name: str, table: str) -> Any:
     """Gives what the holder has under the name, after putting a watched table in the place of a plain one."""
-    value = dict.__getitem__(holder, name)
-    if isinstance(value, _Watched):
-        return value
-    if not isinstance(value, dict):
+    kind = type(dict.__getitem__(holder, name))
+    if not issubclass(kind, dict):
         note(table)
-        return value
-    unshared: dict[str, Any] = {name: {}}
-    control = unshared[name]
-    if sys.getrefcount(value) > sys.getrefcount(control):  # someone holds on to it, and looks where we cannot see
+    if issubclass(kind, _Watched) or not issubclass(kind, dict):
+        return dict.__getitem__(holder, name)
+    if _is_held_elsewhere(holder, name):
         recorder.extend(recorder.RENDER).looked_up.add((table, None))
+    value = dict.__getitem__(holder, name)
     watched: Any = dict.__new__(_watched_kind(type(value)))
     dict.update(watched, value)
     vars(watched).update(getattr(value, "__dict__", ()), _docsbuild_table=table, _docsbuild_original=value)
@@ -210,6 +208,12 @@ def _watch(holder: dict[str, Any], name: str, table: str) -> Any:
         watched.default_factory = value.default_factory
     dict.__setitem__(holder, name, watched)
     return watched
+
+
+def _is_held_elsewhere(holder: dict[str, Any], name: str) -> bool:
+    """Whoever has kept the plain table looks into it where we cannot see."""
+    counts = [sys.getrefcount(dict.__getitem__(each, name)) for each in (holder, {name: object()})]
+    return counts[0] > counts[1]
 
 
 class _DomainData(dict[str, Any]):
@@ -268,12 +272,13 @@ def install(env: Any) -> None:
         watch_attribute(env, name, name)
     for name in foreign_state.of(env).keys() & vars(env).keys():
         watch_attribute(env, name, name, by_entry=False)
-    for domain, tables in env.domaindata.items():
-        data = env.domaindata[domain] = _DomainData(tables)
+    for domain in list(env.domaindata):
+        data = _DomainData(env.domaindata[domain])
         data.domain = domain
         if env.domains.get(domain):
             env.domains[domain].data = data
-        if sys.getrefcount(tables) > 2:  # the domain has kept it under another name
-            recorder.extend(recorder.RENDER).looked_up.update((f"{domain}:{name}", None) for name in tables)
-        for name in tables:
+        if _is_held_elsewhere(env.domaindata, domain):
+            recorder.extend(recorder.RENDER).looked_up.update((f"{domain}:{name}", None) for name in data)
+        env.domaindata[domain] = data
+        for name in data:
             offer(f"{domain}:{name}", functools.partial(dict.get, data, name))

@@ -20,6 +20,7 @@ from . import read_order, tables
 
 # Which pages each toctree lists, and whether resolving it may warn.
 SHAPE = "toctree shape"
+_NUMBERED = ("titles", "longtitles", "tocs", "top tocs", "collapsed tocs")
 
 
 def of_document(env: Any, name: str) -> dict[str, str]:
@@ -32,22 +33,23 @@ def of_document(env: Any, name: str) -> dict[str, str]:
         "titles": digests.of_text(env.titles[name].pformat()),
         "longtitles": digests.of_text(env.longtitles[name].pformat()),
         "tocs": whole,
-        "top tocs": digests.of((depth, _without_sections(contents))),
+        "top tocs": digests.of((depth, _outline(contents, _holds_only_sections))),
+        "collapsed tocs": digests.of((depth, _outline(contents, lambda it: isinstance(it, nodes.bullet_list)))),
         SHAPE: digests.of((kinds, [tree["entries"] for tree in trees])),
         "toctree lines": digests.of([(tree.source, tree.line) for tree in trees]),
     }
 
 
-def _without_sections(node: Any, is_below_title: bool = False) -> object:
-    """A section stays if it holds a toctree, or a condition that Sphinx may warn about."""
+def _outline(node: Any, is_left_out: Callable[[Any], bool], is_below_title: bool = False) -> object:
     if not isinstance(node, (nodes.bullet_list, nodes.list_item, addnodes.only)):
         return node.pformat()
     is_below_title |= isinstance(node, nodes.list_item)
-    shown = (it for it in node.children if not (is_below_title and _holds_only_sections(it)))
-    return node.starttag(), [_without_sections(it, is_below_title) for it in shown]
+    shown = (it for it in node.children if not (is_below_title and is_left_out(it)))
+    return node.starttag(), [_outline(it, is_left_out, is_below_title) for it in shown]
 
 
 def _holds_only_sections(node: Any) -> bool:
+    """And no toctree, nor a condition that Sphinx may warn about."""
     is_list = isinstance(node, (nodes.bullet_list, nodes.list_item))
     return is_list and not node.next_node(lambda it: isinstance(it, (addnodes.toctree, addnodes.only)))
 
@@ -58,12 +60,10 @@ def offer(env: Any) -> None:
 
     def of_each(table: str) -> dict[str, object]:
         """Sphinx writes the sections' numbers into these nodes after reading."""
-        numbers = dict(env.toc_secnumbers.items())
-        if table not in ("titles", "longtitles", "tocs", "top tocs"):
-            numbers.clear()
+        numbers = dict(env.toc_secnumbers.items()) if table in _NUMBERED else {}
         return {name: [state["shows"][table], numbers.get(name)] for name, state in sorted(states().items())}
 
-    for table in ("titles", "longtitles", "tocs", "top tocs", SHAPE, "toctree lines"):
+    for table in (*_NUMBERED, SHAPE, "toctree lines"):
         tables.offer(table, functools.partial(of_each, table))
     tables.offer("doctrees", lambda: {name: state["stamp"] for name, state in sorted(states().items())})
     tables.offer("all_docs", lambda: dict.fromkeys(sorted(env.all_docs), True))
@@ -167,8 +167,10 @@ def _list_entries(list_entries: Any, env: Any, prune: bool, titles_only: bool, *
 def _make_entry(
     make: Any, title: str, ref: str, env: Any, prune: bool, collapse: bool, tags: Any, ancestors: Any, *args: Any
 ) -> Any:
-    shows_no_sections = _titles_only[-1:] == [True] or (collapse and ref not in ancestors)
-    tables.note("top tocs" if shows_no_sections else "tocs", ref)
+    if collapse and ref not in ancestors:
+        tables.note("collapsed tocs", ref)
+    else:
+        tables.note("top tocs" if _titles_only[-1:] == [True] else "tocs", ref)
     return make(title, ref, env, prune, collapse, tags, ancestors, *args)
 
 
