@@ -7,11 +7,12 @@ import sys
 from pathlib import Path
 
 import pytest
+from harness import BINARY
 
 OUT = "docs/_build/html"
 CONF, INDEX, GUIDE = "docs/conf.py", "docs/index.rst", "docs/guide.rst"
 SHOP = {
-    CONF: "import os, shutil, subprocess, sys\nfrom pathlib import Path\nhtml_theme = 'basic'\n",
+    CONF: "import os, shutil, subprocess, sys, tempfile\nfrom pathlib import Path\nhtml_theme = 'basic'\n",
     INDEX: "Shop\n====\n\n.. toctree::\n   :glob:\n\n   **\n",
     GUIDE: "Guide\n=====\n\nWe take coins.\n",
     "docs/faq.rst": "FAQ\n===\n",
@@ -47,6 +48,7 @@ def notes(build):
     return [note["message"] for note in build.notes]
 
 
+PUT_BACK = "(out / 'mine.txt').write_text(text)"
 TOUCHES = {
     "dates": "[os.utime(path, (1, 1)) for path in out.rglob('*')]",
     "appends": "with open(out / 'mine.txt', 'a') as file: file.write('.')",
@@ -54,6 +56,10 @@ TOUCHES = {
     "replaces": "shutil.copy(out / 'mine.txt', out / 'new'); os.replace(out / 'new', out / 'mine.txt')",
     "removes-first": "mine = out / 'mine.txt'; text = mine.read_text(); os.remove(mine); mine.write_text(text)",
     "moves-and-back": "os.rename(out / 'mine.txt', out / 'aside'); os.rename(out / 'aside', out / 'mine.txt')",
+    "wipes": "text = (out / 'mine.txt').read_text(); shutil.rmtree(out); out.mkdir(); " + PUT_BACK,
+    "renames-the-output": "text = (out / 'mine.txt').read_text(); out.rename(tempfile.mkdtemp(dir=out.parent)); "
+    "out.mkdir(); " + PUT_BACK,
+    "saves-by-a-command": "os.system(f'cp {out}/mine.txt a; rm {out}/mine.txt'); os.system(f'cp a {out}/mine.txt')",
     "by-a-command": "subprocess.run(['sed', '-i', 's/$/./', out / 'mine.txt'], check=True)",
 }
 
@@ -78,6 +84,58 @@ def test_a_users_file_that_a_hook_moves_stays_theirs(project, move):
     project.write(EDIT).build()
     project.run("clean")
     assert (project.root / OUT / "b.txt").read_text() == "the only copy"
+
+
+def test_a_file_that_a_hook_holds_in_memory_outlasts_a_restart(project):
+    files = with_hook("app.held = (out / 'CNAME').read_text(); shutil.rmtree(out); out.mkdir()", "builder-inited")
+    files[CONF] += "    app.connect('build-finished', lambda *_: Path(app.outdir, 'CNAME').write_text(app.held))\n"
+    project.create(files | {f"{OUT}/CNAME": "shop.example"}).build()
+    assert "Restarting" in project.write(EDIT).build("html", "-v").stderr
+    project.run("clean")
+    assert [path.read_text() for path in (project.root / OUT).iterdir()] == ["shop.example"]
+
+
+CONVERTS = {
+    "converts": (f"{OUT}/data", "(out / 'copy').write_text(source.read_text()); source.unlink()"),
+    "is-killed": (f"{OUT}/data", "shutil.copy(source, out / 'copy'); source.unlink(); "
+                  "subprocess.run(['sleep', '0.3']); 'OWN_GROUP' in os.environ and os.killpg(0, 9)"),
+    "command": (f"{OUT}/data", "os.system(f'cat {source} > {out}/copy; rm {source}')"),
+    "folder": (f"{OUT}/latest/data", "shutil.copytree(source.parent, out, dirs_exist_ok=True); "
+               "os.rename(out / 'data', out / 'copy'); shutil.rmtree(source.parent)"),
+    "from-outside": ("incoming/data", "shutil.copy(source, out / 'copy'); source.unlink()"),
+}  # fmt: skip
+
+
+@pytest.mark.sphinxes_take_turns
+@pytest.mark.parametrize("way", CONVERTS)
+def test_what_a_hook_makes_of_a_users_file_that_it_removes_is_kept(project, way):
+    name, convert = CONVERTS[way]
+    files = with_hook(f"source = Path(app.srcdir).parent / {name!r}\n    if source.exists(): {convert}")
+    project.create(files | {name: "the only copy"})
+    argv = [BINARY, "html", "--python", project.python]
+    alone = {"env": project.variables({"OWN_GROUP": "1"}), "start_new_session": True}
+    first = subprocess.run(argv, cwd=project.root, capture_output=True, text=True, check=False, **alone)
+    said = first.stderr + "".join(notes(project.write(EDIT).build()))
+    assert said.count(f"kept {OUT}/copy, since a file that may be yours was removed") == 1 or way == "is-killed"
+    project.run("clean")
+    assert entries(project.root / OUT) - {"latest"} == {"copy"}
+    assert (project.root / OUT / "copy").read_text() == "the only copy"
+
+
+STEPS = {
+    "saves": (f"cp {OUT}/CNAME kept && rm {OUT}/CNAME", f"cp kept {OUT}/CNAME && rm kept"),
+    "wipes": (f"cp {OUT}/CNAME kept && rm -r {OUT}", f"cp kept {OUT}/CNAME && rm kept"),
+    "wipes-the-cache-too": (f"cp {OUT}/CNAME kept && rm -r docs/_build", f"cp kept {OUT}/CNAME && rm kept"),
+    "converts": ("true", f"cd {OUT} && cat CNAME > CNAME.packed && rm CNAME"),
+}
+
+
+@pytest.mark.parametrize("way", STEPS)
+def test_a_users_file_that_steps_carry_about_stays_theirs(project, way):
+    config = "[target.html]\nbefore = [['sh', '-c', '{}']]\nafter = [['sh', '-c', '{}']]\n".format(*STEPS[way])
+    project.create(SHOP | {"docsbuild.toml": config, f"{OUT}/CNAME": "shop.example"}).build()
+    project.run("clean")
+    assert [path.read_text() for path in (project.root / OUT).iterdir()] == ["shop.example"]
 
 
 POOL = (
@@ -227,15 +285,38 @@ after = [["python", "-c", "import os; {step.format("index.html")}; {step.format(
     assert entries(project.root / "pages") == {"CNAME"}
 
 
+# In the order of that release's tasks: assets, early hooks, pages, finishing, and `build-finished`.
+LISTED = """_static/basic.css _static/pygments.css CNAME _static/mine.css _sources/faq.rst.txt faq.html
+_sources/guide.rst.txt guide.html index.html genindex.html search.html .buildinfo searchindex.js objects.inv
+_images/mine.svg guide.json old.html"""
+
+
 @pytest.mark.parametrize("command", ["html", "clean"])
 def test_the_list_of_outputs_of_a_release_without_digests_is_still_known(project, command):
-    project.create(SHOP | {f"{OUT}/CNAME": "touched by a hook"})
-    out = project.build().out
-    [ledger] = [it for it in out.parent.glob(".docsbuild/outputs-*") if "faq.html" in it.read_text()]
-    ledger.unlink()
-    (out.parent / ".docsbuild/cache.db").unlink()
-    names = (name for name in entries(out) if (out / name).is_file())
-    ledger.with_name(ledger.name.replace("outputs", "journal")).write_text("".join(f"{it}\n" for it in names))
+    out = project.create(SHOP).build().out
+    project.build("text")
+    mine = {f"{OUT}/{name}": "touched" for name in LISTED.split() if not (out / name).exists()}
+    project.write(mine)
+    cache = out.parent / ".docsbuild"
+    (cache / "cache.db").unlink()
+    for ledger in list(cache.glob("outputs-*")):
+        names = LISTED.split() if "faq.html" in ledger.read_text() else ["faq.txt", "guide.txt", "index.txt"]
+        ledger.rename(ledger := ledger.with_name(ledger.name.replace("outputs", "journal")))
+        ledger.write_text("".join(f"{it}\n" for it in names))
+    # A restore from an archive keeps only the mtimes.
+    restore = "mv _build old && mkdir _build && cp -a old/.docsbuild old/html old/text _build && rm -r old"
+    subprocess.run(restore, shell=True, cwd=project.root / "docs", check=True)
     (project.root / "docs/faq.rst").unlink()
-    assert project.run(command, *["--python", project.python] * (command == "html")).returncode == 0
-    assert ((out / "faq.html").exists(), (out / "CNAME").exists()) == (False, True)
+    if command == "html":
+        assert "faq.html" not in project.build().site.files
+    assert project.run("clean").returncode == 0
+    assert not {"text", "html/faq.html", "html/_sources/faq.rst.txt", "html/_static/basic.css"} & entries(out.parent)
+    assert len(mine) == 5 and contents(project, mine) == mine
+
+
+def test_no_conf_py_is_indexed_under_any_name(project):
+    secret = "KEY = 'plum-7731'\n"
+    project.create(SHOP | {"settings/docs.py": SHOP[CONF] + secret, "docs/second/conf.py": secret + "#"})
+    (project.root / CONF).unlink()
+    (project.root / CONF).symlink_to("../settings/docs.py")
+    assert b"plum-7731" not in (project.build().out.parent / ".docsbuild/cache.db").read_bytes()

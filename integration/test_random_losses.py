@@ -30,6 +30,21 @@ def rewrite(path):
     path.unlink()
     path.write_text(text)
 
+def wipe(out, remove):
+    links = {{it: os.readlink(it) for it in out.iterdir() if it.is_symlink()}}
+    files = {{it: it.read_bytes() for it in out.rglob("*") if it.is_file() and "_sources" not in it.parts}}
+    remove(out)
+    out.mkdir()
+    for path, to in links.items():
+        path.symlink_to(to)
+    for path, content in files.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+
+def convert(path):
+    Path(f"{{path}}.z").write_text(path.read_text())
+    path.unlink()
+
 def link(out):
     if not os.path.lexists(out / "linked"):
         os.symlink("../../../keep", out / "linked")
@@ -53,9 +68,24 @@ HOOKS = [
     "[append(it) for it in mine(out)]",
     "[rewrite(it) for it in mine(out)]",
     "[subprocess.run(['touch', it]) for it in mine(out)]",
+    "[it.rename(f'{it}.moved') for it in mine(out)]",
+    "[convert(it) for it in mine(out)]",
+    "[os.system(f'cat {it} > {it}.z; rm {it}') for it in mine(out)]",
+    "wipe(out, shutil.rmtree)",
+    "wipe(out, lambda it: shutil.rmtree(it.rename(it.with_name('aside'))))",
     "link(out); (out / 'linked/by-hook').write_text('')",
     "(out / 'demo').exists() or shutil.copytree(Path(app.srcdir, 'extra'), out / 'demo')",
     "os.system(f'mkdir -p {out}/demo; cp {app.srcdir}/index.rst {out}/demo')",
+]
+# Each is a `before` and an `after` step, which run in the output if it is there.
+STEPS = [
+    ("true", "true"),
+    ("true", "date > stamp; rm -rf _sources"),
+    ("true", "for it in mine*; do [ ! -f $it ] || { cat $it > $it.z; rm $it; }; done"),
+    (
+        "mkdir -p ../../../saved; for it in mine*; do [ ! -f $it ] || { cp $it ../../../saved; rm $it; }; done",
+        "for it in ../../../saved/*; do [ ! -f $it ] || { cp $it .; rm $it; }; done",
+    ),
 ]
 EVENTS = ["builder-inited", "env-updated", "build-finished"]
 STOPS = ["source-read", "html-page-context", "html-collect-pages", "build-finished"]
@@ -107,11 +137,17 @@ class Sequence:
         self.write("docs/conf.py", CONF.format(hook=hook, event=event))
         return event, hook
 
+    def change_steps(self):
+        steps = self.random.choice(STEPS)
+        lines = [["sh", "-c", f"cd {OUT} || exit 0; {step}"] for step in steps]
+        self.write("docsbuild.toml", "[target.html]\nbefore = [{}]\nafter = [{}]\n".format(*lines))
+        return steps
+
     def add_a_file(self):
         folder = self.random.choice(
             [OUT, f"{OUT}/parts", f"{OUT}/_static", f"{OUT}/demo", f"{OUT}/.git", "docs/_build"]
         )
-        self.write(name := f"{folder}/mine{len(self.story)}.txt", f"text {len(self.story)}")
+        self.write(name := f"{folder}/mine{len(self.story)}.txt", f"text {len(self.story)}.")
         return name
 
     def add_or_remove_a_page(self):
@@ -142,18 +178,27 @@ class Sequence:
             self.links[folder] = away
             moved = [path for path in self.mine if path.is_relative_to(folder)]
             self.mine |= {away / path.relative_to(folder): self.mine.pop(path) for path in moved}
-            self.mine |= {path: "" for path in away.rglob("*") if path.is_file() and path not in self.mine}
+            self.mine |= {
+                path: path.read_text() for path in away.rglob("*") if path.is_file() and path not in self.mine
+            }
         return folder.name
 
     def act(self):
         actions = [self.build] * 3 + [self.add_a_file, self.add_or_remove_a_page, self.change_hook] * 2
-        action = self.random.choice([*actions, self.kill, self.clean, self.move_a_folder_out])
+        action = self.random.choice([*actions, self.kill, self.clean, self.change_steps, self.move_a_folder_out])
         self.story.append((action.__name__, action()))
 
+    def is_kept(self, path, text):
+        """Hooks and steps add endings to the names of the user's own files, and carry them to `saved`."""
+        places = [path]
+        if path.name.startswith("mine"):
+            places = self.project.root.rglob(f"{path.name}*")
+        # A page in a folder that was moved out is still written there, through the link.
+        may_be_rewritten = text.startswith("<!DOCTYPE") and path.parent in self.links.values()
+        return any(it.is_file() and (may_be_rewritten or it.read_text().startswith(text)) for it in places)
+
     def losses(self):
-        files = [
-            path for path, text in self.mine.items() if not path.is_file() or not path.read_text().startswith(text)
-        ]
+        files = [path for path, text in self.mine.items() if not self.is_kept(path, text)]
         return files + [link for link, to in self.links.items() if not link.is_symlink() or link.readlink() != to]
 
 

@@ -44,6 +44,12 @@ HELD.wait()
 """
 IDLE_THREAD = "threading.Thread(target=threading.Event().wait, daemon=True).start()\n"
 TOTAL = "from shop import POOL\nTOTAL = POOL.submit(sum, [1, 2]).result()\n"
+SPINS = "from shop import POOL\nSUM = POOL.submit(int)\nwhile not SUM.done(): pass\n"
+# No test can wait for the real limits.
+IMPATIENT = """
+from docsbuild_bridge.tasks.workers import watchdog
+watchdog._IDLE_SECONDS = watchdog._SECONDS_WITHOUT_PROCFS = 1
+"""
 
 
 def site(conf="", markup="", pages=6, **modules):
@@ -77,6 +83,7 @@ STUCK_ON_SHOP = "a worker got stuck without the threads that `import shop` start
     [
         pytest.param(POOL, TOTAL, id="executor"),
         pytest.param(POOL, TOTAL.replace("result()", "result(timeout=30)"), id="timeout"),
+        pytest.param(POOL, SPINS, id="busy-loop"),
         pytest.param(HELD_LOCK, "from shop import *\nASKED.set()\nwith LOCK: pass\n", id="lock"),
     ],
 )
@@ -119,19 +126,60 @@ class Kept:
     assert notes(built) == [STUCK_ON_SHOP]
 
 
-def test_a_file_that_a_stuck_writer_began_is_made_again(project):
-    conf = """
+@pytest.mark.parametrize("wait", ["shop.POOL.submit(int).result()", "shop.ASKED.set(); shop.LOCK.acquire()"])
+def test_a_file_that_a_stuck_writer_began_is_made_again_and_the_users_stays(project, wait):
+    conf = f"""
 import shop
 def draw(app, page):
     if page == "index" and not os.path.exists(path := Path(app.outdir, "total.txt")):
+        mine = os.open(Path(app.outdir, "mine.txt"), os.O_WRONLY)
         with open(path, "w") as file:
-            file.write(shop.POOL.submit(str, 3).result())
+            {wait}
+            file.write("3")
 """ + ON_EVENT.format("html-page-context", "draw(app, args[0])")
-    files = site(conf, __init__=POOL)
+    files = site(conf, __init__=POOL + HELD_LOCK) | {"docs/_build/html/mine.txt": "mine"}
     files["docs/index.rst"] += "\n" + "The largest page goes to a worker.\n\n" * 50
     built = build(project.create(files))
     assert notes(built) == [STUCK_ON_SHOP]
-    assert built.site.files["total.txt"] == b"3"
+    assert (built.site.files["total.txt"], built.site.files["mine.txt"]) == (b"3", b"mine")
+
+
+def test_a_worker_whose_child_awaits_a_missing_thread_is_given_up(project):
+    package = """
+import queue, threading
+WORK = queue.Queue()
+threading.Thread(target=lambda: [work() for work in iter(WORK.get, None)], daemon=True).start()
+"""
+    more = """
+import shop, subprocess
+cat = subprocess.Popen(["cat"], stdin=subprocess.PIPE)
+shop.WORK.put(cat.stdin.close)
+cat.wait()
+"""
+    files = with_module(package, more)
+    files["docs/conf.py"] += IMPATIENT
+    assert notes(build(project.create(files))) == [STUCK_ON_SHOP]
+
+
+def test_without_procfs_a_slow_page_costs_the_workers_only_once(project):
+    conf = IMPATIENT + "watchdog.procfs.is_available = False\nMAIN = os.getpid()\n"
+    conf += ON_EVENT.format("source-read", "'SLOW' in os.environ and os.getpid() != MAIN and time.sleep(500)")
+    slow = project.create(site(conf)).build("html", "-j", "2", env={"SLOW": "1"})
+    assert notes(slow) == ["a worker got stuck or made no progress, so docsbuild uses one process"]
+    assert "forking" in build(project, "-E").stderr
+
+
+def test_a_comparison_that_is_handed_to_the_next_process_is_not_readable(project):
+    conf = """
+for path in Path("_build/.docsbuild").glob("comparison*"):
+    print("readable" if os.environb[b"TOKEN"] in path.read_bytes() else "concealed")
+"""
+    more = "import os\nos.path.exists(os.environ['TOKEN'])\n"
+    files, token = with_module("", more), {"TOKEN": "plum-7731"}
+    files["docs/conf.py"] += conf
+    project.create(files).build("html", "-j", "1", env=token)
+    edited = project.replace("src/shop/more.py", "Sums", "Totals").build("html", "-j", "1", env=token)
+    assert "concealed" in edited.stderr
 
 
 SLOW = """
@@ -153,6 +201,7 @@ WAYS = {
     "p2": over_a_socket,
     "p3": lambda: joined(threading.Timer(1, int)),
     "p4": busy,
+    "p5": lambda: threading.Event().wait(1.5),
 }
 """
 

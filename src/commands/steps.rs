@@ -14,7 +14,13 @@ use crate::engine;
 use crate::environment;
 
 pub fn before(resolved: &Resolved, job: &Job, shell: &Shell) -> Result<()> {
-    run_all(&resolved.target.before, "before", resolved, job, shell)
+    // With no output there is nothing to lose, and the step may want to make the build folder itself.
+    let run = if job.out_dir.is_dir() {
+        run_on_output
+    } else {
+        run_all
+    };
+    run(&resolved.target.before, "before", resolved, job, shell)
 }
 
 pub fn instead_of_sphinx(resolved: &Resolved, job: &Job, shell: &Shell) -> Result<()> {

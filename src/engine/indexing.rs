@@ -127,14 +127,20 @@ impl Build<'_> {
     }
 
     pub(super) fn update_index(&mut self) -> Result<()> {
-        // Facts are stored as they are, and this file's may hold a secret.
+        // Facts are stored as they are, and those of any `conf.py` may hold a secret.
         let conf = self.project.conf_dir.as_ref().map(|it| it.join("conf.py"));
+        let conf = conf.and_then(|it| fs::canonicalize(it).ok());
+        let is_conf = |path: &Path| {
+            let may_be_it =
+                path.file_name() == conf.as_deref().and_then(Path::file_name) || path.is_symlink();
+            path.ends_with("conf.py") || (may_be_it && fs::canonicalize(path).ok() == conf)
+        };
         let paths: Vec<&Path> = self
             .tree
             .files
             .iter()
             .map(PathBuf::as_path)
-            .filter(|path| is_python(path) && Some(*path) != conf.as_deref())
+            .filter(|path| is_python(path) && !is_conf(path))
             .collect();
         let hashed = paths
             .iter()

@@ -12,7 +12,8 @@ use crate::base::shell::Shell;
 use crate::config::{Job, Mode, Project};
 use crate::graph::{Anchor, Graph, Location};
 use crate::inputs::Moment;
-use crate::ownership::{Heartbeat, Ledger, Snapshot, Wanted, read_digests};
+use crate::ownership::{self, Heartbeat, Ledger, Snapshot, Wanted, read_digests, users_files};
+use crate::store;
 
 pub struct Ledgers {
     /// None where the output is scratch, or lies among the sources.
@@ -20,6 +21,14 @@ pub struct Ledgers {
     /// What extensions leave in the build folder beside the output, which only `clean` removes.
     by_products: Option<Ledger>,
     heartbeat: Option<Heartbeat>,
+}
+
+impl Drop for Ledgers {
+    fn drop(&mut self) {
+        if let Some(site) = &self.site {
+            let _ = files::remove_folder(&site.spares());
+        }
+    }
 }
 
 impl Build<'_> {
@@ -62,6 +71,7 @@ impl Build<'_> {
     }
 
     pub(super) fn begin_run(&mut self, ledgers: &mut Ledgers) -> Result<Owned> {
+        ledgers.site.iter().try_for_each(Ledger::put_back_spares)?;
         let mut owned = Owned {
             as_of: Moment::now(),
             paths: Vec::new(),
@@ -70,6 +80,12 @@ impl Build<'_> {
             let ours = ledger.begin(&mut |files| self.observer.digests(files))?;
             owned.paths.extend(ours);
         }
+        if let Some(site) = &ledgers.site {
+            let digests = &mut |files: &[&Path]| self.observer.digests(files);
+            let theirs = users_files(&self.project.cache, site.folder(), &owned.paths, digests)?;
+            let mut both = ledgers.site.iter().chain(&ledgers.by_products);
+            both.try_for_each(|ledger| ledger.note_theirs(&theirs))?;
+        }
         let journals = self.journals().into_iter().map(|journal| journal.file);
         ledgers.heartbeat = Some(Heartbeat::start(journals.collect()));
         Ok(owned)
@@ -77,14 +93,17 @@ impl Build<'_> {
 
     pub(super) fn end_run(&mut self, ledgers: &mut Ledgers) -> Result<()> {
         ledgers.heartbeat = None;
-        let mut both = ledgers.site.iter_mut().chain(&mut ledgers.by_products);
-        both.try_for_each(|ledger| ledger.end(&mut |files| self.observer.digests(files)))
+        for ledger in ledgers.site.iter_mut().chain(&mut ledgers.by_products) {
+            ledger.end(&mut |files| self.observer.digests(files))?;
+            self.kept.append(&mut ledger.kept);
+        }
+        Ok(())
     }
 
     /// Removes what earlier builds made, killed ones too, and no task makes any more.
     pub(super) fn remove_orphans(
         &mut self,
-        ledgers: Ledgers,
+        mut ledgers: Ledgers,
         records: &Records,
         earlier: &[Location],
     ) -> Result<()> {
@@ -98,7 +117,7 @@ impl Build<'_> {
                 files::remove(&doctree, &self.layout.doctrees)?;
             }
         }
-        if let Some(mut site) = ledgers.site {
+        if let Some(site) = &mut ledgers.site {
             self.kept.extend(site.remove_all_but(&wanted)?.kept);
         }
         Ok(())
@@ -122,29 +141,38 @@ pub fn with_outputs_noted<T>(
     let begin = || -> Result<_> {
         let _lock = lock(project, shell)?;
         let [site, extras] = (names.each_ref()).map(|name| open(name)?.begin(&mut read_digests));
-        Ok((site?, extras?, Snapshot::take(&job.out_dir, &project.cache)))
+        let (site, extras) = (site?, extras?);
+        let ours = [&site[..], &extras].concat();
+        let theirs = users_files(&project.cache, &job.out_dir, &ours, &mut read_digests)?;
+        Ok((
+            site,
+            extras,
+            theirs,
+            Snapshot::take(&job.out_dir, &project.cache),
+        ))
     };
     let begun = begin();
     let result = run();
     // A target that makes no output needs no folder that can be written.
-    if !job.out_dir.is_dir() {
+    if !job.out_dir.is_dir() && !begun.as_ref().is_ok_and(|it| !it.2.is_empty()) {
         return Ok(result);
     }
-    let (in_site, in_extras, before) = begun?;
+    let (in_site, in_extras, theirs, before) = begun?;
     let _lock = lock(project, shell)?;
-    open(&names[0])?.end_unwatched(in_site, None, &mut read_digests)?;
-    open(&names[1])?.end_unwatched(in_extras, Some(&before), &mut read_digests)?;
+    open(&names[0])?.end_unwatched(in_site, &[], None, &mut read_digests)?;
+    let mut extras = open(&names[1])?;
+    extras.end_unwatched(in_extras, &theirs, Some(&before), &mut read_digests)?;
+    shell.diagnostics(&ownership::notes(&project.root, extras.kept));
     Ok(result)
 }
 
 /// The ledger of each target that was built with this cache, by whichever release.
 pub fn ledgers_in(project: &Project, output_folders: &[PathBuf]) -> Result<Vec<Ledger>> {
     // A release that kept no digests did not say which folder a list was for, so opening is the way to find out.
-    let environments = std::fs::read_dir(project.cache.join("doctrees"));
-    for environment in environments.into_iter().flatten().flatten() {
+    let doctrees = store::former_doctrees(&project.cache);
+    for environment in doctrees.iter().filter(|name| !name.contains('/')) {
         for folder in output_folders {
-            let site =
-                layout::site_name(project, &environment.file_name().to_string_lossy(), folder);
+            let site = layout::site_name(project, environment, folder);
             Ledger::open(&project.cache, &site, folder, &mut read_digests)?;
         }
     }

@@ -10,20 +10,33 @@ use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use serde::Deserialize;
 use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
 
+use crate::base::error::{IoContext, Result};
 use crate::inputs::Moment;
 
 const BEAT: Duration = Duration::from_millis(50);
 
-#[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Claim {
-    /// The build wrote all of it.
+    /// Sphinx's builder wrote all of it, so it holds nothing that only the user had.
+    Built,
+    /// Other code of the build wrote all of it.
     Made,
     /// It arrived by the build's doing, but may be an older file that was moved there.
     Arrived,
+    /// The user had a file there when the run began.
+    Theirs,
+}
+
+pub fn write(journal: &Path, claim: Claim, paths: &[PathBuf]) -> Result<()> {
+    let lines = paths
+        .iter()
+        .filter_map(|path| serde_json::to_string(&(claim, path, ())).ok());
+    let text: String = lines.map(|line| line + "\n").collect();
+    fs::write(journal, text).doing("write", journal)
 }
 
 /// Lines that a kill has cut short are passed over.

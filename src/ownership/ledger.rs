@@ -1,22 +1,26 @@
 //! All that the builds of one target have made in one folder. It is a file beside the database, so that a cache that is
 //! rebuilt still knows it.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::fs;
 use std::path::{Component, Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
 use super::journal::{self, Claim, Snapshot};
-use super::{Digests, Folder, Mark, Objection, Removal, VERSION_CONTROL, Wanted, marks};
+use super::{
+    Digests, Folder, Mark, Objection, Removal, VERSION_CONTROL, Wanted, marks, upgrade, walk,
+};
 use crate::base::digest::Digest;
 use crate::base::error::{IoContext, Result};
 use crate::base::files;
 use crate::inputs::{Moment, joined};
 
 const PREFIX: &str = "outputs-";
-/// Such a file, from a release that kept no digests, has a path on each line and was written as the build ended.
+/// What a release that kept no digests has in its place.
 const LIST_PREFIX: &str = "journal-";
+/// Where a run removed a file of the user's. A later run, of any target, may put it back.
+const VACATED: &str = "vacated";
 
 /// Every release must read this shape.
 #[derive(Default, Serialize, Deserialize)]
@@ -33,6 +37,8 @@ pub struct Ledger {
     stored: Stored,
     /// What the last run wrote or asked for again.
     claimed: HashSet<PathBuf>,
+    /// What a run made and may not claim, for the caller to tell the user.
+    pub kept: Vec<(Objection, PathBuf)>,
 }
 
 #[derive(Default)]
@@ -62,6 +68,7 @@ impl Ledger {
             file,
             folder: folder.to_owned(),
             claimed: HashSet::new(),
+            kept: Vec::new(),
         };
         ledger.take_in_list(&cache.join(format!("{LIST_PREFIX}{name}")), digests)?;
         ledger.recover(digests)?;
@@ -70,15 +77,14 @@ impl Ledger {
 
     /// Those of every target that was built with this cache.
     pub fn all_in(cache: &Path, digests: Digests<'_>) -> Result<Vec<Self>> {
-        let entries = fs::read_dir(cache).into_iter().flatten().flatten();
-        let files = entries.filter(|it| it.file_name().to_string_lossy().starts_with(PREFIX));
         let mut ledgers = Vec::new();
-        for (stored, file) in files.filter_map(|it| Some((load(&it.path())?, it.path()))) {
+        for (stored, file) in load_all(cache) {
             let mut ledger = Self {
                 folder: joined(cache, &stored.folder),
                 file,
                 stored,
                 claimed: HashSet::new(),
+                kept: Vec::new(),
             };
             ledger.recover(digests)?;
             ledgers.push(ledger);
@@ -106,6 +112,29 @@ impl Ledger {
         Ok(ours.map(|(path, _)| path).collect())
     }
 
+    /// Where the bridge links the user's files that a hook removes.
+    pub fn spares(&self) -> PathBuf {
+        self.file.with_extension("spares")
+    }
+
+    /// A run that was cut short may have held them in memory, to write them again at its end.
+    pub fn put_back_spares(&self) -> Result<()> {
+        let spares = self.spares();
+        for spare in walk(&spares, |_| false).filter(|it| !it.file_type().is_dir()) {
+            let name = spare.path().strip_prefix(&spares).unwrap_or(spare.path());
+            let path = self.folder.join(name);
+            if path.symlink_metadata().is_err() && files::create_parent(&path).is_ok() {
+                fs::rename(spare.path(), &path).doing("put back", &path)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Puts the user's files on record before a run that keeps a journal, so that a kill cannot hide their loss.
+    pub fn note_theirs(&self, paths: &[PathBuf]) -> Result<()> {
+        journal::write(&journal_of(&self.file), Claim::Theirs, paths)
+    }
+
     /// Ends a run, finished or failed, by taking in its journal.
     pub fn end(&mut self, digests: Digests<'_>) -> Result<()> {
         self.take_in_journal(|_| true, digests)
@@ -115,6 +144,7 @@ impl Ledger {
     pub fn end_unwatched(
         &mut self,
         ours: Vec<PathBuf>,
+        theirs: &[PathBuf],
         before: Option<&Snapshot>,
         digests: Digests<'_>,
     ) -> Result<()> {
@@ -123,8 +153,8 @@ impl Ledger {
         let changed = changed.filter(|path| journal::last_change(path) >= began);
         let mut claims: Vec<_> = changed.map(|path| (Claim::Made, path)).collect();
         claims.extend(before.into_iter().flat_map(Snapshot::arrivals));
-        self.take_in(claims, digests);
-        self.save()
+        claims.extend(theirs.iter().map(|path| (Claim::Theirs, path.clone())));
+        self.take_in(claims, digests)
     }
 
     /// Removes what is ours and is neither `wanted` nor from the last run. What is not ours any more is forgotten.
@@ -178,53 +208,65 @@ impl Ledger {
             return Ok(());
         }
         let mut claims = journal::read(&file);
-        claims.retain(|(_, path)| holds(path));
+        claims.retain(|(claim, path)| *claim == Claim::Theirs || holds(path));
         if !claims.is_empty() {
-            self.take_in(claims, digests);
-            self.save()?;
+            self.take_in(claims, digests)?;
         }
         fs::remove_file(&file).doing("remove", &file)
     }
 
     fn take_in_list(&mut self, list: &Path, digests: Digests<'_>) -> Result<()> {
-        let Ok(text) = fs::read(list) else {
+        let Some(ours) = upgrade::made_by_sphinx(list, &self.folder) else {
             return Ok(());
         };
-        let ended = journal::last_change(list);
-        // It also names the user's files that a hook touched, and those are older than the cache.
-        let first_build = journal::birth(&list.with_file_name("lock"));
-        let text = String::from_utf8_lossy(&text);
-        let named = text.lines().flat_map(|line| Path::new(line).ancestors());
-        let paths = named.map(|name| self.folder.join(name));
-        let ours =
-            paths.filter(|path| is_as_of(path, ended) && journal::birth(path) >= first_build);
-        self.take_in(ours.map(|path| (Claim::Made, path)).collect(), digests);
-        self.save()?;
+        self.take_in(
+            ours.into_iter().map(|path| (Claim::Built, path)).collect(),
+            digests,
+        )?;
         fs::remove_file(list).doing("remove", list)
     }
 
-    fn take_in(&mut self, claims: Vec<(Claim, PathBuf)>, digests: Digests<'_>) {
+    /// Only the builder may take the place of a user's file. If one is gone, whatever else the run wrote may hold it.
+    fn take_in(&mut self, claims: Vec<(Claim, PathBuf)>, digests: Digests<'_>) -> Result<()> {
+        let cache = self.file.parent().unwrap_or(&self.file);
         let began = journal::last_change(&self.file);
-        // The last claim to each path counts.
-        let claims: HashMap<_, _> = claims
-            .into_iter()
-            .map(|(claim, path)| (path, claim))
-            .collect();
-        let named: Vec<(String, PathBuf)> = (claims.into_iter())
-            .filter(|(path, claim)| *claim == Claim::Made || journal::birth(path) >= began)
-            .filter_map(|(path, _)| Some((name_below(&self.folder, &path)?, path)))
+        let (mut theirs, mut last_claims) = (HashSet::new(), HashMap::new());
+        for (claim, path) in claims {
+            if claim == Claim::Theirs {
+                theirs.insert(path);
+                continue;
+            }
+            if claim == Claim::Built {
+                theirs.remove(&path);
+            }
+            last_claims.insert(path, claim);
+        }
+        let lost: Vec<_> = theirs.iter().filter(|it| is_absent(it)).cloned().collect();
+        let has_lost = !lost.is_empty();
+        theirs.extend(update_vacated(cache, |vacated| vacated.extend(lost))?);
+        let named: Vec<_> = (last_claims.into_iter())
+            .filter_map(|(path, claim)| Some((name_below(&self.folder, &path)?, path, claim)))
             .collect();
         let now = marks(
-            &Vec::from_iter(named.iter().map(|(_, path)| path.as_path())),
+            &Vec::from_iter(named.iter().map(|it| it.1.as_path())),
             digests,
         );
-        for ((name, path), mark) in named.into_iter().zip(now) {
+        for ((name, path, claim), mark) in named.into_iter().zip(now) {
+            self.stored.made.remove(&name);
+            let is_older = claim == Claim::Arrived && journal::birth(&path) < began;
             match mark {
-                Some(mark) => self.stored.made.insert(name, mark),
-                None => self.stored.made.remove(&name),
-            };
-            self.claimed.insert(path);
+                Some(mark) if !is_older && (claim == Claim::Built || !theirs.contains(&path)) => {
+                    if has_lost && claim != Claim::Built && mark != Mark::Folder {
+                        self.kept.push((Objection::MayBeOnlyCopy, path));
+                    } else {
+                        self.stored.made.insert(name, mark);
+                        self.claimed.insert(path);
+                    }
+                }
+                _ => {}
+            }
         }
+        self.save()
     }
 
     fn save(&self) -> Result<()> {
@@ -232,6 +274,74 @@ impl Ledger {
             serde_json::to_vec(&self.stored).expect("plain data with string keys serializes");
         files::replace(&self.file, &text)
     }
+}
+
+/// The files and links in the folder that no target has made as they are. Those known to be `ours` are not read.
+pub fn users_files(
+    cache: &Path,
+    folder: &Path,
+    ours: &[PathBuf],
+    digests: Digests<'_>,
+) -> Result<Vec<PathBuf>> {
+    update_vacated(cache, |vacated| vacated.retain(|path| is_absent(path)))?;
+    let ours: HashSet<_> = ours.iter().map(PathBuf::as_path).collect();
+    let entries = walk(folder, |path| path == cache);
+    let files = entries.filter(|entry| !entry.file_type().is_dir() && !ours.contains(entry.path()));
+    let mut theirs: HashSet<_> = files.map(walkdir::DirEntry::into_path).collect();
+    if theirs.is_empty() {
+        return Ok(Vec::new());
+    }
+    for (stored, _) in load_all(cache) {
+        let top = joined(cache, &stored.folder);
+        let made = stored
+            .made
+            .iter()
+            .map(|(name, &mark)| (top.join(name), mark));
+        let made: Vec<_> = made.filter(|(path, _)| theirs.contains(path)).collect();
+        let now = marks(
+            &Vec::from_iter(made.iter().map(|it| it.0.as_path())),
+            digests,
+        );
+        for ((path, _), _) in made
+            .iter()
+            .zip(now)
+            .filter(|(made, now)| *now == Some(made.1))
+        {
+            theirs.remove(path);
+        }
+    }
+    Ok(theirs.into_iter().collect())
+}
+
+fn update_vacated(
+    cache: &Path,
+    change: impl FnOnce(&mut BTreeSet<PathBuf>),
+) -> Result<BTreeSet<PathBuf>> {
+    let file = cache.join(VACATED);
+    let text = fs::read_to_string(&file).unwrap_or_default();
+    let mut paths = text
+        .split_terminator('\0')
+        .map(|name| joined(cache, name))
+        .collect();
+    change(&mut paths);
+    let names = paths
+        .iter()
+        .filter_map(|path| pathdiff::diff_paths(path, cache));
+    let new_text: String = names.map(|name| format!("{}\0", name.display())).collect();
+    if new_text != text {
+        files::replace(&file, new_text.as_bytes())?;
+    }
+    Ok(paths)
+}
+
+fn is_absent(path: &Path) -> bool {
+    !path.symlink_metadata().is_ok_and(|it| !it.is_dir())
+}
+
+fn load_all(cache: &Path) -> impl Iterator<Item = (Stored, PathBuf)> {
+    let entries = fs::read_dir(cache).into_iter().flatten().flatten();
+    let files = entries.filter(|it| it.file_name().to_string_lossy().starts_with(PREFIX));
+    files.filter_map(|it| Some((load(&it.path())?, it.path())))
 }
 
 fn load(file: &Path) -> Option<Stored> {

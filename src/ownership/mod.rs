@@ -7,6 +7,7 @@ mod git;
 mod journal;
 mod ledger;
 mod same_file;
+mod upgrade;
 
 use std::collections::HashMap;
 use std::fs::{self, File};
@@ -17,7 +18,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 pub use self::journal::{Heartbeat, Snapshot};
-pub use self::ledger::{Ledger, Removed};
+pub use self::ledger::{Ledger, Removed, users_files};
 pub use self::same_file::Wanted;
 use crate::base::diagnostic::{Diagnostic, Level};
 use crate::base::digest::Digest;
@@ -79,6 +80,8 @@ pub enum Objection {
     BehindLink,
     Tracked,
     UnreadableIndex,
+    /// The run that made it also removed a file of the user's.
+    MayBeOnlyCopy,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -191,7 +194,7 @@ fn remove_entry(path: &Path) -> Result<()> {
     }
 }
 
-/// A note for each reason why files that a build no longer makes were kept.
+/// A note for each reason why files that a build made are not ours.
 pub fn notes(root: &Path, mut kept: Vec<(Objection, PathBuf)>) -> Vec<Diagnostic> {
     kept.sort();
     kept.dedup();
@@ -207,6 +210,10 @@ pub fn notes(root: &Path, mut kept: Vec<(Objection, PathBuf)>) -> Vec<Diagnostic
             Objection::Changed => (format!("something else has changed {it}"), "delete"),
             Objection::BehindLink => (format!("the way to {it} leaves by a link"), "delete"),
             Objection::Tracked => (format!("git tracks {it}"), "`git rm`"),
+            Objection::MayBeOnlyCopy => (
+                format!("a file that may be yours was removed, and may live on only in {it}"),
+                "delete",
+            ),
             Objection::UnreadableIndex => (
                 format!("git may track {it}, and its index cannot be read"),
                 "delete",

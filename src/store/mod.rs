@@ -8,7 +8,7 @@ mod lock;
 
 use std::collections::{HashMap, HashSet};
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 
 use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, params};
 use serde::Serialize;
@@ -33,6 +33,8 @@ const SCHEMA: &str = "
     DELETE FROM version;
 ";
 
+const FORMER_DOCTREES: &str = "former-doctrees";
+
 /// A file in the source folder that we generated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Stub {
@@ -53,6 +55,27 @@ fn version() -> String {
         env!("DOCSBUILD_SOURCES"),
         bridge::bridge_digest()
     )
+}
+
+/// The paths below `doctrees`, as they were before any reset. They name the targets and pages of an older release.
+pub fn former_doctrees(cache: &Path) -> Vec<String> {
+    if let Ok(text) = fs::read_to_string(cache.join(FORMER_DOCTREES)) {
+        return text.lines().map(str::to_owned).collect();
+    }
+    let top = cache.join("doctrees");
+    let entries = walkdir::WalkDir::new(&top)
+        .min_depth(1)
+        .into_iter()
+        .flatten();
+    let name = |path: &Path| {
+        Some(
+            path.strip_prefix(&top)
+                .ok()?
+                .to_str()?
+                .replace(MAIN_SEPARATOR, "/"),
+        )
+    };
+    entries.filter_map(|entry| name(entry.path())).collect()
 }
 
 fn rebuilt(why: &str) -> Diagnostic {
@@ -114,6 +137,11 @@ impl Cache {
     }
 
     fn reset(&self) -> rusqlite::Result<()> {
+        let folder = self.path.parent().unwrap_or(&self.path);
+        let former = former_doctrees(folder);
+        if !former.is_empty() {
+            let _ = files::replace(&folder.join(FORMER_DOCTREES), former.join("\n").as_bytes());
+        }
         // Another version may have kept a secret in these, or in pages of the database that are now free.
         for name in ["doctrees", "code", "facts"] {
             let path = self.path.with_file_name(name);

@@ -7,12 +7,13 @@ outdated. A probe's gate says cheaply that it is not; failing that, asking again
 from __future__ import annotations
 
 import os
+import pickle
 from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 from ..protocol import Json, Request
-from ..trace import channel, places, recorder, routing
+from ..trace import channel, places, recorder, routing, vault
 from ..trace.tracking import Generation
 from ..watch import imports, snapshots
 from . import plan
@@ -113,9 +114,10 @@ def compare(
 def _examine_apart(session: Session, names: list[str], skipped: set[str], since_edit: bool) -> Comparison:
     """In a worker if there can be one. Otherwise here, and `make_way_for` has another process do the reading."""
     request = session.request
+    may_fork = forking.is_allowed(request)  # asked in any case, since it tells the user why not
     if since_edit and _COMPARED in request.demands and (handed_over := _take_over(request, set(names) - skipped)):
         return handed_over
-    if forking.is_allowed(request):
+    if may_fork:
         try:
             return pool.Worker(lambda: examine(names, skipped, since_edit), request).result()
         except pool.WorkerFailed:
@@ -145,7 +147,7 @@ def make_way_for(session: Session, documents: Iterable[str]) -> None:
     if ahead.comparison:
         with suppress(OSError):
             with routing.paused(), open(_handover_file(session.request), "wb") as file:
-                file.write(ahead.comparison)
+                pickle.dump(vault.Concealed(ahead.comparison), file)
             channel.start_again(_COMPARED, reason)
     channel.start_again("read_serially" if session.clean_because else "read_all", reason)
 
@@ -158,9 +160,9 @@ def _take_over(request: Request, wanted: set[str]) -> Comparison | None:
     """It serves once: after another new start, the objects are compared again."""
     with suppress(OSError), routing.paused():
         with open(_handover_file(request), "rb") as file:
-            packed = file.read()
+            concealed = file.read()
         os.remove(_handover_file(request))
-        findings: tuple[Comparison, set[str]] = handover.unpack(packed)
+        findings: tuple[Comparison, set[str]] = handover.unpack(pickle.loads(concealed))
         comparison, examined = findings
         unexamined = (name for name in wanted - examined if recorder.state(recorder.READ, name).get("probes"))
         comparison.outdated.update(dict.fromkeys(unexamined, "its objects were not compared"))

@@ -6,7 +6,6 @@ import os
 import re
 import sys
 from contextlib import suppress
-from enum import Enum
 from typing import NamedTuple
 
 from . import routing
@@ -21,14 +20,8 @@ _unwatched_stat = os.stat
 is_available = sys.platform == "linux" and os.path.isdir(f"/proc/{os.getpid()}/task")
 
 
-class Wait(Enum):
-    FOR_A_THREAD = "only another thread of its process can wake it"
-    FOR_A_THREAD_OR_TIMEOUT = "the same, but it gives up at some time"
-    OTHER = "it runs, sleeps, or waits for something outside its process"
-
-
 class Thread(NamedTuple):
-    wait: Wait
+    awaits_a_thread: bool  # with no timeout, and only another of its process can wake it
     switches: int  # grows whenever it has run
 
 
@@ -59,26 +52,22 @@ def threads_of(process: int) -> list[int]:
 def thread(process: int, number: int) -> Thread:
     folder = f"/proc/{process}/task/{number}"
     call, status = _read(f"{folder}/syscall").split(), _read(f"{folder}/status")
-    wait = Wait.OTHER
+    waits = False
     if len(call) > 4 and call[0] == _FUTEX and "State:\tS" in status:
         operation, timeout = int(call[2], 16), int(call[4], 16)
-        if operation & _FUTEX_PRIVATE and operation & _FUTEX_COMMAND in _FUTEX_WAITS:
-            wait = Wait.FOR_A_THREAD_OR_TIMEOUT if timeout else Wait.FOR_A_THREAD
-    return Thread(wait, sum(map(int, re.findall(r"ctxt_switches:\s*(\d+)", status))))
-
-
-def _statistics(process: int | str) -> list[str]:
-    """The fields after the name, which may hold anything."""
-    return _read(f"/proc/{process}/stat").rpartition(")")[2].split()
+        waits = bool(operation & _FUTEX_PRIVATE) and operation & _FUTEX_COMMAND in _FUTEX_WAITS and not timeout
+    return Thread(waits, sum(map(int, re.findall(r"ctxt_switches:\s*(\d+)", status))))
 
 
 def processor_seconds(process: int) -> float:
-    """With those of the children that it has waited for."""
-    return sum(map(int, _statistics(process)[11:15])) / os.sysconf("SC_CLK_TCK")
-
-
-def has_children(process: int) -> bool:
-    return any(_statistics(name)[1:2] == [str(process)] for name in _list("/proc") if name.isdigit())
+    """With those of all its descendants, living or waited for."""
+    # The fields after the name, which may hold anything.
+    fields = {it: _read(f"/proc/{it}/stat").rpartition(")")[2].split() for it in _list("/proc") if it.isdigit()}
+    family = [str(process)]
+    for member in family:
+        family += [it for it in fields if fields[it][1:2] == [member] and it not in family]
+    ticks = sum(int(field) for member in family for field in fields.get(member, [])[11:15])
+    return ticks / os.sysconf("SC_CLK_TCK") if ticks else 0
 
 
 def files_being_written(process: int) -> set[str]:

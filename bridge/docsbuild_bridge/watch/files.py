@@ -168,6 +168,7 @@ def _opened(name: Any, _mode: Any, flags: int) -> None:
         return
     frame = sys._getframe(2)
     if not flags & _WRITING:
+        outputs.opened.add(path)
         used("file", path, frame)
         return
     # `tempfile` opens the folder, and has its own opener make a file in it.
@@ -202,9 +203,9 @@ def _renamed(old: Any, new: Any, *_folders: Any) -> None:
             if os.path.isdir(path) and not os.path.islink(path):
                 _made_folder(moved)
             else:
-                how = outputs.MADE if outputs.is_left_over(path) else outputs.claimed.get(path, outputs.ARRIVED)
-                wrote(moved, replaces=how == outputs.MADE, how=how)
-    outputs.before_removal(source)
+                is_made = outputs.is_ours(path) and outputs.claimed.get(path) != outputs.ARRIVED
+                wrote(moved, replaces=is_made, how=outputs.MADE if is_made else outputs.ARRIVED)
+        outputs.before_removal(source, moves=True)
 
 
 def _linked(_source: Any, name: Any, *_folders: Any) -> None:
@@ -234,7 +235,8 @@ def _removed(name: Any, folder: int | None = None) -> None:
     path = _absolute(name) if folder in (None, -1) else None
     if not path:
         return
-    outputs.before_removal(path)
+    with routing.paused():
+        outputs.before_removal(path)
     if not in_output(path) and not places.is_below(path, _Folders.cache):
         touched.add(path)
         unseen_work.add("write")

@@ -15,23 +15,24 @@ from types import FrameType
 from ..protocol import Request
 from ..trace import places, recorder, routing
 
+BUILT = "built"  # by the builder itself
 MADE = "made"
 ARRIVED = "arrived"  # by a move or from another process, so it may be an older file
 
 claimed: dict[str, str] = {}  # with how each came about
 _ours: set[str] = set()  # of earlier builds, and neither removed nor claimed in this one
-_vacated: set[str] = set()  # where a file of the user's was, so that what takes its place may hold the same
+opened: set[str] = set()  # for reading
 _journals: list[tuple[str, str, int]] = []  # folder, file, descriptor
 _main_process = os.getpid()
 
 
 class _Build:
-    cache = "\0"
+    cache = out = "\0"
     ours_as_of = 0
 
 
 def begin(request: Request) -> None:
-    _Build.cache, _Build.ours_as_of = request.cache, request.owned["as_of"]
+    _Build.cache, _Build.out, _Build.ours_as_of = request.cache, request.out_dir, request.owned["as_of"]
     _ours.update(request.owned["paths"])
     for journal in request.journals:
         descriptor = os.open(
@@ -64,7 +65,7 @@ def is_left_over(path: str) -> bool:
 
 def claim(path: str, how: str = MADE) -> None:
     descriptor = _journal_for(path)
-    if descriptor is not None and path not in _vacated and (path not in claimed or how == ARRIVED):
+    if descriptor is not None and (path not in claimed or how not in (MADE, claimed[path])):
         claimed[path] = how
         _ours.discard(path)
         task = None if os.getpid() == _main_process else recorder.current().id
@@ -73,19 +74,33 @@ def claim(path: str, how: str = MADE) -> None:
 
 def before_change(path: str, *, replaces: bool = False, how: str = MADE) -> None:
     """A file that was there stays its owner's, unless the builder itself `replaces` all of it, as sphinx-build does."""
-    if (path in claimed and how == MADE) or _journal_for(path) is None:
+    if (claimed.get(path) == BUILT and how == MADE) or _journal_for(path) is None:
         return
-    if is_ours(path) or not os.path.lexists(path):
-        claim(path, how)
-    elif replaces and is_builders_doing() and not os.path.islink(path):
-        _vacated.discard(path)
+    is_new = not os.path.lexists(path)
+    if how == MADE and (is_new or (replaces and not os.path.islink(path))) and is_builders_doing():
+        claim(path, BUILT)
+    elif is_new or is_ours(path):
         claim(path, how)
 
 
-def before_removal(path: str) -> None:
-    if _journal_for(path) is not None:
-        with routing.paused():
-            _vacated.update(it for it in [path, *below(path)] if os.path.lexists(it) and not is_ours(it))
+def before_removal(top: str, *, moves: bool = False) -> None:
+    """Looks after the user's files among these. The driver misses those of the output by itself."""
+    for path in [top, *below(top)]:
+        in_output = bool(_journals) and _journals[0][0] == _Build.out and places.is_below(path, _Build.out)
+        matters = not moves if in_output else moves or path in opened
+        if not matters or places.is_below(path, _Build.cache) or is_ours(path):
+            continue
+        with suppress(OSError, NotImplementedError):
+            found = os.lstat(path)
+            if stat.S_ISDIR(found.st_mode) or found.st_ctime_ns > _Build.ours_as_of:
+                continue
+            if in_output:
+                spare = os.path.splitext(_journals[0][1])[0] + ".spares" + path[len(_Build.out) :]
+                os.makedirs(os.path.dirname(spare), exist_ok=True)
+                os.link(path, spare, follow_symlinks=False)
+            else:
+                for _, _, descriptor in _journals:
+                    os.write(descriptor, json.dumps(["theirs", path, None]).encode() + b"\n")
 
 
 def is_builders_doing() -> bool:
@@ -118,6 +133,15 @@ def remove(paths: Iterable[str]) -> None:
                 with suppress(OSError):
                     (os.rmdir if stat.S_ISDIR(os.lstat(path).st_mode) else os.remove)(path)
                     _ours.discard(path)
+
+
+def discard(paths: Iterable[str]) -> None:
+    """Removes those that this build or a fork of it began to write."""
+    list(claimed_by_forks())
+    for path in paths:
+        if claimed.get(path, ARRIVED) != ARRIVED:
+            with suppress(OSError), routing.paused():
+                os.remove(path)
 
 
 def make_way(path: str, *, for_folder: bool) -> None:

@@ -19,7 +19,7 @@ _EXECUTORS = "concurrent.futures.thread"
 
 _starters: dict[int, str] = {}  # by the system's id of the thread
 _thread_count = [1]
-_submitted: set[tuple[int, Any]] = set()  # unfinished futures, each with the process that asked for it
+when_stranded: dict[int, Callable[[], None]] = {}  # what a worker does on giving work to threads that it lacks
 
 
 class _Errand(threading.local):
@@ -100,9 +100,8 @@ def _follow_submissions(executor: Any) -> None:
         if type(self) is executor:
             work = functools.partial(_run_for, _errand.task or recorder.current(), work)
         future = submit(self, work, *args, **kwargs)
-        entry = os.getpid(), future
-        _submitted.add(entry)
-        future.add_done_callback(lambda _: _submitted.discard(entry))
+        if (give_up := when_stranded.get(os.getpid())) and not all(it.is_alive() for it in self._threads.copy()):
+            give_up()
         return future
 
     executor.submit = submit_watched
@@ -119,11 +118,6 @@ def credit_outputs(arguments: Iterable[object]) -> None:
     if task and task.phase in (recorder.READ, recorder.WRITE):
         paths = (os.path.abspath(os.fsdecode(it)) for it in arguments if isinstance(it, (str, bytes, os.PathLike)))
         task.outputs.update(recorder.current().outputs.intersection(paths))
-
-
-def has_stranded_tasks() -> bool:
-    """In a worker whose own threads have ended: whether an executor counted on a thread that the fork left behind."""
-    return any(process == os.getpid() for process, _ in _submitted.copy())
 
 
 def finish() -> None:

@@ -32,6 +32,7 @@ def is_allowed(request: Request) -> bool:
         alive = threads.starters()
         reason = next((_reason(starters) for starters in remembered if alive.issuperset(starters)), None)
     if reason:
+        request.demands[_ONE_PROCESS] = reason  # so that the note holds for the whole build, should the thread end
         _tell(reason)
         return False
     return procfs.is_available or not threads.starters()
@@ -55,9 +56,10 @@ def fork() -> int:
 
 def give_up(request: Request, starters: set[str]) -> NoReturn:
     """A worker got stuck without the threads of these. Has the build done again with no worker."""
-    memory = {"packages": _packages(), "starters": [*_remembered(request.cache), sorted(starters)]}
-    with suppress(OSError), routing.paused(), open(_memory_file(request.cache), "w", encoding="utf-8") as file:
-        json.dump(memory, file)
+    if starters:  # otherwise a page may only have been slow, and nothing would ever show the cause to be gone
+        memory = {"packages": _packages(), "starters": [*_remembered(request.cache), sorted(starters)]}
+        with suppress(OSError), routing.paused(), open(_memory_file(request.cache), "w", encoding="utf-8") as file:
+            json.dump(memory, file)
     channel.start_again(_ONE_PROCESS, _reason(sorted(starters)))
 
 

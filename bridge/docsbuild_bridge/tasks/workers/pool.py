@@ -8,12 +8,11 @@ import signal
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from typing import IO, Any, Generic, TypeVar
 
 from ...protocol import Request
 from ...trace import channel, procfs, routing
-from ...watch import files, threads
+from ...watch import outputs, threads
 from . import forking, handover, watchdog
 
 T = TypeVar("T")
@@ -62,6 +61,7 @@ class Worker(Generic[T]):
 
     def _serve(self, work: Callable[[], T]) -> None:
         status = 1
+        threads.when_stranded[os.getpid()] = _leave_stranded
         try:
             for give, _ in companions:
                 give()
@@ -90,14 +90,11 @@ class Worker(Generic[T]):
                 channel.send("workers", _running)
 
     def _kill(self) -> None:
-        half_written = procfs.files_being_written(self.pid) - procfs.files_being_written(os.getpid())
+        half_written = _half_written(self.pid, os.getpid())
         self.is_stuck = True
         os.kill(self.pid, signal.SIGKILL)
         self._reap()
-        # An extension that makes a file only if it is missing would take these for finished.
-        for path in filter(files.in_output, half_written):
-            with suppress(OSError), routing.paused():
-                os.remove(path)
+        outputs.discard(half_written)
 
     def wait(self) -> None:
         while self.is_running():
@@ -121,6 +118,16 @@ class Worker(Generic[T]):
         for (_, take), given in zip(companions, gathered):
             take(given)
         return result
+
+
+def _half_written(worker: int, parent: int) -> set[str]:
+    """An extension that makes a file only if it is missing would take these for finished."""
+    return procfs.files_being_written(worker) - procfs.files_being_written(parent)
+
+
+def _leave_stranded() -> None:
+    outputs.discard(_half_written(os.getpid(), os.getppid()))
+    os._exit(_LACKED_A_THREAD)
 
 
 def _becomes_readable(pipe: int) -> bool:
@@ -147,7 +154,8 @@ def share_out(
                 os.write(report, position.to_bytes(_TICKET, "little"))
                 yield names[position]
         os.close(report)
-        _finish_threads()
+        if not threads.finish_soon():  # what the pages left to threads is part of the work
+            raise WorkerFailed
 
     workers = [Worker(lambda: work(my_names()), request) for _ in range(count)]
     os.close(report)
@@ -170,11 +178,3 @@ def share_out(
     for worker in workers:
         worker.give_up_if_stuck()
     return [worker.result() for worker in workers]
-
-
-def _finish_threads() -> None:
-    """What the pages left to threads is part of a worker's work."""
-    if not threads.finish_soon():
-        raise WorkerFailed
-    if threads.has_stranded_tasks():
-        os._exit(_LACKED_A_THREAD)

@@ -8,11 +8,10 @@ from __future__ import annotations
 import time
 
 from ...trace import procfs
-from ...trace.procfs import Wait
 
 LOOK_EVERY = 0.1
 _LOOKS_AT_A_DEADLOCK = 5
-# A worker that polls for a missing thread, or awaits it on a pipe, looks just like one that sleeps.
+# A worker that polls a missing thread, or awaits it on a pipe or with a timeout, looks just like one that sleeps.
 _IDLE_SECONDS = 45
 _IDLE_SHARE = 0.05
 _SECONDS_WITHOUT_PROCFS = 120
@@ -40,22 +39,17 @@ class Watchdog:
         """Every thread waits for another, and none has run for several looks."""
         before = self.threads
         self.threads = {number: procfs.thread(self.process, number) for number in procfs.threads_of(self.process)}
-        # A timeout would end the wait with an error that a build in one process does not have.
-        may_time_out = (self.process, Wait.FOR_A_THREAD_OR_TIMEOUT) if self.lacks_threads else None
-        all_wait = all(
-            it.wait is Wait.FOR_A_THREAD or (number, it.wait) == may_time_out for number, it in self.threads.items()
-        )
+        all_wait = all(it.awaits_a_thread for it in self.threads.values())
         self.looks_alike = self.looks_alike + 1 if before and all_wait and self.threads == before else 0
         return self.looks_alike >= _LOOKS_AT_A_DEADLOCK
 
     def _has_long_been_idle(self, now: float) -> bool:
         if procfs.is_available and not self.lacks_threads:
             return False
-        used = procfs.processor_seconds(self.process)
-        since, used_before = self.quiet_since = self.quiet_since or (now, used)
+        since, used_before = self.quiet_since = self.quiet_since or (now, procfs.processor_seconds(self.process))
         if not procfs.is_available:
             return now - since > _SECONDS_WITHOUT_PROCFS
         if now - since < _IDLE_SECONDS:
             return False
         self.quiet_since = None
-        return used - used_before < _IDLE_SHARE * _IDLE_SECONDS and not procfs.has_children(self.process)
+        return procfs.processor_seconds(self.process) - used_before < _IDLE_SHARE * _IDLE_SECONDS
