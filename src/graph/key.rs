@@ -129,7 +129,7 @@ impl fmt::Display for Change {
             Key::Entry { table, name } => match &**table {
                 "config" | "early config" => write!(out, "the setting `{name}` {happened}"),
                 "set-up" | "early set-up" | "project" | "site" => write!(out, "{name} {happened}"),
-                "titles" | "longtitles" => write!(out, "the title of {name} {happened}"),
+                "titles" | "longtitles" | "collapsed tocs" => write!(out, "the title of {name} {happened}"),
                 "tocs" => write!(out, "the contents of {name} changed"),
                 "top tocs" => write!(out, "the title or a toctree of {name} changed"),
                 "relations" | "parents" => {
