@@ -6,7 +6,8 @@ import pytest
 from harness import load_cases
 
 BASE = load_cases("edits")["base"]
-CASES = load_cases("edits")["case"] + load_cases("more_edits")["case"]
+TABLES = [load_cases(name) for name in ("edits", "more_edits", "lookup_edits", "everyday")]
+CASES = [case | {"base": table.get("base", BASE)} for table in TABLES for case in table["case"]]
 
 
 def edited(files, step):
@@ -32,17 +33,21 @@ def apply(project, step, changed):
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 @pytest.mark.sphinxes_take_turns
 def test_an_edit_gives_a_clean_build(project, case):
-    files = BASE | case.get("setup", {})
+    files = case["base"] | case.get("setup", {})
     files |= {name: files[name] + more for name, more in case.get("append", {}).items()}
     env, args = {}, []
-    project.create(files).build()
+    build = project.create(files).build()
     for number, step in enumerate(case["step"], 1):
         changed = edited(files, step)
         files = {name: text for name, text in (files | changed).items() if name not in step.get("delete", [])}
         env, args = env | step.get("env", {}), step.get("args", args)
         apply(project, step, changed)
-        build = project.build("html", "-v", *args, env=env)
+        earlier, build = build.site.files, project.build("html", "-v", *args, env=env)
+        differing = [
+            name for name, it in build.site.files.items() if name.endswith(".html") and earlier.get(name) != it
+        ]
+        work = build.summary | {"needless": build.summary["written"] - len(differing)}
         context = f"step {number}\n{build.stderr}"
         assert build.site.differences(project.clean_build(files, *args, env=env)) == [], context
-        assert [key for key, most in step.get("at_most", {}).items() if build.summary[key] > most] == [], context
-        assert [key for key, least in step.get("at_least", {}).items() if build.summary[key] < least] == [], context
+        assert [key for key, most in step.get("at_most", {}).items() if work[key] > most] == [], context
+        assert [key for key, least in step.get("at_least", {}).items() if work[key] < least] == [], context

@@ -14,7 +14,7 @@ from sphinx.environment import BuildEnvironment
 from ..compat import listeners
 from ..trace import fingerprint, lookups, places, recorder
 from ..trace.places import Owner
-from ..watch import hooks, imports, onlookers, read_order
+from ..watch import hooks, imports
 from .session import Session
 
 INVENTORIES = "inventories"
@@ -48,8 +48,6 @@ class MarkupUse:
                 task.inputs.add(("today", None))
             if key in self.digests:
                 task.looked_up.add(("markup", key))
-            if isinstance(found[0], type):
-                read_order.note_directive(found[0])
             if places.owner_of(found[0]) in (Owner.PROJECT, Owner.INSTALLED):
                 imports.catch_up()
                 _note_provider(places.package_of(found[0]))
@@ -57,10 +55,8 @@ class MarkupUse:
 
     def _looked_up_in_domain(self, look_up: Any, domain: Domain, name: str) -> Any:
         found = look_up(domain, name)
-        if isinstance(found, type):
-            read_order.note_directive(found)
-            if places.owner_of(type(domain)) in (Owner.PROJECT, Owner.INSTALLED):
-                _note_provider(places.package_of(type(domain)))
+        if found and places.owner_of(type(domain)) in (Owner.PROJECT, Owner.INSTALLED):
+            _note_provider(places.package_of(type(domain)))
         return found
 
 
@@ -85,7 +81,6 @@ def _note_provider(name: str) -> None:
 
 
 def _note_other_doctree(get: Any, env: BuildEnvironment, docname: str) -> Any:
-    onlookers.note(docname)
     if recorder.current().phase == recorder.READ and docname not in env.all_docs:
         # A clean build has not made its file yet, so the last build's must not be found.
         path = os.path.join(env.doctreedir, f"{docname}.doctree")

@@ -45,9 +45,9 @@ class Pages:
         session.after_reading.append(self._watch_tables)
 
     def _watch_tables(self) -> None:
+        tables.follow_pages(self.env)
         views.offer(self.env)
         views.watch_documents(self.env)
-        tables.install(self.env)
 
     def _compare_tables(self) -> None:
         tables.watch_attribute(self.builder, "relations", "relations")

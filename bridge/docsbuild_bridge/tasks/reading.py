@@ -10,7 +10,7 @@ from typing import Any
 
 from ..compat import foreign_state, listeners
 from ..trace import channel, digests, fingerprint, places, recorder, routing
-from ..watch import config, files, hooks, imports, read_order, views
+from ..watch import config, files, hooks, imports, read_order, tables, views
 from ..watch.holdings import Holdings
 from . import deciding, plan, probes
 from .bystanders import Bystanders
@@ -74,6 +74,7 @@ class Reading:
             self._purge([*names, *self.removed])
         elif names:
             env.clear_doc(names[0])  # there is nothing to clear, but some domains make their tables here
+        tables.install(env)
         workers = 1 if in_own_order else self._workers(len(names))
         self._read_batch(names, workers)
         if late := self._take_back(self.bystanders.late()):
@@ -158,15 +159,12 @@ class Reading:
         with_imports = sorted(
             (name, made) for name, state in recorder.states(recorder.READ).items() if (made := probes.imports_of(state))
         )
-        with read_order.watched(self.env):
-            for number, name in enumerate(names):
-                channel.progress("Reading", number, total, name)
-                imports.skip(
-                    [each for other, made in with_imports if self.imported_up_to < other < name for each in made]
-                )
-                self.imported_up_to = name
-                self._read(name)
-                self.holdings.glance()
+        for number, name in enumerate(names):
+            channel.progress("Reading", number, total, name)
+            imports.skip([each for other, made in with_imports if self.imported_up_to < other < name for each in made])
+            self.imported_up_to = name
+            self._read(name)
+            self.holdings.glance()
 
     def _read(self, name: str) -> None:
         env, session = self.env, self.session

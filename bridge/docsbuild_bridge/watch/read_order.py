@@ -1,6 +1,6 @@
-"""What each document lays claim to. Where two claim the same, the outcome depends on the order of reading.
+"""Which documents depend on the order of reading: those that claim one name, or look at what another has put there.
 
-Such documents are only ever read together, in a clean build's order.
+Such a group is only ever read together, in a clean build's order.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from sphinx.environment import BuildEnvironment
 from ..compat import foreign_state
 from ..protocol import Json
 from ..trace import recorder
-from . import onlookers
+from . import tables
 
 _NAME_TABLES = {
     "py": ("objects", "modules"),
@@ -28,10 +28,11 @@ _NAME_TABLES = {
     "math": ("objects",),
     "citation": ("citations",),
 }
-# These keep one tree of symbols, which each declaration changes in place.
-_TREE_DOMAINS = ("sphinx.domains.cpp", "sphinx.domains.c.")
-
-_asked: set[int] = set()
+_CLAIMED = frozenset(f"{domain}:{name}" for domain, names in _NAME_TABLES.items() for name in names)
+# Each declaration changes one of these trees in place.
+_SYMBOLS = ("c:root_symbol", "cpp:root_symbol")
+# Sphinx looks into these to add to them. Only the names of images depend on the order, and those have their own rule.
+_ONLY_ADDED_TO = ("images", "dlfiles", "glob_toctrees", "numbered_toctrees")
 
 
 def _code(*parts: object) -> int:
@@ -40,48 +41,25 @@ def _code(*parts: object) -> int:
     return zlib.crc32(data) << 16 | zlib.adler32(data) & 0xFFFF
 
 
-class _Table(dict[Any, Any]):
-    """A domain tests for a name before it takes it, and may then give way without a trace."""
-
-    label = ""
-
-    def __contains__(self, key: object) -> bool:
-        _asked.add(_code(self.label, key))
-        return super().__contains__(key)
-
-    def __setitem__(self, key: Any, value: Any) -> None:
-        _asked.add(_code(self.label, key))
-        super().__setitem__(key, value)
-
-
-def _tables(env: BuildEnvironment) -> Iterator[tuple[dict[str, Any], str, str]]:
-    for domain, names in _NAME_TABLES.items():
-        for name in names if domain in env.domaindata else ():
-            yield env.domaindata[domain], name, f"{domain}:{name}"
-
-
-@contextmanager
-def watched(env: BuildEnvironment) -> Iterator[None]:
-    for data, name, label in _tables(env):
-        data[name] = _Table(data.get(name, {}))
-        data[name].label = label
-    try:
-        with onlookers.watched(env):
-            yield
-    finally:
-        for data, name, _ in _tables(env):
-            data[name] = dict(data[name])
-
-
 @contextmanager
 def recorded(env: BuildEnvironment, task: recorder.Task) -> Iterator[None]:
-    _asked.clear()
+    tables.looked_up_in_reading.clear()
+    tables.changed_in_reading.clear()
     before = foreign_state.sizes(env)
     yield
+    looks = [key for key in tables.looked_up_in_reading if _is_followed(key[0])]
+    changes = [key for key in tables.changed_in_reading if _is_followed(key[0])]
+    # A domain tests for a name before it takes it, and may then give way without a trace.
+    claims = {_code(table, name) for table, name in (*looks, *changes) if table in _CLAIMED and name is not None}
+    looks = [(table, name) for table, name in looks if name is None or (table not in _CLAIMED and name != task.key)]
+    scans = {table for table, name in looks if name is None or ":" in table} | tables.held_elsewhere
+    others = {name for table, name in looks if name and table not in scans}
+    used = {"scans": scans, "looks_at": others, "fills": {table for table, _ in changes}}
+    task.state.update((what, sorted(names)) for what, names in used.items() if names)
     held = foreign_state.of(env)
     grown = [name for name, size in foreign_state.sizes(env).items() if size != before.get(name, 0)]
     shared = [name for name in grown if not foreign_state.is_by_document(held[name], env.found_docs)]
-    task.state["claims"] = sorted(_asked.union(map(_code, shared)))
+    task.state["claims"] = sorted(claims.union(map(_code, shared)))
     if shared:
         task.state["adds_to"] = shared
     # Images share one folder, where the second of a name is renamed.
@@ -90,13 +68,14 @@ def recorded(env: BuildEnvironment, task: recorder.Task) -> Iterator[None]:
         task.state["images"] = [[name, path] for path, unique in images for name in {os.path.basename(path), unique}]
 
 
-def note_directive(directive: type) -> None:
-    if any(f"{base.__module__}.".startswith(_TREE_DOMAINS) for base in directive.__mro__):
-        _asked.add(_code("symbols"))
+def _is_followed(table: str) -> bool:
+    """What an extension keeps is compared by `foreign_state` instead."""
+    domain, is_of_a_domain, _ = table.partition(":")
+    return domain in foreign_state.KNOWN_DOMAINS if is_of_a_domain else table not in _ONLY_ADDED_TO
 
 
 def declares_symbols(state: Json) -> bool:
-    return _code("symbols") in state.get("claims", ())
+    return any(table in _SYMBOLS for table in state.get("scans", ()))
 
 
 def groups() -> list[set[str]]:
@@ -130,9 +109,14 @@ def _shared_roles(states: dict[str, Json]) -> Iterator[frozenset[str]]:
 
 
 def _looks(states: dict[str, Json]) -> Iterator[frozenset[str]]:
+    """A clean build shows a document only what the earlier ones have put into a table."""
     for name, state in states.items():
         if others := state.get("looks_at"):
-            yield frozenset(states if onlookers.EVERY_DOCUMENT in others else {name, *(states.keys() & others)})
+            yield frozenset({name, *(states.keys() & others)})
+    for table in {table for state in states.values() for table in state.get("scans", ())}:
+        users = (name for name, it in states.items() if table in it.get("scans", ()) or table in it.get("fills", ()))
+        # Sphinx fills some of the environment's tables by a mere look.
+        yield frozenset(users if ":" in table else states)
 
 
 def with_rivals(documents: Iterable[str], contests: list[set[str]]) -> dict[str, str]:
@@ -159,13 +143,18 @@ def restore_order(env: BuildEnvironment) -> None:
     first: dict[int, str] = {}
     for document, state in sorted(recorder.states(recorder.READ).items(), reverse=True):
         first.update(dict.fromkeys(state.get("claims", ()), document))
-    for data, name, label in _tables(env):
-        table = data.get(name, {})
-        claimed = (key for key, value in table.items() if value[0] in env.all_docs)
-        ranks = {key: first.get(_code(label, key), "\uffff") for key in claimed}
-        _sort(table, {**dict.fromkeys(table, ""), **ranks}.get)
-    tables = [*vars(env).values(), *(table for data in env.domaindata.values() for table in data.values())]
-    for table in tables:
+    for domain, names in _NAME_TABLES.items():
+        for name in names:
+            table = env.domaindata.get(domain, {}).get(name, {})
+            claimed = (key for key, value in table.items() if value[0] in env.all_docs)
+            ranks = {key: first.get(_code(f"{domain}:{name}", tables.name_of(key)), "\uffff") for key in claimed}
+            _sort(table, {**dict.fromkeys(table, ""), **ranks}.get)
+    changes = env.domaindata["changeset"].get("changes", {})
+    for version, notes in list(changes.items()):
+        notes.sort(key=lambda note: note.docname) if notes else changes.pop(version)
+    _sort(changes, lambda version: (changes[version][0].docname, changes[version][0].lineno or 0))
+    held = [*vars(env).values(), *(table for data in env.domaindata.values() for table in data.values())]
+    for table in held:
         if isinstance(table, dict) and len(table) > 1 and foreign_state.is_by_document(table, env.found_docs):
             _sort(table, str)
 

@@ -1,6 +1,7 @@
-"""Has the environment's tables note what is looked up in them, misses too, once the documents are read.
+"""Has the environment's tables note what is looked up in them, misses too.
 
-To go through a table, or to touch what an extension keeps, is to depend on all of it.
+To go through a table, or to touch what an extension keeps, is to depend on all of it. While documents are read, that
+tells `read_order` which of them belong together. Afterwards it goes into the traces of the pages.
 """
 
 from __future__ import annotations
@@ -29,14 +30,25 @@ _OF_ENVIRONMENT = (
 # These keep nothing that they look up for one page for another.
 _FORGETFUL_PACKAGES = ("jinja2", "myst_parser")
 
+_ONLY_CHANGING = ("__setitem__", "__delitem__", "update")
+_CHANGING = (*_ONLY_CHANGING, "setdefault", "pop")
+
 muted: set[str] = set()  # tables whose present user says for itself what it depends on
+# What the present document has looked up, and what it has changed.
+looked_up_in_reading: set[recorder.Lookup] = set()
+changed_in_reading: set[recorder.Lookup] = set()
+held_elsewhere: set[str] = set()  # tables that someone looks into where we cannot see
+_are_pages_followed: list[None] = []
 _is_complete: list[None] = []
 _task_frames: list[FrameType] = []
 
 
-def note(table: str, name: str | None = None) -> None:
+def note(table: str, name: str | None = None, *, looks: bool = True, changes: bool = False) -> None:
     task, key = recorder.current(), (table, name)
-    if table in muted or "*" in muted or task.phase == recorder.FINISHED:
+    if task.phase == recorder.READ:
+        (changed_in_reading if changes else looked_up_in_reading).add(key)
+        return
+    if not (looks and _are_pages_followed) or table in muted or "*" in muted or task.phase == recorder.FINISHED:
         return
     shared = recorder.extend(recorder.RENDER).looked_up
     if key in shared:
@@ -104,6 +116,7 @@ def muting(*tables: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
 def complete() -> None:
     """The tables are as the pages will find them."""
     _is_complete.append(None)
+    recorder.extend(recorder.RENDER).looked_up.update((table, None) for table in held_elsewhere)
     for key in recorder.extend(recorder.RENDER).looked_up:
         lookups.value(key)
 
@@ -129,24 +142,24 @@ def _as_plain_data(value: object) -> object:
 _encode = json.JSONEncoder(default=_as_plain_data, ensure_ascii=False).encode
 
 
-def _name_of(key: object) -> str:
+def name_of(key: object) -> str:
     return key if isinstance(key, str) else _encode(key)
 
 
 def offer(table: str, content: Callable[[], Any]) -> None:
-    """`content` gives a mapping, or any other value that only counts as a whole."""
+    """`content` gives a mapping, or any other value that only counts as a whole. A later offer replaces this one."""
 
     @functools.cache
     def entries() -> Mapping[str, Any]:
         found = content()
-        return {_name_of(key): it for key, it in dict.items(found)} if isinstance(found, dict) else {}
+        return {name_of(key): it for key, it in dict.items(found)} if isinstance(found, dict) else {}
 
     def digest_of(name: str | None) -> str | None:
         if name is None:
             return digest(entries() or content())
         return digest([entries()[name]]) if entries().get(name, {}) != {} else None
 
-    lookups.digesters.setdefault(table, muting("*")(digest_of))
+    lookups.digesters[table] = muting("*")(digest_of)
 
 
 class _Watched:
@@ -177,31 +190,34 @@ def _itself(value: object) -> object:
 @functools.cache
 def _watched_kind(kind: Any) -> Any:
     def noting(name: str, by_key: bool) -> Callable[..., Any]:
-        method = getattr(kind, name)
+        method, looks, changes = getattr(kind, name), name not in _ONLY_CHANGING, name in _CHANGING
 
-        def look(table: _Watched, *args: Any) -> Any:
-            note(table._docsbuild_table, _name_of(args[0]) if by_key else None)
-            return method(table, *args)
+        def look(table: _Watched, *args: Any, **kwargs: Any) -> Any:
+            note(table._docsbuild_table, name_of(args[0]) if by_key else None, looks=looks, changes=changes)
+            return method(table, *args, **kwargs)
 
         return look
 
-    methods = {name: noting(name, True) for name in ("__getitem__", "__contains__", "get", "setdefault", "pop")}
-    whole = ("__iter__", "__reversed__", "__len__", "__eq__", "__or__", "__repr__", "keys", "values", "items")
-    methods.update((name, noting(name, False)) for name in whole)
+    by_key = ("__getitem__", "__contains__", "get", "setdefault", "pop", "__setitem__", "__delitem__")
+    whole = ("__iter__", "__reversed__", "__len__", "__eq__", "__or__", "__repr__", "keys", "values", "items", "update")
+    methods = {name: noting(name, name in by_key) for name in (*by_key, *whole)}
     return type(kind.__name__, (_Watched, kind), methods)
 
 
 def _watch(holder: dict[str, Any], name: str, table: str) -> Any:
     """Gives what the holder has under the name, after putting a watched table in the place of a plain one."""
-    kind = type(dict.__getitem__(holder, name))
+    kind: Any = type(dict.__getitem__(holder, name))
+    if issubclass(kind, _Watched):
+        return dict.__getitem__(holder, name)
     if not issubclass(kind, dict):
         note(table)
-    if issubclass(kind, _Watched) or not issubclass(kind, dict):
         return dict.__getitem__(holder, name)
     if _is_held_elsewhere(holder, name):
-        recorder.extend(recorder.RENDER).looked_up.add((table, None))
+        held_elsewhere.add(table)
+        note(table)
+        return dict.__getitem__(holder, name)
     value = dict.__getitem__(holder, name)
-    watched: Any = dict.__new__(_watched_kind(type(value)))
+    watched: Any = dict.__new__(_watched_kind(kind))
     dict.update(watched, value)
     vars(watched).update(getattr(value, "__dict__", ()), _docsbuild_table=table, _docsbuild_original=value)
     if isinstance(value, defaultdict):
@@ -211,7 +227,7 @@ def _watch(holder: dict[str, Any], name: str, table: str) -> Any:
 
 
 def _is_held_elsewhere(holder: dict[str, Any], name: str) -> bool:
-    """Whoever has kept the plain table looks into it where we cannot see."""
+    """A copy in its place would part from the one that they hold."""
     counts = [sys.getrefcount(dict.__getitem__(each, name)) for each in (holder, {name: object()})]
     return counts[0] > counts[1]
 
@@ -268,17 +284,24 @@ def watch_attribute(owner: object, name: str, table: str, by_entry: bool = True)
 
 
 def install(env: Any) -> None:
+    """Before the documents are read."""
     for name in _OF_ENVIRONMENT:
         watch_attribute(env, name, name)
-    for name in foreign_state.of(env).keys() & vars(env).keys():
-        watch_attribute(env, name, name, by_entry=False)
     for domain in list(env.domaindata):
         data = _DomainData(env.domaindata[domain])
         data.domain = domain
         if env.domains.get(domain):
             env.domains[domain].data = data
         if _is_held_elsewhere(env.domaindata, domain):
-            recorder.extend(recorder.RENDER).looked_up.update((f"{domain}:{name}", None) for name in data)
+            held_elsewhere.update(f"{domain}:{name}" for name in data)
         env.domaindata[domain] = data
+
+
+def follow_pages(env: Any) -> None:
+    """Once the documents are read."""
+    _are_pages_followed.append(None)
+    for name in foreign_state.of(env).keys() & vars(env).keys():
+        watch_attribute(env, name, name, by_entry=False)
+    for domain, data in env.domaindata.items():
         for name in data:
             offer(f"{domain}:{name}", functools.partial(dict.get, data, name))

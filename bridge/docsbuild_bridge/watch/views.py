@@ -55,7 +55,7 @@ def _holds_only_sections(node: Any) -> bool:
 
 
 def offer(env: Any) -> None:
-    """Before `tables.install`, which offers the other tables as they are."""
+    """After `tables.follow_pages`, which offers each table as it is."""
     states = functools.cache(lambda: recorder.states(recorder.READ))
 
     def of_each(table: str) -> dict[str, object]:
