@@ -6,7 +6,7 @@ import pytest
 from harness import load_cases
 
 BASE = load_cases("edits")["base"]
-TABLES = [load_cases(name) for name in ("edits", "more_edits", "lookup_edits", "everyday")]
+TABLES = [load_cases(name) for name in ("edits", "more_edits", "lookup_edits", "hidden_edits", "everyday")]
 CASES = [case | {"base": table.get("base", BASE)} for table in TABLES for case in table["case"]]
 
 

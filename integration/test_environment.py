@@ -77,6 +77,15 @@ def test_a_pyenv_shim_is_seen_through_without_being_run(project):
     assert shown(project, **env, PYENV_VERSION="3.12.9")[0].name == "3.12.9"
 
 
+def test_another_managers_shim_is_asked_for_its_python_each_time(project):
+    shim = project.create(FILES).scratch / "mise/shims/python"
+    script(shim, f'#!/bin/sh\nexec "{project.scratch}/$CHOSEN/bin/python" "$@"\n')
+    for name in ("old", "new"):
+        environment(project.scratch / name)
+        done = project.run("html", "-v", "--python", shim, env={"CHOSEN": name})
+        assert f"Using {project.scratch}/{name}/bin/python" in done.stderr
+
+
 @pytest.fixture
 def managed(project):
     """A project whose requirements are met by wheels of its own, so that no index is needed."""

@@ -131,17 +131,45 @@ def test_verify_takes_no_word_of_the_copys_path_for_a_difference(project):
     assert "docs/faq.rst" in project.create(files).build("html", "--verify").site.files["faq.html"].decode()
 
 
-def test_a_newer_sphinx_is_left_to_itself(project):
-    files = with_more({CONF: "import sphinx\nsphinx.version_info = (99, 0, 0, 'final', 0)\n"})
-    files[CONF] += "def setup(app):\n    sphinx.version_info = REAL\n"
-    files[CONF] = files[CONF].replace("import sphinx\n", "import sphinx\nREAL = sphinx.version_info\n")
-    first = project.create(files).build()
-    assert any("newer than this docsbuild" in note["message"] for note in first.notes)
-    assert not project.build().summary["sphinx_started"]
+def as_newer_sphinx(project, more=""):
+    """The variables under which the interpreter has a Sphinx that docsbuild has never met."""
+    folder = project.scratch / "newer"
+    folder.mkdir()
+    relabel = "import sphinx\nsphinx.__version__, sphinx.version_info = '9.99.0', (9, 99, 0, 'final', 0)\n"
+    (folder / "sitecustomize.py").write_text(relabel + more)
+    return {"PYTHONPATH": str(folder)}
+
+
+@pytest.mark.sphinx("9")
+def test_a_newer_sphinx_is_tested_once_and_then_trusted(project):
+    env, edit = as_newer_sphinx(project), {FAQ: BASE[FAQ] + "\nMore.\n"}
+    first = project.create(BASE).build(env=env)
+    assert "Testing Sphinx 9.99.0" in first.stderr
+    assert first.notes == []
+    build = project.write(edit).build(env=env)
+    assert "Testing" not in build.stderr
+    assert (build.summary["read"], build.summary["written"]) == (1, 1)
+    assert build.site.differences(project.clean_build(BASE | edit, env=env)) == []
+
+
+@pytest.mark.sphinx("9")
+def test_a_sphinx_that_fails_the_self_test_is_left_to_itself(project):
+    numbers_its_pages = (
+        "import itertools, sphinx.builders.html as html\n"
+        "numbers, real = itertools.count(), html.StandaloneHTMLBuilder.get_doc_context\n"
+        "as_sphinx_code = compile('lambda *args: real(*args) | dict(title=str(next(numbers)))', html.__file__, 'eval')\n"
+        "html.StandaloneHTMLBuilder.get_doc_context = eval(as_sphinx_code)\n"
+    )
+    env = as_newer_sphinx(project, numbers_its_pages)
+    first = project.create(BASE).build(env=env)
+    assert any("fails docsbuild's self-test" in note["message"] for note in first.notes)
+    assert not project.build(env=env).summary["sphinx_started"]
     (project.root / PRICES).unlink()
-    build = project.build()
+    build = project.build(env=env)
+    assert "Testing" not in build.stderr
     assert build.summary["read"] == first.summary["read"] - 1
-    assert build.site.differences(project.clean_build({n: text for n, text in files.items() if n != PRICES})) == []
+    left = {name: text for name, text in BASE.items() if name != PRICES}
+    assert build.site.differences(project.clean_build(left, env=env)) == []
 
 
 def test_a_package_installed_as_a_copy_gets_a_note(project):

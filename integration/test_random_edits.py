@@ -21,9 +21,48 @@ SETTINGS = [
     "autodoc_default_options['inherited-members'] = True",
     "numfig = True",
     "nitpicky = True",
-    "html_theme = 'classic'",
     "import pkg; release = pkg.VERSION",
+    "# A remark.",
+    "add_module_names = False",
+    "default_role = 'any'",
+    "rst_epilog = '.. |fruit| replace:: plum'",
+    "extensions.append('sphinx.ext.autosectionlabel')",
+    "toc_object_entries = False",
+    "html_title = 'Handbook'",
+    "html_show_sourcelink = False",
+    "html_compact_lists = False",
+    "hooks['doctree-resolved'] = list_labels",
+    "hooks['doctree-read'] = show_earlier_titles",
+    "hooks['html-page-context'] = gather_page; hooks['build-finished'] = list_gathered",
+    "hooks['missing-reference'] = link_to_title",
 ]
+HOOKS = """
+from docutils import nodes
+hooks, gathered = {}, []
+
+def list_labels(app, doctree, name):
+    if name == 'b':
+        doctree += nodes.paragraph(text=' '.join(sorted(app.env.get_domain('std').labels)))
+
+def show_earlier_titles(app, doctree):
+    if app.env.docname == 'z':
+        doctree += nodes.paragraph(text=' '.join(title.astext() for title in app.env.titles.values()))
+
+def gather_page(app, name, template, context, doctree):
+    gathered.append(f"{name} {context.get('title')}")
+
+def list_gathered(app, error):
+    with open(os.path.join(app.outdir, 'pages.txt'), 'w') as file:
+        file.write(str(sorted(gathered)))
+
+def link_to_title(app, env, node, content):
+    return nodes.emphasis(text=env.titles['a'].astext()) if 'a' in env.titles else None
+
+def setup(app):
+    for event, hook in hooks.items():
+        app.connect(event, hook)
+"""
+THEMES = ["alabaster", "classic", "furo"]
 
 
 @dataclass
@@ -35,7 +74,8 @@ class Model:
     modules: dict = field(default_factory=dict)
     pages: dict = field(default_factory=dict)
     others: dict = field(default_factory=dict)
-    numbered: bool = False
+    theme: str = THEMES[0]
+    toctree_option: str = ""
 
     def word(self):
         return self.rng.choice(WORDS)
@@ -67,6 +107,10 @@ class Model:
             [
                 f"Some {word}.",
                 f".. _{word}:\n\n{word}\n----------",
+                f"About {word}\n------------\n\nMore {self.word()}\n~~~~~~~~~~~~",
+                f".. _fig-{word}:\n\n.. table:: {self.word()}\n\n   = =\n   a b\n   = =\n\n:numref:`fig-{self.word()}`",
+                f"`{word}` |release| |fruit|\n\n* {word}\n* more",
+                f".. versionadded:: 1.{len(word)}\n   {word}",
                 f":ref:`{word}` :doc:`/{page}` :term:`{word}` :obj:`{self.target()}` :func:`.{self.rng.choice(NAMES)}`",
                 f".. automodule:: pkg.{module}",
                 f".. autofunction:: {self.target()}\n   :no-index:",
@@ -84,7 +128,7 @@ class Model:
     def edit(self):
         rng = self.rng
         module, page = rng.choice(MODULES), rng.choice(PAGES)
-        kind = rng.choices(range(9), [6, 1, 1, 6, 2, 1, 3, 1, 0.5])[0]
+        kind = rng.choices(range(9), [6, 1, 1, 6, 2, 1, 3, 1, 2.5])[0]
         if kind == 0:
             name = rng.choice(NAMES)
             self.modules.setdefault(module, {})[name] = self.definition(name)
@@ -102,7 +146,7 @@ class Model:
         elif kind == 6:
             self.others[rng.choice(["limit", "base", "shared", "picture", "title", "version"])] = self.word()
         elif kind == 7:
-            self.numbered = not self.numbered
+            self.toctree_option = rng.choice(["", ":numbered:", ":titlesonly:", ":maxdepth: 1", ":hidden:"])
         elif kind == 8:
             self.settings ^= {rng.choice(SETTINGS)}
 
@@ -114,11 +158,13 @@ class Model:
             "import os, sys; sys.path.insert(0, os.path.abspath('../src'))",
             "extensions = ['sphinx.ext.autodoc', 'sphinx.ext.autosummary', 'sphinx.ext.todo']",
             "todo_include_todos = True; autodoc_default_options = {'members': True}",
+            f"html_theme = '{self.theme}'",
+            HOOKS,
         ]
         entries = "".join(f"   {page}\n" for page in PAGES[:3])
         files = {
             "docs/conf.py": "\n".join([*conf, *sorted(self.settings), ""]),
-            "docs/index.rst": f"Top\n===\n\n.. toctree::\n{'   :numbered:' * self.numbered}\n\n{entries}",
+            "docs/index.rst": f"Top\n===\n\n.. toctree::\n   {self.toctree_option}\n\n{entries}",
             "docs/shared.inc": f"Shared {other['shared']}.\n",
             "docs/one/pic.svg": f"<svg id='{other['picture']}'/>",
             "docs/two/pic.svg": "<svg/>",
@@ -142,8 +188,8 @@ def first_lines(site):
 @pytest.mark.sphinxes_take_turns
 @pytest.mark.parametrize("seed", range(FIRST, LAST + 1))
 def test_random_edits_give_a_clean_build(project, seed):
-    model = Model(random.Random(seed))
-    model.settings = set(model.rng.sample(SETTINGS, 2))
+    model = Model(random.Random(seed), theme=THEMES[seed % len(THEMES)])
+    model.settings = set(model.rng.sample(SETTINGS, 3))
     for _ in range(40):
         model.edit()
     files = model.files()

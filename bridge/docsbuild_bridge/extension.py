@@ -28,7 +28,7 @@ class Extension:
         plan.ask("configured", {"search_path": search_path, "site_folders": places.site_folders})
         plan.refresh()
         pickles.install()
-        obstacle = incremental.obstacle()
+        obstacle = incremental.obstacle(request)
         if obstacle:
             channel.note(f"{obstacle}, so any change makes a clean build", "a newer docsbuild may be faster")
         elif request.tunings:

@@ -71,7 +71,7 @@ def main(code: CodeCache) -> None:
 
 def _start(request: Request, code: CodeCache) -> None:
     places.add_project_folder(request.root)
-    digests.ignore_folders(request.root, request.out_dir, sys.prefix)
+    digests.set_movable_folders(project=request.root, output=request.out_dir, environment=sys.prefix)
     recorder.switch(recorder.begin(recorder.CONFIGURE, "run"))
     sys.argv = [os.path.join(os.path.dirname(sys.executable), "sphinx-build"), *request.argv]
     if copy := os.environ.pop("DOCSBUILD_COPY", None):

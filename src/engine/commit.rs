@@ -138,7 +138,12 @@ impl Build<'_> {
     }
 
     fn add_unobserved_inputs(&self, records: &mut Records) {
-        let python = self.tree.files.iter().filter(|file| is_python(file));
+        let counts = self.uses_any_python(records);
+        let python = self
+            .tree
+            .files
+            .iter()
+            .filter(|file| counts && is_python(file));
         let python =
             python.map(|file| (Phase::Import, Key::File(self.observer.anchors.locate(file))));
         let others = [

@@ -120,7 +120,7 @@ impl Build<'_> {
         if self.index.is_none() {
             self.update_index()?;
         }
-        self.look_at(self.tree_inputs());
+        self.look_at(self.tree_inputs(true));
         loop {
             let writes_before = self.summary.stubs_written + self.summary.stubs_removed;
             let mut may_differ = false;
@@ -140,6 +140,10 @@ impl Build<'_> {
                 Message::AboutToUse(input) => {
                     self.look_at(vec![input.into_key(&self.observer.anchors)]);
                     child.send(&())?;
+                    continue;
+                }
+                Message::SelfTest(versions) => {
+                    child.send(&self.self_test(&versions)?)?;
                     continue;
                 }
                 Message::Values(values) => {
@@ -199,9 +203,9 @@ impl Build<'_> {
     fn configured(&mut self, search_path: &[PathBuf], site_folders: &[PathBuf]) -> Result<()> {
         if self.learn_search_path(search_path, site_folders)? {
             self.update_index()?;
+            self.look_at(self.tree_inputs(true));
         }
-        let needs_facts = self.project.api.is_some() || self.project.autodoc != Default::default();
-        if let Some(index) = self.index.as_ref().filter(|_| needs_facts) {
+        if let Some(index) = self.index.as_ref().filter(|_| self.needs_facts()) {
             files::replace(&layout::facts_file(self.project), &index.for_bridge())?;
         }
         self.update_api_pages()

@@ -7,10 +7,11 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::Build;
+use super::records::Records;
 use crate::base::diagnostic::{Diagnostic, Level};
 use crate::base::error::Result;
 use crate::config::paths::shown;
-use crate::graph::{ABSENT, Key, Location};
+use crate::graph::{ABSENT, Graph, Key, Location};
 use crate::index::{Index, SourceFile, large};
 use crate::inputs::{Tree, is_python};
 
@@ -39,12 +40,23 @@ impl Build<'_> {
         );
     }
 
-    pub(super) fn tree_inputs(&self) -> Vec<Key> {
-        self.tree
-            .files
-            .iter()
+    /// The files that count though no build opened them. Python outside the source folder does only on request.
+    pub(super) fn tree_inputs(&self, with_python: bool) -> Vec<Key> {
+        let files = self.tree.files.iter();
+        files
+            .filter(|file| with_python || file.starts_with(&self.project.source))
             .map(|file| Key::File(self.observer.anchors.locate(file)))
             .collect()
+    }
+
+    pub(super) fn needs_facts(&self) -> bool {
+        self.project.api.is_some() || self.project.autodoc != Default::default()
+    }
+
+    /// Whether the build may have used the project's Python with no sign of it: through the index, or a command.
+    pub(super) fn uses_any_python(&self, records: &Records) -> bool {
+        let mut keys = records.both().into_iter().flat_map(Graph::keys);
+        self.needs_facts() || keys.any(|key| matches!(key, Key::Program(_) | Key::Unknowable(_)))
     }
 
     /// Takes in the folders that `conf.py` left on `sys.path`. Says whether the index must be made again.

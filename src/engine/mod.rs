@@ -14,6 +14,7 @@ mod protocol;
 mod records;
 mod report;
 mod seal;
+mod self_test;
 mod settling;
 mod standby;
 mod status;

@@ -89,6 +89,8 @@ pub enum Demand {
     OneProcess,
     /// With no worker to be had, the last run compared the objects and left its findings in the cache.
     Compared,
+    /// This is the self-test, which must not ask for another.
+    OnTrial,
 }
 
 #[derive(Serialize)]
@@ -179,6 +181,8 @@ pub enum Message {
     },
     /// The bridge waits while the driver takes the input's value. Answered with null.
     AboutToUse(Observed),
+    /// Asks whether these versions pass the self-test.
+    SelfTest(String),
     /// All autosummary stubs that should exist. Answered with a plan.
     Stubs(Vec<WantedStub>),
     /// The present values of some of Python's keys. Answered with a verdict.
@@ -259,11 +263,12 @@ pub struct DoneTask {
 pub enum Observed {
     File(PathBuf),
     Exists(PathBuf),
+    Stat(PathBuf),
     Listing(PathBuf),
     Modules(PathBuf),
     Packages(PathBuf),
     Variable(String),
-    VariableNames,
+    Variables,
     Today,
     /// Its words, its folder, and whether the project's own code ran it.
     Command(Vec<String>, PathBuf, bool),
@@ -275,11 +280,12 @@ impl Observed {
         match self {
             Self::File(path) => Key::File(anchors.locate(&path)),
             Self::Exists(path) => Key::Exists(anchors.locate(&path)),
+            Self::Stat(path) => Key::Stat(anchors.locate(&path)),
             Self::Listing(path) => Key::Listing(anchors.locate(&path)),
             Self::Modules(path) => Key::Modules(anchors.locate(&path)),
             Self::Packages(path) => Key::Packages(anchors.locate(&path)),
             Self::Variable(name) => Key::Variable(name),
-            Self::VariableNames => Key::VariableNames,
+            Self::Variables => Key::Variables,
             Self::Today => Key::Today,
             Self::Command(argv, folder, by_project) => {
                 crate::inputs::key_of_command(&argv, anchors.locate(&folder), by_project)

@@ -23,6 +23,7 @@ pub struct Seal {
     values: Vec<(Key, Digest)>,
     /// The build makes these again if it has to run, so a checkout may lack them.
     generated: BTreeSet<Location>,
+    uses_any_python: bool,
     builder_failed: bool,
     #[serde(skip)]
     confidential: Confidential,
@@ -126,7 +127,7 @@ impl Build<'_> {
 
         let known: HashSet<&Key> = seal.values.iter().map(|(input, _)| input).collect();
         let unknown = self
-            .tree_inputs()
+            .tree_inputs(seal.uses_any_python)
             .into_iter()
             .filter(|input| !known.contains(input));
         changes.extend(
@@ -206,6 +207,7 @@ impl Build<'_> {
             },
             concealed: self.observer.vault.conceal(&confidential, values.keys()),
             confidential,
+            uses_any_python: self.uses_any_python(records),
             builder_failed: done.status != 0,
         }
     }

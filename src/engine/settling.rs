@@ -12,7 +12,7 @@ use crate::inputs::Sightings;
 impl Build<'_> {
     /// The value of all that the traces and the tree hold, but for Python's tables.
     pub(super) fn final_values(&mut self, records: &Records) -> Values {
-        let mut others = self.tree_inputs();
+        let mut others = self.tree_inputs(self.uses_any_python(records));
         others.extend(
             self.api
                 .1

@@ -1,8 +1,9 @@
-//! Finds interpreters by looking at files.
+//! Finds interpreters by looking at files, which is much quicker than starting one.
 
 use std::fs::{self, File};
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use super::pyenv;
 use crate::base::error::{Error, Result};
@@ -59,7 +60,7 @@ pub fn named(name: &Path, base: &Path) -> Result<PathBuf> {
             interpreter_in(path.parent()?.parent()?)
                 .filter(|_| is_laid_out_for_another_system(&path))
         });
-    found.ok_or_else(|| {
+    found.map(|it| behind_shim(it, base)).ok_or_else(|| {
         let cause = match path.symlink_metadata() {
             Ok(entry) if entry.is_dir() => "is a folder that holds no Python",
             Ok(_) if path.exists() => "is not executable",
@@ -69,6 +70,18 @@ pub fn named(name: &Path, base: &Path) -> Result<PathBuf> {
         Error::new(format!("the interpreter {} {cause}", name.display()))
             .help("give the path of a Python that has Sphinx, or of its virtual environment")
     })
+}
+
+/// A shim of asdf or mise chooses a Python anew each time, so only running it can tell which.
+fn behind_shim(python: PathBuf, cwd: &Path) -> PathBuf {
+    if !python.parent().is_some_and(|it| it.ends_with("shims")) {
+        return python;
+    }
+    let mut command = Command::new(&python);
+    command.args(["-c", "import sys; sys.stdout.write(sys.executable)"]);
+    let answer = command.current_dir(cwd).output().ok();
+    let named = answer.map(|it| PathBuf::from(&*String::from_utf8_lossy(&it.stdout)));
+    named.filter(|it| it.is_file()).unwrap_or(python)
 }
 
 fn is_laid_out_for_another_system(python: &Path) -> bool {

@@ -1,4 +1,4 @@
-//! Chooses the interpreter that runs Sphinx, without starting it.
+//! Chooses the interpreter that runs Sphinx.
 
 mod discover;
 mod managed;

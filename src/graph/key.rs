@@ -17,14 +17,16 @@ pub enum Key {
     File(Location),
     /// Whether a path is a file, a folder or nothing.
     Exists(Location),
+    /// A link's target, and a file's size and time of change.
+    Stat(Location),
     Listing(Location),
     /// The names in a folder that `import` could find.
     Modules(Location),
     /// The distributions and path files in a `site-packages`.
     Packages(Location),
     Variable(String),
-    /// Which variables are set.
-    VariableNames,
+    /// All variables at once.
+    Variables,
     /// The output of a `git` command that only reads.
     Git {
         folder: Location,
@@ -58,6 +60,7 @@ impl Key {
         match self {
             Self::File(at)
             | Self::Exists(at)
+            | Self::Stat(at)
             | Self::Listing(at)
             | Self::Modules(at)
             | Self::Packages(at) => Some(at),
@@ -106,14 +109,16 @@ impl fmt::Display for Change {
             _ => "changed",
         };
         match &self.key {
-            Key::File(path) | Key::Exists(path) => write!(out, "{path} {happened}"),
+            Key::File(path) | Key::Exists(path) | Key::Stat(path) => {
+                write!(out, "{path} {happened}")
+            }
             Key::Listing(folder) => write!(out, "the list of files in {folder} changed"),
             Key::Modules(folder) => write!(out, "the list of modules in {folder} changed"),
             Key::Packages(_) => write!(out, "the installed packages changed"),
             Key::Variable(name) => write!(out, "the variable {name} {happened}"),
-            Key::VariableNames => write!(
+            Key::Variables => write!(
                 out,
-                "other variables are set, and the project lists them all"
+                "a variable changed, and the project goes through them all"
             ),
             Key::Git { args, .. } => {
                 write!(out, "the output of `git {}` changed", args.join(" "))
@@ -129,7 +134,9 @@ impl fmt::Display for Change {
             Key::Entry { table, name } => match &**table {
                 "config" | "early config" => write!(out, "the setting `{name}` {happened}"),
                 "set-up" | "early set-up" | "project" | "site" => write!(out, "{name} {happened}"),
-                "titles" | "longtitles" | "collapsed tocs" => write!(out, "the title of {name} {happened}"),
+                "titles" | "longtitles" | "collapsed tocs" => {
+                    write!(out, "the title of {name} {happened}")
+                }
                 "tocs" => write!(out, "the contents of {name} changed"),
                 "top tocs" => write!(out, "the title or a toctree of {name} changed"),
                 "relations" | "parents" => {
@@ -138,6 +145,7 @@ impl fmt::Display for Change {
                 "py:last names" => write!(out, "a Python object called `{name}` {happened}"),
                 "std:labels" | "std:anonlabels" => write!(out, "the label `{name}` {happened}"),
                 "documents" => write!(out, "the page {name} {happened}"),
+                "sources" => write!(out, "the source file of {name} {happened}"),
                 "markup" => write!(out, "the project's {name} {happened}"),
                 "doctrees" => write!(out, "{name} was read"),
                 _ => write!(out, "`{name}` in Sphinx's `{table}` {happened}"),

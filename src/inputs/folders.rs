@@ -1,4 +1,4 @@
-//! The values of folder listings.
+//! The values of what a folder says of its entries.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -17,12 +17,25 @@ const INSTALLERS: &[&str] = &[
 ];
 
 /// What editors, Python and Sphinx leave lying about.
-pub fn is_litter(name: &str) -> bool {
-    matches!(name, "__pycache__" | ".DS_Store" | "4913")
+pub fn is_litter(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    matches!(&*name, "__pycache__" | ".DS_Store" | "4913")
         || name.starts_with(".#")
-        || ["~", ".swp", ".swx", ".mo"]
-            .iter()
-            .any(|suffix| name.ends_with(suffix))
+        || ["~", ".swp", ".swx"].iter().any(|it| name.ends_with(it))
+        || name.ends_with(".mo") && path.iter().any(|folder| folder == "LC_MESSAGES")
+}
+
+/// A folder's own size and time are left out, since they change with all that happens in it.
+pub fn stat(path: &Path) -> Digest {
+    let (target, metadata) = (fs::read_link(path).ok(), fs::metadata(path).ok());
+    if target.is_none() && metadata.is_none() {
+        return ABSENT;
+    }
+    let file = metadata.filter(fs::Metadata::is_file);
+    Digest::of(format!(
+        "{:?}",
+        (target, file.map(|it| (it.len(), it.modified().ok())))
+    ))
 }
 
 /// The entries that matter, sorted. `ours` are the build's own folders.
@@ -33,7 +46,7 @@ pub fn entries(folder: &Path, ours: &[PathBuf]) -> Option<Vec<(String, PathBuf)>
         .map(|entry| (entry.file_name(), entry.path()));
     let mut entries: Vec<_> = named
         .map(|(name, path)| (name.to_string_lossy().into_owned(), path))
-        .filter(|(name, path)| !is_litter(name) && !ours.contains(path))
+        .filter(|(_, path)| !is_litter(path) && !ours.contains(path))
         .collect();
     entries.sort();
     Some(entries)

@@ -158,6 +158,10 @@ impl<'a> Observer<'a> {
                         .iter()
                         .any(|(name, path)| counts(name, path) && is_new(path))
             }
+            Key::Stat(location) => {
+                let path = self.anchors.path(location);
+                path.is_file() && is_foreign(&path)
+            }
             Key::Declared => self.declared_files().iter().any(|path| is_foreign(path)),
             _ => false,
         }
@@ -177,13 +181,14 @@ impl<'a> Observer<'a> {
             Key::File(location) => file(path(location)),
             Key::Exists(location) => fs::metadata(path(location))
                 .map_or(ABSENT, |metadata| Digest::of([u8::from(metadata.is_dir())])),
+            Key::Stat(location) => folders::stat(&path(location)),
             Key::Listing(folder) => folders::listing(&path(folder), &self.our_folders, |_, _| true),
             Key::Modules(folder) => {
                 folders::listing(&path(folder), &self.our_folders, folders::is_importable)
             }
             Key::Packages(folder) => folders::packages(&path(folder), &self.anchors),
             Key::Variable(name) => settings::variable(&self.variables, name),
-            Key::VariableNames => Digest::of_value(&self.variables.keys().collect::<Vec<_>>()),
+            Key::Variables => Digest::of_value(&self.variables),
             Key::Git { folder, args } => command::git_output(&path(folder), args),
             Key::Program(name) => command::program(name),
             Key::Today => self.today,

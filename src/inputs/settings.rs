@@ -20,8 +20,14 @@ const SHELL_BOOKKEEPING: &[&str] = &[
     "MAKEFLAGS",
     "MFLAGS",
 ];
-/// Python reads these too, but they change no result.
+/// Python reads these too, but they change no result. A result that follows the hash seed is random without one.
 const HARMLESS_TO_PYTHON: &[&str] = &[
+    "PYTHONHASHSEED",
+    "PYTHONSTARTUP",
+    "PYTHONBREAKPOINT",
+    "PYTHONFAULTHANDLER",
+    "PYTHON_HISTORY",
+    "PYTHON_BASIC_REPL",
     "PYTHONUNBUFFERED",
     "PYTHONDONTWRITEBYTECODE",
     "PYTHONPYCACHEPREFIX",

@@ -56,7 +56,7 @@ impl Sightings {
 
     /// The paths that make the input, which is at `path`, differ from what the build saw of it.
     pub fn differences(&self, input: &Key, path: &Path) -> Vec<PathBuf> {
-        if let Key::File(_) | Key::Exists(_) = input {
+        if let Key::File(_) | Key::Exists(_) | Key::Stat(_) = input {
             let differs = |then: &Option<Entry>| match (then, fs::metadata(path).ok()) {
                 (Some(then), Some(now)) => !then.is(&now, matches!(input, Key::File(_))),
                 (then, now) => then.is_some() != now.is_some(),
@@ -77,9 +77,9 @@ impl Sightings {
             _ => true,
         };
         then.symmetric_difference(&now)
-            .filter(|name| !folders::is_litter(name))
             .filter(counts)
             .map(|name| path.join(name))
+            .filter(|path| !folders::is_litter(path))
             .collect()
     }
 }

@@ -1,4 +1,4 @@
-//! The files that count even if no build opened them: all below the source folder, and the project's Python.
+//! Finds all files below the source folder, and the project's Python.
 
 use std::ffi::OsString;
 use std::fs;
@@ -105,7 +105,7 @@ impl Walk<'_> {
         self.trail.push(real.clone());
         for (name, kind) in &entries {
             let (path, text) = (folder.join(name), name.to_string_lossy());
-            if is_litter(&text) || SKIPPED_NAMES.contains(&&*text) {
+            if is_litter(&path) || SKIPPED_NAMES.contains(&&*text) {
                 continue;
             }
             let is_source = below_source.is_some_and(|below| !self.is_excluded(below, &text));

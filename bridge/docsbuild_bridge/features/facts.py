@@ -190,17 +190,17 @@ class Facts:
     def exports(self, module: Definition, _seen: tuple[str, ...] = ()) -> list[str] | None:
         """The module's `__all__`, as far as its source tells; none if it has none or computes it."""
         lists = (file.raw.get("all") for file in (module, module.stub) if file)
-        tasks = next((tasks for tasks in lists if tasks is not None and {"task": "computed"} not in tasks), None)
-        if tasks is None or module.module in _seen or len(_seen) > _MAX_STEPS:
+        steps = next((steps for steps in lists if steps is not None and {"step": "computed"} not in steps), None)
+        if steps is None or module.module in _seen or len(_seen) > _MAX_STEPS:
             return None
         names: list[str] = []
-        for task in tasks:
-            if task["task"] == "add":
-                names.append(task["of"])
-            elif task["task"] == "remove":
-                names = [name for name in names if name != task["of"]]
+        for step in steps:
+            if step["step"] == "add":
+                names.append(step["of"])
+            elif step["step"] == "remove":
+                names = [name for name in names if name != step["of"]]
             else:
-                other = self._list_owner(module, task["of"], is_bound=task["task"] == "bound")
+                other = self._list_owner(module, step["of"], is_bound=step["step"] == "bound")
                 more = self.exports(other, (*_seen, module.module)) if other else None
                 if more is None:
                     return None

@@ -37,14 +37,14 @@ class Bystanders:
             and session.request.mode != "stubs"
             and pool.size(session.request, tasks=2, worth_a_worker=1) > 1
         )
-        self.stub_gates: dict[str, str] = {}
+        self.stub_snapshots: dict[str, str] = {}
         self.worker: pool.Worker[_Verdict] | None = None
 
     def takes_stub(self, name: str, state: Json) -> bool:
-        """If so the stub counts as current, and the build starts again should its gate turn out to have moved."""
+        """If so the stub counts as current, and the build starts again should its snapshot turn out to have moved."""
         if not self.is_worthwhile or probes.is_suspect(state) or self._must_check_stubs_first:
             return False
-        return bool(self.stub_gates.setdefault(name, state["gate"]) == state["gate"])
+        return bool(self.stub_snapshots.setdefault(name, state["snapshot"]) == state["snapshot"])
 
     @cached_property
     def _must_check_stubs_first(self) -> bool:
@@ -67,7 +67,7 @@ class Bystanders:
             return _Verdict(self._moved_stub(), probes.examine(sorted(documents), {*settled, *likely}, since_edit=True))
 
         self.worker = pool.Worker(check, session.request)
-        self.stub_gates.clear()
+        self.stub_snapshots.clear()
         outdated = probes.compare(session, likely, settled)
         is_little_to_read = 0 < len(outdated) + len(settled) <= _MOST_READ_MEANWHILE
         return outdated if is_little_to_read else self.late() | outdated
@@ -88,17 +88,18 @@ class Bystanders:
         return {name: why for name, why in comparison.outdated.items() if name not in read}
 
     def _moved_stub(self) -> str | None:
-        recorded, self.stub_gates = self.stub_gates, {}
+        recorded, self.stub_snapshots = self.stub_snapshots, {}
         if recorded:
-            snapshots.forget()  # where objects refer to each other, their pictures depend on which was taken first
+            snapshots.forget()  # where objects refer to each other, their snapshots depend on which was taken first
         return next(
-            (name for name, gate in recorded.items() if snapshots.of([[name]], members=True).digest != gate), None
+            (name for name, snapshot in recorded.items() if snapshots.of([[name]], members=True).digest != snapshot),
+            None,
         )
 
 
 def _is_likely_outdated(document: str) -> bool:
     suspects = filter(probes.is_suspect, recorder.state(recorder.READ, document).get("probes", ()))
-    return any(probes.gate_of(probe).digest != probe["gate"] for probe in suspects)
+    return any(probes.snapshot_of(probe).digest != probe["snapshot"] for probe in suspects)
 
 
 def _require_current(moved_stub: str | None) -> None:

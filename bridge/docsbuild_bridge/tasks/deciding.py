@@ -22,15 +22,17 @@ def offer_tables(session: Session) -> None:
     env = session.app.env
     # Another file becomes a document's source when one with a better suffix arrives.
     suffixes = {name: os.fspath(env.doc2path(name, False))[len(name) :] for name in env.found_docs}
-    lookups.offer("documents", suffixes)
+    lookups.offer("sources", suffixes)
+    lookups.offer("documents", dict.fromkeys(suffixes, "found"))
     inventory = recorder.state(recorder.SHARED, INVENTORIES).get("version")
     lookups.offer("project", {CODE[1]: session.code_version, INVENTORY[1]: inventory})
-    plan.compare("documents", "project", "markup")
+    plan.compare("sources", "documents", "project", "markup")
 
 
 def note_lookups(env: Any, task: recorder.Task) -> None:
     """Of a document that has just been read."""
-    task.looked_up.update(("documents", name) for name in (task.key, *env.toctree_includes.get(task.key, ())))
+    task.looked_up.add(("sources", task.key))
+    task.looked_up.update(("documents", name) for name in env.toctree_includes.get(task.key, ()))
     if task.key in env.glob_toctrees:
         task.looked_up.add(("documents", None))
     if task.state.get("runs_code") or task.state.get("ran_command"):

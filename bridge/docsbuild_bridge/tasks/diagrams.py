@@ -33,7 +33,7 @@ def install() -> None:
             build(graph, *arguments, **options)
 
     listeners.around(graph_class, "__init__", build_and_keep)
-    # Asking is as cheap as a gate, and no gate shows a class's subclasses.
+    # Asking is as cheap as a snapshot, and no snapshot shows a class's subclasses.
     probes.kinds[_KIND] = probes.Kind(ask_again, lambda _: True)
 
 

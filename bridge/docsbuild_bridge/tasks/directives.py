@@ -165,14 +165,13 @@ class Directives:
             raise _Generated
 
     def _before_parsing(self, switch: Any, state: Any, content: Any) -> Any:
-        # The other lines carry the page's own line numbers, which a replay does not have.
-        lines = [
-            (str(source).partition("docstring of ")[2], (text, source, row) if "docstring of " in str(source) else text)
-            for source, row, text in content.xitems()
-        ]
+        lines = []
         by_object: dict[str, list[object]] = {}
-        for name, line in lines:
-            by_object.setdefault(name, []).append(line)
+        for source, row, text in content.xitems():
+            name = str(source).partition("docstring of ")[2]
+            # The other lines carry the page's own line numbers, which a replay does not have.
+            lines.append((text, digests.portable(str(source)), row) if name else text)
+            by_object.setdefault(name, []).append(lines[-1])
         self._generated(by_object, lines)
         return switch(state, content)
 

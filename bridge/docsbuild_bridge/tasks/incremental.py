@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import docutils
 import sphinx
 from sphinx.application import Sphinx
 from sphinx.builders import Builder
@@ -11,6 +12,8 @@ from sphinx.builders.html import StandaloneHTMLBuilder
 from sphinx.environment import BuildEnvironment
 
 from ..compat import listeners
+from ..protocol import Request
+from ..trace import channel
 from ..watch import config, files, snapshots
 from ..watch.hooks import SETTING_UP, Hooks
 from . import diagrams, side_inputs
@@ -23,7 +26,7 @@ from .source_links import SourceLinks
 from .stubs import Stubs
 from .writing import Writing
 
-NEWEST_SPHINX = (9, 2)
+_NEWEST_TESTED = (9, 2)
 _RELIED_ON = {
     Sphinx: ("_init_env", "_post_init_env", "_init_builder"),
     Builder: ("_read_serial", "_write_serial", "read_doc", "compile_update_catalogs"),
@@ -32,12 +35,15 @@ _RELIED_ON = {
 }
 
 
-def obstacle() -> str | None:
+def obstacle(request: Request) -> str | None:
     """Why this Sphinx must be left to itself, if it must."""
-    if sphinx.version_info[:2] > NEWEST_SPHINX:
-        return f"Sphinx {sphinx.__version__} is newer than this docsbuild understands"
-    missing = [name for owner, names in _RELIED_ON.items() for name in names if not hasattr(owner, name)]
-    return f"this Sphinx has no `{missing[0]}`, which docsbuild relies on" if missing else None
+    if missing := [name for owner, names in _RELIED_ON.items() for name in names if not hasattr(owner, name)]:
+        return f"this Sphinx has no `{missing[0]}`, which docsbuild relies on"
+    if sphinx.version_info[:2] <= _NEWEST_TESTED or request.demands.keys() & {"on_trial", "plain"}:
+        return None
+    versions = f"Sphinx {sphinx.__version__} with docutils {docutils.__version__}"
+    fault = channel.ask("self_test", versions)
+    return f"{versions} fails docsbuild's self-test ({fault})" if fault else None
 
 
 class Incremental:

@@ -1,7 +1,7 @@
 """A probe is one thing that a document asked of the project's objects, kept so that it can be asked again.
 
 Docstrings are inherited, copied and formatted at import time, so no hash of a source file can say whether a page is
-outdated. A probe's gate says cheaply that it is not; failing that, asking again and comparing the answers settles it.
+outdated. A probe's snapshot says cheaply that it is not; failing that, the question is asked again.
 """
 
 from __future__ import annotations
@@ -29,37 +29,37 @@ _COMPARED = "compared"
 class Kind:
     # Gives the present answer, and the files that were consulted for it.
     ask: Callable[[str, Json], tuple[Answer, set[str]]]
-    # Whether the answer can change while the gate stays as it is.
+    # Whether the answer can change while the snapshot stays as it is.
     is_open: Callable[[Json], bool]
 
 
 kinds: dict[str, Kind] = {}
 
 
-def gate_of(probe: Json) -> snapshots.Gate:
+def snapshot_of(probe: Json) -> snapshots.Snapshot:
     return snapshots.of(probe["names"], members=probe.get("members", False))
 
 
 class Question:
-    """A probe that is being asked. Its gate is best taken after its imports, and before autodoc changes the objects."""
+    """A probe that is being asked. Its snapshot is best taken after its imports, and before autodoc changes anything."""
 
     def __init__(self, probe: Json) -> None:
         self.probe = probe
-        self.gate, self.imported = gate_of(probe), len(imports.requested)
+        self.snapshot, self.imported = snapshot_of(probe), len(imports.requested)
 
     def follow_imports(self) -> None:
         if self.imported != len(imports.requested):
-            self.gate, self.imported = gate_of(self.probe), len(imports.requested)
+            self.snapshot, self.imported = snapshot_of(self.probe), len(imports.requested)
 
 
 def keep(question: Question, answer: Answer, generation: Generation) -> None:
     question.follow_imports()
     probe = question.probe
-    gate = question.gate if question.gate.digest else gate_of(probe)
-    probe.update(gate=gate.digest, files=sorted(gate.files | generation.files), answer=answer)
+    snapshot = question.snapshot if question.snapshot.digest else snapshot_of(probe)
+    probe.update(snapshot=snapshot.digest, files=sorted(snapshot.files | generation.files), answer=answer)
     if loaded := imports.take():
         probe["imports"] = loaded
-    recorder.extend(recorder.IMPORT).inputs.update(("file", path) for path in gate.files)
+    recorder.extend(recorder.IMPORT).inputs.update(("file", path) for path in snapshot.files)
     state = recorder.current().state
     state.setdefault("probes", []).append(probe)
     for package in {name.partition(".")[0] for spellings in probe["names"][:1] for name in spellings}:
@@ -72,19 +72,19 @@ def imports_of(state: Json) -> list[Json]:
     return [each for part in (*state.get("probes", ()), state) for each in part.get("imports", ())]
 
 
-def has_moved(probe: Json, gate: snapshots.Gate) -> bool:
-    return gate.digest != probe["gate"] or is_suspect(probe)
+def has_moved(probe: Json, snapshot: snapshots.Snapshot) -> bool:
+    return snapshot.digest != probe["snapshot"] or is_suspect(probe)
 
 
 def is_suspect(probe: Json) -> bool:
-    """Whether it counts as moved whatever its gate is now."""
-    return probe["gate"] is None or not plan.changed.isdisjoint(probe["files"])
+    """Whether it counts as moved whatever its snapshot is now."""
+    return probe["snapshot"] is None or not plan.changed.isdisjoint(probe["files"])
 
 
 @dataclass
 class Comparison:
     outdated: dict[str, str] = field(default_factory=dict)  # each document, and why
-    renewed: dict[str, list[Json]] = field(default_factory=dict)  # probes whose gate moved and whose answer did not
+    renewed: dict[str, list[Json]] = field(default_factory=dict)  # probes whose snapshot moved and whose answer did not
 
     def renew(self, except_for: Container[str] = ()) -> None:
         for name, probes in self.renewed.items():
@@ -181,9 +181,9 @@ def examine(documents: list[str], skipped: Container[str], since_edit: bool) -> 
     comparison = Comparison()
     for name in documents:
         state = recorder.state(recorder.READ, name)
-        for probe, gate in _in_doubt(state.get("probes", ()), since_edit) if name not in skipped else ():
+        for probe, snapshot in _in_doubt(state.get("probes", ()), since_edit) if name not in skipped else ():
             kind = kinds.get(probe["kind"])
-            if changed := _what_changed(name, probe, kind, gate) if kind else probe["subject"]:
+            if changed := _what_changed(name, probe, kind, snapshot) if kind else probe["subject"]:
                 comparison.outdated[name] = f"{changed} changed"
                 break
             comparison.renewed[name] = state["probes"]
@@ -191,23 +191,23 @@ def examine(documents: list[str], skipped: Container[str], since_edit: bool) -> 
     return comparison
 
 
-def _in_doubt(probes: Iterable[Json], since_edit: bool) -> Iterator[tuple[Json, snapshots.Gate]]:
-    """The probes to ask again, each with its imports made. One whose gate has moved most likely ends the search."""
-    less_likely: list[tuple[Json, snapshots.Gate]] = []
+def _in_doubt(probes: Iterable[Json], since_edit: bool) -> Iterator[tuple[Json, snapshots.Snapshot]]:
+    """The probes to ask again, each with its imports made. One whose snapshot has moved most likely ends the search."""
+    less_likely: list[tuple[Json, snapshots.Snapshot]] = []
     for probe in probes:
         if imports.is_pending(probe.get("imports", ())):
             yield from less_likely
             less_likely.clear()
             imports.repeat(probe["imports"])
-        kind, gate = kinds.get(probe["kind"]), gate_of(probe)
-        if gate.digest != probe["gate"]:
-            yield probe, gate
+        kind, snapshot = kinds.get(probe["kind"]), snapshot_of(probe)
+        if snapshot.digest != probe["snapshot"]:
+            yield probe, snapshot
         elif since_edit and (kind is None or kind.is_open(probe) or is_suspect(probe)):
-            less_likely.append((probe, gate))
+            less_likely.append((probe, snapshot))
     yield from less_likely
 
 
-def _what_changed(document: str, probe: Json, kind: Kind, gate: snapshots.Gate) -> str | None:
+def _what_changed(document: str, probe: Json, kind: Kind, snapshot: snapshots.Snapshot) -> str | None:
     with recorder.running(recorder.Task(recorder.READ, document)):
         try:
             answer, files = kind.ask(document, probe)
@@ -215,8 +215,8 @@ def _what_changed(document: str, probe: Json, kind: Kind, gate: snapshots.Gate) 
             return str(probe["subject"])
         finally:
             routing.lent.clear()
-    gate = gate if gate.digest else gate_of(probe)
-    probe.update(gate=gate.digest, files=sorted(gate.files | files))
+    snapshot = snapshot if snapshot.digest else snapshot_of(probe)
+    probe.update(snapshot=snapshot.digest, files=sorted(snapshot.files | files))
     if loaded := imports.take():
         probe["imports"] = probe.get("imports", []) + loaded
     before = probe["answer"]

@@ -30,6 +30,7 @@ class Reading:
         self.env: Any = session.app.env
         MarkupUse(session)
         self.reasons: dict[str, str] = {}
+        self.found: set[str] = set()  # before any hook has changed them
         self.removed: set[str] = set()
         self.earlier = recorder.states(recorder.READ)
         self.foreign_before: dict[str, str] = {}
@@ -45,6 +46,7 @@ class Reading:
         plan.refresh()
         self.environment.confirm()
         deciding.offer_tables(self.session)
+        self.found = set(env.found_docs)
         added, self.removed = env.found_docs - env.all_docs.keys(), env.all_docs.keys() - env.found_docs
         imports.take()
         if not self.session.clean_because:
@@ -59,8 +61,9 @@ class Reading:
         in_own_order = names != sorted(names)
         if in_own_order and not session.clean_because:
             channel.start_again("read_all", "an extension changes the order of reading")
-        if hidden := env.all_docs.keys() - env.found_docs:
-            channel.start_again("read_all", f"an extension takes {min(hidden)} out of the documents")
+        hidden = self.found - env.found_docs
+        if (moved := hidden ^ set(self.environment.earlier.get("hidden", ()))) and not session.clean_because:
+            channel.start_again("read_all", f"an extension decides whether {min(moved)} is a document")
         for name in self.earlier.keys() - env.found_docs:
             recorder.drop(recorder.READ, name)
         # An extension may have asked for more documents.
@@ -86,6 +89,7 @@ class Reading:
         self._check_foreign_state()
 
         task = recorder.begin(recorder.CONSISTENCY)
+        task.state["hidden"] = sorted(hidden)
         recorder.switch(task)
         for callback in self.session.after_reading:
             callback()
@@ -171,6 +175,7 @@ class Reading:
         session.read.add(name)
         session.environment_changed = True
         routing.lent.clear()
+        routing.used_by_sphinx.clear()
         config.used_by_extensions.clear()
         if session.hooks.of_project(hooks.READING):
             imports.catch_up()
@@ -190,8 +195,10 @@ class Reading:
         for path in declared - probed:
             files.used("file", path, None)
         # An extension may keep what it read, and use it for other documents without opening it again.
+        # One that declares a file does so for each document that uses it.
+        declared_by_extensions = declared - routing.used_by_sphinx | {os.fspath(self.env.doc2path(task.key))}
         for used, running in routing.lent.items():
-            if used[1] not in declared:
+            if used[1] not in declared_by_extensions:
                 for provider in running.intersection(task.state.get("providers", ())) or [deciding.EVERYONE]:
                     recorder.extend(recorder.SHARED, provider).inputs.add(used)
         for setting, extension in config.used_by_extensions:

@@ -70,7 +70,8 @@ class Stubs:
         plan.refresh()
         # Sphinx's function calls itself by this name for the stubs that it wrote; here `_descend` does that.
         self.generator.generate_autosummary_docs = lambda *_, **__: []
-        self.has_hooks = bool(hooks.Hooks(self.session.app).of_project(hooks.GENERATING))
+        found = hooks.Hooks(self.session.app)
+        self.has_hooks = bool(found.of_project(hooks.GENERATING))
         self.all_because = self.session.clean_because or plan.reason(recorder.TEMPLATES)
         if self.all_because:
             recorder.drop_all(recorder.TEMPLATES)
@@ -80,6 +81,8 @@ class Stubs:
         with routing.inputs_to((recorder.TEMPLATES, "")):
             self._descend([(path, None) for path in paths], options)
         shutil.rmtree(self.scratch, ignore_errors=True)
+        if found.of_project(hooks.SETTING_UP, hooks.READING):  # in a clean build they find these modules imported
+            imports.catch_up()
         return []
 
     def _descend(self, pages: list[tuple[str, str | None]], options: dict[str, Any]) -> None:
@@ -130,7 +133,7 @@ class Stubs:
         self.kept.add(key)
         state = recorder.state(recorder.STUB, key)
         path = state.get("path") and os.path.normpath(os.path.join(self.source, state["path"]))
-        gate, reason = None, self.all_because or plan.dirty.get((recorder.STUB, key)) or (not state and "it is new")
+        snapshot, reason = None, self.all_because or plan.dirty.get((recorder.STUB, key)) or (not state and "it is new")
         is_as_written = path in plan.stubs or path in plan.held_stubs
         if not reason and path and (self.wanted.get(path) or (not is_as_written and not state.get("left"))):
             reason = "its file is another's now"
@@ -138,13 +141,13 @@ class Stubs:
             imports.catch_up()
             imports.repeat(state.get("imports", ()))
             if reason or self.has_hooks or not self.bystanders.takes_stub(entry[0], state):
-                gate = snapshots.of([[entry[0]]], members=True)
-            if gate and not reason and (self.has_hooks or probes.has_moved(state, gate)):
+                snapshot = snapshots.of([[entry[0]]], members=True)
+            if snapshot and not reason and (self.has_hooks or probes.has_moved(state, snapshot)):
                 reason = f"{entry[0]} may have changed"
-        if reason and gate:
+        if reason and snapshot:
             if not self.session.clean_because:
                 channel.explain("Rendering", entry[0], reason)
-            return self._render(recorder.begin(recorder.STUB, key), entry, gate, state, options)
+            return self._render(recorder.begin(recorder.STUB, key), entry, snapshot, state, options)
         imports.skip(state["imports"])
         if not path or state.get("left"):
             return None
@@ -152,7 +155,7 @@ class Stubs:
         return (path, None) if state["descends"] else None
 
     def _render(
-        self, task: recorder.Task, entry: Entry, gate: snapshots.Gate, earlier: Json, options: dict[str, Any]
+        self, task: recorder.Task, entry: Entry, snapshot: snapshots.Snapshot, earlier: Json, options: dict[str, Any]
     ) -> tuple[str, str] | None:
         asked, find = self._as_sphinx_entry(entry), self.generator.find_autosummary_in_files
         self.generator.find_autosummary_in_files = lambda _: [asked]
@@ -161,11 +164,15 @@ class Stubs:
                 name, content = self._rendered_by_sphinx(options)
         finally:
             self.generator.find_autosummary_in_files = find
-        gate = gate if gate.digest else snapshots.of([[entry[0]]], members=True)
+        snapshot = snapshot if snapshot.digest else snapshots.of([[entry[0]]], members=True)
         loaded = earlier.get("imports", []) + imports.take()
-        task.state = {"gate": gate.digest, "files": sorted(gate.files | generation.files), "imports": loaded}
+        task.state = {
+            "snapshot": snapshot.digest,
+            "files": sorted(snapshot.files | generation.files),
+            "imports": loaded,
+        }
         if name is None:
-            task.state["gate"] = None
+            task.state["snapshot"] = None
             return None
         path = os.path.normpath(os.path.join(asked.path, name))
         task.state["path"] = os.path.relpath(path, self.source)

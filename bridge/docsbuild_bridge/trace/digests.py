@@ -1,17 +1,27 @@
-"""Short hashes that stay the same from one process, and one checkout, to the next."""
+"""Short hashes that stay the same from one process to the next."""
 
 from __future__ import annotations
 
 import hashlib
 import os
-import re
 
-_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
-_movable_folders: list[str] = []
+from . import places
+
+_movable_folders: dict[str, str] = {}  # each with the part that it plays, the innermost first
 
 
-def ignore_folders(*folders: str) -> None:
-    _movable_folders[:] = sorted((folder for folder in folders if len(folder) > 1), key=len, reverse=True)
+def set_movable_folders(**folders: str) -> None:
+    for role, folder in sorted(folders.items(), key=lambda item: -len(item[1])):
+        if len(folder) > 1:
+            _movable_folders[folder] = role
+
+
+def portable(text: str) -> str | tuple[str, str]:
+    """A path as its movable folder's role and the rest, so that a move leaves it equal. Other text stays as it is."""
+    for folder, role in _movable_folders.items():
+        if places.is_below(text, folder):
+            return role, text[len(folder) :]
+    return text
 
 
 def of_bytes(data: bytes) -> str:
@@ -19,19 +29,12 @@ def of_bytes(data: bytes) -> str:
 
 
 def of_text(text: str) -> str:
-    for folder in _movable_folders:
-        text = text.replace(folder, "\0")
-    return of_bytes(text.encode("utf-8", "backslashreplace"))
+    return of_bytes(text.encode("utf-8", "surrogatepass"))
 
 
 def of(value: object) -> str:
     """For plain data with no sets in it."""
-    return of_shown(repr(value))
-
-
-def of_shown(text: str) -> str:
-    """For the `repr` of objects, which may give their addresses."""
-    return of_text(_ADDRESS.sub("", text) if " at 0x" in text else text)
+    return of_text(repr(value))
 
 
 def unique() -> str:

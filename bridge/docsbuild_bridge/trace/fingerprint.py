@@ -21,7 +21,7 @@ from typing import Any
 from . import digests, native_state, places
 from .places import Owner
 
-_PLAIN = frozenset({str, bytes, int, bool, float, complex, type(None), range, type(...)})
+_PLAIN = frozenset({bytes, int, bool, float, complex, type(None), range, type(...)})
 _CLOCK_NAMES = frozenset({"today", "now", "utcnow", "strftime", "localtime", "gmtime", "time", "ctime"})
 # A role object holds the arguments of its latest call.
 _CALL_DETAILS = frozenset(
@@ -73,12 +73,14 @@ class Walk:
 
     def digest(self, value: object) -> str:
         try:
-            return digests.of_text(repr(self._describe(value, 0, 0)))
+            return digests.of(self._describe(value, 0, 0))
         except Exception:
             return digests.unique()
 
     def _describe(self, value: Any, depth: int, in_libraries: int) -> object:
         kind = type(value)
+        if kind is str:
+            return digests.portable(value)
         if kind in _PLAIN:
             return value
         if depth >= _DEEPEST or len(self.kept) > _MOST_VALUES:
@@ -89,7 +91,7 @@ class Walk:
             self.kept.append(value)
             self.described[id(value)] = "an enclosing", kind.__name__
             parts = self._parts(value, kind, depth + 1, in_libraries)
-            self.described[id(value)] = kind.__name__, digests.of_text(repr(parts))
+            self.described[id(value)] = kind.__name__, digests.of(parts)
         return self.described[id(value)]
 
     def _parts(self, value: Any, kind: type, depth: int, in_libraries: int) -> object:
@@ -112,9 +114,9 @@ class Walk:
         if issubclass(kind, enum.Enum):
             return str(value), self._describe(value._value_, depth, in_libraries)
         if issubclass(kind, os.PathLike) or kind.__name__ == "_TranslationProxy":
-            return str(value)
+            return digests.portable(str(value))
         if issubclass(kind, str) and places.owner_of(kind) is not Owner.PROJECT:  # docutils' know their parents
-            return str.__str__(value)
+            return digests.portable(str.__str__(value))
         return self._instance(value, kind, depth, in_libraries)
 
     def _function(self, function: FunctionType, depth: int, in_libraries: int) -> object:
@@ -231,7 +233,7 @@ def _code(code: CodeType, names: set[str], texts: set[str]) -> object:
     names.update(code.co_names)
     texts.update(each for each in code.co_consts if isinstance(each, str))
     constants = [_code(it, names, texts) if isinstance(it, CodeType) else _constant(it) for it in code.co_consts]
-    return code.co_code, code.co_names, code.co_varnames, constants
+    return code.co_code, getattr(code, "co_exceptiontable", None), code.co_names, code.co_varnames, constants
 
 
 def _constant(value: object) -> object:

@@ -21,6 +21,8 @@ _SHARED_BY = {
 _redirections: list[tuple[recorder.Id, ...]] = []
 # What extensions read for the present document, with the packages that were running.
 lent: dict[recorder.Input, set[str]] = {}
+# The paths that Sphinx itself used for it.
+used_by_sphinx: set[str] = set()
 # The files that the project's code read while Sphinx was set up, each with the line of `conf.py` or 0 for a hook.
 read_by_conf: set[tuple[recorder.Input, int]] = set()
 
@@ -71,9 +73,12 @@ def note(used: recorder.Input, frame: FrameType | None) -> None:
         # A command or a download belongs to the run that made it; it must not outlast that in a task that only grows.
         lasts = used[0] not in ("command", "unknowable") or task.phase in (recorder.WRITE, recorder.FINISH)
         (recorder.extend(_SHARED_BY[task.phase]) if lasts and task.phase in _SHARED_BY else task).inputs.add(used)
-        may_be_kept = task.phase == recorder.READ and used[0] in ("file", "listing", "variable")
-        if may_be_kept and places.caller(frame)[0] in (Owner.PROJECT, Owner.INSTALLED):
-            lent.setdefault(used, set()).update(_running_packages(frame))
+        if task.phase == recorder.READ and used[0] in ("file", "exists", "stat", "listing", "variable"):
+            owner = places.caller(frame)[0]
+            if owner is Owner.SPHINX:
+                used_by_sphinx.add(used[1])
+            elif owner is not Owner.PYTHON and used[0] != "exists":
+                lent.setdefault(used, set()).update(_running_packages(frame))
 
 
 def _note_for_set_up(used: recorder.Input, frame: FrameType | None) -> None:
@@ -83,7 +88,7 @@ def _note_for_set_up(used: recorder.Input, frame: FrameType | None) -> None:
     owner, reader = places.caller(frame)
     while reader and not (reader.f_code.co_name == "<module>" and places.is_project(reader.f_code.co_filename)):
         reader = reader.f_back
-    if used[0] in ("variable", "variable_names", "today"):
+    if used[0] in ("variable", "variables", "today"):
         recorder.extend(recorder.CONFIGURE).inputs.add(used)
     elif owner is not Owner.PROJECT:  # a library may keep what a file holds where nobody can compare it
         recorder.extend(recorder.INSTALLED).inputs.add(used)

@@ -9,11 +9,14 @@ from __future__ import annotations
 import multiprocessing.process
 import os
 import re
+import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from types import FrameType
 from typing import Any
 
 from ..trace import channel, places, recorder, routing
+from ..trace.places import Owner
 from . import files, outputs
 
 _BETWEEN_WORDS = re.compile(r"""[\s'"=,;()<>|&]+""")
@@ -42,9 +45,18 @@ def install() -> None:
         # A fork keeps our hooks. Any other kind is a new interpreter, and gets its paths out of sight.
         if (process._start_method or multiprocessing.get_start_method()) != "fork":
             _watch(files.output_folder(), is_named=True)
+        _note_unseen_reads(sys._getframe(1))
         start(process)
 
     multiprocessing.process.BaseProcess.start = start_watched  # type: ignore[method-assign,assignment]
+
+
+def _note_unseen_reads(frame: FrameType) -> None:
+    """What another process reads never reaches the recorder, so it counts as a command."""
+    owner = places.caller(frame)[0]
+    if owner in (Owner.PROJECT, Owner.INSTALLED):
+        routing.note(("command", (("python",), os.getcwd(), owner is Owner.PROJECT)), frame)
+        recorder.current().state["ran_command"] = True
 
 
 def before_command(words: Iterable[str], cwd: str) -> None:

@@ -15,6 +15,7 @@ from ..trace import digests, places, recorder, routing, tracking
 from ..trace.places import Owner
 from . import outputs, sightings
 
+_DETAILS = ("stat", "lstat", "getmtime", "readlink", "realpath", "resolve")
 _WRITING = os.O_WRONLY | os.O_RDWR
 # These differ between two installations of the same versions; the `packages` input stands for them.
 _INSTALLATION_DETAIL = re.compile(
@@ -43,8 +44,8 @@ def install(request: Request, on: dict[str, Callable[..., None]]) -> None:
     on.update({"open": _opened, "os.listdir": _listed, "os.scandir": _listed, "os.mkdir": _made_folder})
     on.update({"os.rename": _renamed, "os.link": _linked, "os.symlink": _linked, "os.remove": _removed})
     on.update({"shutil.rmtree": _removed, "os.utime": _touched, "sqlite3.connect": _connected})
-    _watch("stat")
-    _watch("access")
+    for name in ("stat", "lstat", "access", "readlink"):
+        _watch(name)
 
 
 def begin_build(request: Request) -> None:
@@ -151,7 +152,7 @@ def _used_output(kind: str, path: str) -> None:
         return
     if kind == "file" and path not in linked:
         linked[path] = content_digest(path)
-    elif kind == "exists" and task.phase == recorder.WRITE:
+    elif kind in ("exists", "stat") and task.phase == recorder.WRITE:
         # Graphviz and its kind make a picture only if it is not there, and have a command write it.
         with routing.paused():
             was_made = path in earlier_page_outputs or path in written or task.state.get("ran_command")
@@ -174,6 +175,8 @@ def _opened(name: Any, _mode: Any, flags: int) -> None:
     # `tempfile` opens the folder, and has its own opener make a file in it.
     if frame.f_globals.get("__name__") == "tempfile" and not flags & os.O_EXCL:
         return
+    if flags & os.O_RDWR and not flags & (os.O_TRUNC | os.O_EXCL):
+        used("file", path, frame)
     if flags & os.O_CREAT:
         outputs.make_way(path, for_folder=False)
     wrote(path, replaces=bool(flags & os.O_TRUNC))
@@ -255,13 +258,27 @@ def _made_folder(name: Any, *_details: Any) -> None:
             touched.add(path)
 
 
+def _asked_for(call: str, frame: FrameType | None) -> str | None:
+    """Which kind of input a call of `os` is, going by the function of Python's that the caller used."""
+    while frame and frame.f_back and places.owner(frame.f_code.co_filename) is Owner.PYTHON:
+        if call == "lstat" and frame.f_code.co_name.endswith("realpath"):
+            return None  # it goes on to read any link
+        call, frame = frame.f_code.co_name, frame.f_back
+    if call == "getsize":
+        return "file"
+    # Libraries look at times and links for their caches, and then open the file.
+    return "stat" if call in _DETAILS and frame and places.is_project(frame.f_code.co_filename) else "exists"
+
+
 def _watch(name: str) -> None:
     """Looking for a file raises no audit event, and a page can depend on one being absent."""
     real = getattr(os, name)
 
     def look(path: Any, *args: Any, **kwargs: Any) -> Any:
-        if not routing.is_paused() and kwargs.get("dir_fd") is None and (absolute := _absolute(path)):
-            used("exists", absolute, sys._getframe(1))
+        frame = sys._getframe(1)
+        kind = not routing.is_paused() and kwargs.get("dir_fd") is None and _asked_for(name, frame)
+        if kind and (absolute := _absolute(path)):
+            used(kind, absolute, frame)
         return real(path, *args, **kwargs)
 
     # Like the built-in, it must not turn into a method when a class holds it.

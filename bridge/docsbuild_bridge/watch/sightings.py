@@ -28,7 +28,7 @@ def keep_in(cache: str) -> None:
 
 
 def note(kind: str, path: str) -> None:
-    is_listing = kind not in ("file", "exists")
+    is_listing = kind not in ("file", "exists", "stat")
     if (is_listing, path) in _sighted:
         return
     _sighted.add((is_listing, path))

@@ -1,6 +1,6 @@
-"""A cheap picture of documented objects: while it and their files are unchanged, so is what autodoc makes of them.
+"""A cheap snapshot of documented objects: while it and their files are unchanged, so is what autodoc makes of them.
 
-It imports nothing. A gate that has moved proves nothing either way; it only has the directive tried again.
+It imports nothing. A snapshot that has moved proves nothing either way; it only has the directive tried again.
 """
 
 from __future__ import annotations
@@ -10,6 +10,8 @@ import pkgutil
 import re
 import sys
 import warnings
+from collections import ChainMap
+from collections.abc import Mapping
 from functools import cache, partial
 from types import FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple, cast
@@ -20,11 +22,16 @@ from ..trace.places import Owner
 
 _MISSING = object()
 _DOTTED_NAME = re.compile(r"[^\W\d][\w.]*")
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+_TYPING_MODULES = ("typing", "types", "typing_extensions", "annotationlib")
+# What a type is made of. Its `repr` leaves much of that out.
+_PARTS_OF_TYPES = ("__supertype__", "__bound__", "__constraints__", "__value__", "__args__", "__forward_arg__")
 _SIMPLE = (str, bytes, int, float, bool, type(None))
 # Python, pickle and autodoc add these as they look at an object.
 _INCIDENTAL = frozenset(
     {"__builtins__", "__cached__", "__loader__", "__spec__", "__warningregistry__", "__slotnames__", "__dict__"}
     | {"__weakref__", "__annotations__", "__firstlineno__", "__static_attributes__", "_abc_impl", "__path__"}
+    | {"__annotate__", "__annotate_func__", "__annotations_cache__", "__conditional_annotations__"}
 )
 
 # Some extensions run `if TYPE_CHECKING:` blocks, so a name from one can stand for something in any file.
@@ -34,50 +41,51 @@ follows_guarded_imports: list[bool] = []
 _NO_FILES: frozenset[str] = frozenset()
 
 
-class Gate(NamedTuple):
-    digest: str | None  # None if the objects could not be pictured
+class Snapshot(NamedTuple):
+    digest: str | None  # None if the objects could not be looked into
     files: frozenset[str] = _NO_FILES
 
 
-_UNKNOWN = Gate(None)
-_pictures: dict[tuple[int, bool], tuple[object, Gate]] = {}
-_named: dict[tuple[str, bool], Gate | None] = {}
+_UNKNOWN = Snapshot(None)
+_NOT_ANNOTATED = Snapshot("")
+_taken: dict[tuple[int, bool], tuple[object, Snapshot]] = {}
+_named: dict[tuple[str, bool], Snapshot | None] = {}
 _modules_loaded = [0]
 
 
-def of(names: list[list[str]], members: bool) -> Gate:
+def of(names: list[list[str]], members: bool) -> Snapshot:
     """Each item holds the spellings that one name may stand for. `members` looks inside modules too."""
     if _modules_loaded[0] != len(sys.modules):  # an import may have changed anything
         _modules_loaded[0] = len(sys.modules)
         forget()
     if unmet := [name for spellings in names for name in spellings if (name, members) not in _named]:
         _meet(unmet, members)
-    gates = []
+    snapshots = []
     for spellings in names:
-        found = [gate for name in spellings if (gate := _named[name, members])]
+        found = [snapshot for name in spellings if (snapshot := _named[name, members])]
         if not found:
             return _UNKNOWN
-        gates += found
-    return _joined(gates)
+        snapshots += found
+    return _joined(snapshots)
 
 
 def forget() -> None:
-    _pictures.clear()
+    _taken.clear()
     _named.clear()
 
 
-def _joined(gates: list[Gate], *more: object) -> Gate:
-    if len(gates) == 1 and not more:
-        return gates[0]
+def _joined(snapshots: list[Snapshot], *more: object) -> Snapshot:
+    if len(snapshots) == 1 and not more:
+        return snapshots[0]
     files, parts = _NO_FILES, []
-    for digest, its_files in gates:
+    for digest, its_files in snapshots:
         if not its_files <= files:
             files = files | its_files if files else its_files
         parts.append(digest)
     if None in parts:
-        return Gate(None, files)
+        return Snapshot(None, files)
     text = "\0".join([*cast("list[str]", parts), digests.of(more) if more else ""])
-    return Gate(digests.of_bytes(text.encode("utf-8", "replace")), files)
+    return Snapshot(digests.of_bytes(text.encode("utf-8", "replace")), files)
 
 
 def _meet(names: list[str], members: bool) -> None:
@@ -91,7 +99,7 @@ def _meet(names: list[str], members: bool) -> None:
                 _named[name, members] = _UNKNOWN
 
 
-def _look_up(name: str, members: bool) -> Gate | None:
+def _look_up(name: str, members: bool) -> Snapshot | None:
     """None if nothing has that name."""
     module, parent, found = _resolve(name)
     if found is _MISSING and parent is None:
@@ -100,7 +108,7 @@ def _look_up(name: str, members: bool) -> Gate | None:
     shown = [each for each in (parent if issubclass(type(parent), type) else _MISSING, found) if each is not _MISSING]
     if not shown:
         return None
-    return _joined([Gate(name, _project_files(module)), *(_picture(each, members) for each in shown)])
+    return _joined([Snapshot(name, _project_files(module)), *(_of_value(each, members) for each in shown)])
 
 
 def _resolve(name: str) -> tuple[str, Any, Any]:
@@ -137,18 +145,18 @@ def _sources_of(path: str | None) -> frozenset[str]:
     return frozenset([path] if path.endswith(".py") else [path, f"{stem}.pyi"])
 
 
-def _picture(value: Any, members: bool) -> Gate:
+def _of_value(value: Any, members: bool) -> Snapshot:
     key = id(value), members and issubclass(type(value), (ModuleType, tuple))
-    if key not in _pictures:
-        _pictures[key] = value, Gate("itself")
+    if key not in _taken:
+        _taken[key] = value, Snapshot("itself")
         try:
-            _pictures[key] = value, _take(value, key[1])
+            _taken[key] = value, _take(value, key[1])
         except Exception:
-            _pictures[key] = value, _UNKNOWN
-    return _pictures[key][1]
+            _taken[key] = value, _UNKNOWN
+    return _taken[key][1]
 
 
-def _take(value: Any, members: bool) -> Gate:
+def _take(value: Any, members: bool) -> Snapshot:
     kind = type(value)
     if issubclass(kind, ModuleType):
         return _module(value, members)
@@ -157,21 +165,21 @@ def _take(value: Any, members: bool) -> Gate:
     if kind is FunctionType:
         return _function(value)
     if kind is MethodType or issubclass(kind, (staticmethod, classmethod)):
-        return _joined([_picture(value.__func__, False)], kind.__name__)
+        return _joined([_of_value(value.__func__, False)], kind.__name__)
     if issubclass(kind, property):
-        return _joined([_picture(each, False) for each in (value.fget, value.fset)], _doc(value))
+        return _joined([_of_value(each, False) for each in (value.fget, value.fset)], _doc(value))
     if kind is tuple and len(value) == 2 and issubclass(type(value[0]), ModuleType):
-        return _joined([_picture(each, members) for each in value])
+        return _joined([_of_value(each, members) for each in value])
     if kind in _SIMPLE or hasattr(kind, "__sphinx_mock__"):
-        return Gate(digests.of(value))
+        return Snapshot(digests.of(value))
     held = attributes_of(value)
     inner = [held[name] for name in ("__wrapped__", "func", "fget", "dispatcher") if name in held]
     inner += [value.func] if issubclass(kind, partial) else []
-    return _joined([_picture(each, False) for each in (kind, *inner)], _doc(value), _shown(value))
+    return _joined([_of_value(each, False) for each in (kind, *inner)], _doc(value), _shown(value))
 
 
-def _members(namespace: Any) -> tuple[list[Gate], list[object]]:
-    gates: list[Gate] = []
+def _members(namespace: Any) -> tuple[list[Snapshot], list[object]]:
+    snapshots: list[Snapshot] = []
     plain: list[object] = []
     for name, value in list(namespace.items()):
         if name in _INCIDENTAL or issubclass(type(value), ModuleType):
@@ -180,44 +188,40 @@ def _members(namespace: Any) -> tuple[list[Gate], list[object]]:
         if type(value) in _SIMPLE:
             plain.append(value)
         else:
-            gates.append(_picture(value, False))
-    return gates, plain
+            snapshots.append(_of_value(value, False))
+    return snapshots, plain
 
 
-def _module(module: ModuleType, members: bool) -> Gate:
+def _module(module: ModuleType, members: bool) -> Snapshot:
     namespace = object.__getattribute__(module, "__dict__")
-    own = Gate(digests.of(namespace.get("__doc__")), _project_files(namespace.get("__name__")))
+    own = Snapshot(digests.of(namespace.get("__doc__")), _project_files(namespace.get("__name__")))
     if not members:
         return own
-    gates, plain = _members(namespace)
+    snapshots, plain = _members(namespace)
     lazy = [name for name in namespace.get("__all__") or () if name not in namespace]
     if lazy and "__getattr__" in namespace:
-        return Gate(None, own.files)
+        return Snapshot(None, own.files)
     folders = [folder for folder in namespace.get("__path__", ()) if os.path.isdir(folder)]
     # A folder is a submodule only while it holds an `__init__`.
     listed = sorted(found.name for found in pkgutil.iter_modules(folders))
-    return _joined([own, *gates, _annotations(namespace.get("__annotations__"), namespace)], plain, listed)
+    return _joined([own, *snapshots, _annotations(module, namespace)], plain, listed)
 
 
-def _class(kind: type) -> Gate:
+def _class(kind: type) -> Snapshot:
     owner = places.owner_of(kind)
-    # Python's types of descriptor refer to each other, so a picture of their members would depend on which came first.
+    # Python's types of descriptor refer to each other, so a snapshot of their members would depend on which came first.
     is_built_in = not kind.__flags__ & places.HEAP_TYPE
     is_importable = kind.__qualname__ in getattr(sys.modules.get(kind.__module__), "__dict__", ())
     if owner is not Owner.PROJECT and (is_built_in or is_importable):
-        return Gate(digests.of((kind.__module__, kind.__qualname__, _doc(kind))))
-    gates, plain = _members(vars(kind))
-    gates += [_picture(base, False) for base in (*kind.__bases__, type(kind)) if base is not kind]
+        return Snapshot(digests.of((kind.__module__, kind.__qualname__, _doc(kind))))
+    snapshots, plain = _members(vars(kind))
+    snapshots += [_of_value(base, False) for base in (*kind.__bases__, type(kind)) if base is not kind]
     scope = getattr(sys.modules.get(kind.__module__), "__dict__", {})
-    gates.append(
-        _annotations(
-            vars(kind).get("__annotations__"), {**scope, **vars(kind)} if "__annotations__" in vars(kind) else scope
-        )
-    )
-    return _joined([Gate(kind.__qualname__, _project_files(kind.__module__)), *gates], plain)
+    snapshots.append(_annotations(kind, ChainMap(dict(vars(kind)), scope)))
+    return _joined([Snapshot(kind.__qualname__, _project_files(kind.__module__)), *snapshots], plain)
 
 
-def _function(function: FunctionType) -> Gate:
+def _function(function: FunctionType) -> Snapshot:
     code = function.__code__
     files = _sources_of(code.co_filename) | _project_files(function.__module__)
     count = code.co_argcount + code.co_kwonlyargcount + bool(code.co_flags & 4) + bool(code.co_flags & 8)
@@ -226,31 +230,36 @@ def _function(function: FunctionType) -> Gate:
     held = dict(vars(function))
     inner = [held.pop("__wrapped__", None), *dict(held.pop("registry", None) or {}).values()]
     # A docstring is by far the longest part, and its `repr` would take as long as all the rest.
-    values = digests.of_shown(f"{_shown((function.__defaults__, function.__kwdefaults__, held))}{shape}{names}")
+    values = digests.of((_shown((function.__defaults__, function.__kwdefaults__, held)), shape, names))
     values += digests.of_text(function.__doc__) if type(function.__doc__) is str else digests.of(function.__doc__)
-    gates = [_picture(each, False) for each in inner if each is not None]
-    if function.__annotations__:
-        gates.append(_annotations(function.__annotations__, function.__globals__))
-    return _joined([Gate(values, files), *gates])
+    snapshots = [_of_value(each, False) for each in inner if each is not None]
+    return _joined([Snapshot(values, files), *snapshots, _annotations(function, function.__globals__)])
 
 
-def _annotations(annotations: object, scope: dict[str, Any]) -> Gate:
-    """A postponed annotation is only text, so what its names stand for is pictured too."""
-    shown = _shown(annotations or {})
-    values = list(annotations.values()) if isinstance(annotations, dict) else []
-    texts = [
-        each if isinstance(each, str) else " ".join(re.findall(r"ForwardRef\('(.*?)'", _shown(each))) for each in values
-    ]
-    meanings = []
-    for name in sorted({name for text in texts for name in _DOTTED_NAME.findall(text)}):
+def _annotations(owner: object, scope: Mapping[str, Any]) -> Snapshot:
+    """A postponed annotation is only text, so what its names stand for counts too, and what theirs do."""
+    if not (annotations := _annotations_of(owner)):
+        return _NOT_ANNOTATED
+    texts: list[str] = []
+    meanings = {"": [(name, _shown(each, texts)) for name, each in annotations.items()]}
+    for name in (name for text in texts for name in _DOTTED_NAME.findall(text) if name not in meanings):
         first, *rest = name.split(".")
         found = scope.get(first, _MISSING)
         if found is _MISSING and follows_guarded_imports and not hasattr(sys.modules["builtins"], first):
             return _UNKNOWN
         for part in rest:
             found = getattr(found, "__dict__", {}).get(part, _MISSING)
-        meanings.append(_shown(found))
-    return Gate(digests.of((shown, meanings)))
+        meanings[name] = [(name, _shown(found, texts))]
+    return Snapshot(digests.of(meanings))
+
+
+def _annotations_of(owner: object) -> Any:
+    if sys.version_info >= (3, 14):  # they are computed on demand, and may name what does not exist
+        import annotationlib
+
+        return annotationlib.get_annotations(owner, format=annotationlib.Format.FORWARDREF)
+    found = owner.__annotations__ if type(owner) is FunctionType else attributes_of(owner).get("__annotations__")
+    return found if isinstance(found, dict) else None
 
 
 def _doc(value: object) -> object:
@@ -261,8 +270,23 @@ def _doc(value: object) -> object:
     return doc if isinstance(doc, str) else None
 
 
-def _shown(value: object) -> str:
+def _shown(value: Any, texts: list[str] | None = None, around: tuple[int, ...] = ()) -> object:
+    """What a page could show of a value. Each text in it is added to `texts`, since it may name a type."""
+    kind = type(value)
+    if kind is str:
+        if texts is not None:
+            texts.append(value)
+        return digests.portable(value)
+    if kind in _SIMPLE or id(value) in around:
+        return value if kind in _SIMPLE else "itself"
+    around = (*around, id(value))
+    if kind in (tuple, list, dict):
+        return kind.__name__, [_shown(each, texts, around) for each in (value.items() if kind is dict else value)]
+    if kind in (set, frozenset):
+        return kind.__name__, sorted(repr(_shown(each, texts, around)) for each in value)
+    parts = _PARTS_OF_TYPES if kind.__module__ in _TYPING_MODULES else ()
     try:
-        return repr(sorted(value, key=repr) if type(value) in (set, frozenset) else value)  # type: ignore[call-overload]
+        # autodoc leaves addresses out of a `repr` in the same way.
+        return _ADDRESS.sub("", repr(value)), [_shown(getattr(value, name, None), texts, around) for name in parts]
     except Exception:
-        return type(value).__qualname__
+        return kind.__qualname__

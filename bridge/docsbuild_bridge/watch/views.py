@@ -108,7 +108,7 @@ def watch_documents(env: Any) -> None:
     for method, table in (
         ("get_doctree", "doctrees"),
         ("get_and_resolve_doctree", "doctrees"),
-        ("doc2path", "documents"),
+        ("doc2path", "sources"),
     ):
         listeners.around(kind, method, functools.partial(_ask_about_document, table))
     found_docs, root = (

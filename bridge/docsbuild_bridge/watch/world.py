@@ -73,13 +73,15 @@ def _variable_read(name: str, frame: FrameType) -> None:
         routing.note(("today", None), frame)
 
 
-def _variables_listed(frame: FrameType) -> None:
-    """A library copies them all for a child process, which is no reason to depend on each."""
+def _variables_listed(frame: FrameType | None) -> None:
+    """Libraries copy them all for child processes. Only one that the project's code calls may do so for a setting."""
     owner, reader = places.caller(frame)
-    if owner is Owner.PROJECT:
-        routing.note(("variable_names", None), frame)
-    elif reader:
+    if reader and owner is not Owner.PROJECT:
         _copiers.add(reader.f_code)
+    while reader and places.owner(reader.f_code.co_filename) in (Owner.PYTHON, Owner.INSTALLED):
+        reader = None if reader.f_code.co_name == "<module>" else reader.f_back
+    if reader and places.is_project(reader.f_code.co_filename):
+        routing.note(("variables", None), frame)
 
 
 def _popen(_executable: Any, args: Any, folder: Any, variables: Any) -> None:
@@ -101,6 +103,8 @@ def _ran(args: Any, folder: Any, variables: Any) -> None:
     if large_files.FACTS_FLAG in argv:  # ours, and it writes only to the cache
         return
     by_project = places.caller(frame)[0] is Owner.PROJECT and not _is_probing_the_machine(frame)
+    if _is_looking_for_a_module(frame):
+        recorder.extend(recorder.IMPORT).inputs.add(("unknowable", "importing a module runs a build command"))
     command = "command", (argv, cwd, by_project)
     sightings.note_command(command)
     routing.note(command, frame)
@@ -117,6 +121,13 @@ def _ran(args: Any, folder: Any, variables: Any) -> None:
             is_file = "\0" not in word and os.path.isfile(path)
         if is_file and not files.in_output(path):
             files.used("file", path, frame)
+
+
+def _is_looking_for_a_module(frame: FrameType | None) -> bool:
+    """An editable install of compiled code, as meson-python makes, rebuilds it then."""
+    while frame and frame.f_code.co_name not in ("find_spec", "<module>"):
+        frame = frame.f_back
+    return frame is not None and frame.f_code.co_name == "find_spec"
 
 
 def _is_probing_the_machine(frame: FrameType | None) -> bool:
