@@ -17,7 +17,7 @@ from unittest import SkipTest
 REPOSITORY = Path(__file__).resolve().parent.parent
 BINARY = Path(os.environ.get("DOCSBUILD_BINARY", REPOSITORY / "target/debug/docsbuild"))
 ENVIRONMENTS = Path(os.environ.get("DOCSBUILD_TEST_ENVIRONMENTS", REPOSITORY / "target/environments"))
-EXTENSIONS = ["myst-parser", "numpydoc", "sphinx-autodoc-typehints", "autodocsumm"]
+EXTENSIONS = ["myst-parser", "numpydoc", "sphinx-autodoc-typehints", "autodocsumm", "furo"]
 # Each Sphinx, and the Pythons that it runs on, best first.
 SPHINXES = {
     "7": ("7.4.7", ["3.9", "3.10", "3.11", "3.12", "3.13"]),

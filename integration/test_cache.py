@@ -284,9 +284,9 @@ def test_a_variable_that_a_page_holds_by_chance_may_change(project):
 
 
 def test_a_sphinx_that_is_left_to_itself_stores_no_secret(project):
-    newer = "import sphinx\nREAL, sphinx.version_info = sphinx.version_info, (99, 0, 0, 'final', 0)\n"
-    newer += "html_context = {'key': os.environ['TOKEN']}\ndef setup(app):\n    sphinx.version_info = REAL\n"
-    assert project.create(small({CONF: newer})).build(env={"TOKEN": TOKEN}).notes
+    unfit = "from sphinx.builders.html import StandaloneHTMLBuilder as B\nREAL = B.gen_indices\ndel B.gen_indices\n"
+    unfit += "html_context = {'key': os.environ['TOKEN']}\ndef setup(app):\n    B.gen_indices = REAL\n"
+    assert project.create(small({CONF: unfit})).build(env={"TOKEN": TOKEN}).notes
     assert holders(project) == []
 
 

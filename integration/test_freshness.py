@@ -157,8 +157,8 @@ def test_a_sphinx_that_fails_the_self_test_is_left_to_itself(project):
     numbers_its_pages = (
         "import itertools, sphinx.builders.html as html\n"
         "numbers, real = itertools.count(), html.StandaloneHTMLBuilder.get_doc_context\n"
-        "as_sphinx_code = compile('lambda *args: real(*args) | dict(title=str(next(numbers)))', html.__file__, 'eval')\n"
-        "html.StandaloneHTMLBuilder.get_doc_context = eval(as_sphinx_code)\n"
+        "as_sphinxs = compile('lambda *args: real(*args) | dict(title=str(next(numbers)))', html.__file__, 'eval')\n"
+        "html.StandaloneHTMLBuilder.get_doc_context = eval(as_sphinxs)\n"
     )
     env = as_newer_sphinx(project, numbers_its_pages)
     first = project.create(BASE).build(env=env)

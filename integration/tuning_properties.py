@@ -180,6 +180,8 @@ PROPERTIES = {
 }
 
 if __name__ == "__main__":
+    recorder = importlib.import_module("docsbuild_bridge.trace.recorder")
+    recorder.switch(recorder.begin(recorder.CONFIGURE))  # some tunings tell the running task what they look up
     for tuning, results in PROPERTIES.items():
         expected = list(results())
         apply(tuning)

@@ -25,7 +25,7 @@ class Extension:
     def __init__(self, app: Sphinx, request: Request) -> None:
         self.session = Session(app, request)
         search_path = [os.path.abspath(folder) for folder in sys.path if places.is_project(folder)]
-        plan.ask("configured", {"search_path": search_path, "site_folders": places.site_folders})
+        plan.ask({"configured": {"search_path": search_path, "site_folders": places.site_folders}})
         plan.refresh()
         pickles.install()
         obstacle = incremental.obstacle(request)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import tunings
 from .features.timings import clock
-from .protocol import Json, Request
+from .protocol import Done, Request
 from .trace import channel, digests, lookups, places, recorder, routing, vault
 from .trace.code_cache import CodeCache
 from .watch import children, failure, files, imports, sightings, threads, world
@@ -40,7 +40,7 @@ def main(code: CodeCache) -> None:
     children.install()
     if _await_order(request) == "prepare":
         warm.prepare(request, code)
-        channel.send("ready", None)
+        channel.send({"ready": None})
         _await_order(request)
         clock.take()
         clock.enter("configure")
@@ -62,7 +62,7 @@ def main(code: CodeCache) -> None:
         threads_ended = threads.finish_soon()
     else:
         threads.finish()
-    channel.send("done", _outcome(loaded[0], status))
+    channel.send({"done": _outcome(loaded[0], status)})
     # Tearing down a large environment takes seconds. Only a file that the project left open needs it.
     if not files.written_by_project or not threads_ended:
         sys.stderr.flush()
@@ -132,7 +132,7 @@ def _begin_build(request: Request) -> None:
             os.register_at_fork(after_in_child=leave_to_workers)
 
 
-def _outcome(extension: Extension, status: int) -> Json:
+def _outcome(extension: Extension, status: int) -> Done:
     from . import warm
     from .features import locations
 
@@ -153,7 +153,9 @@ def _outcome(extension: Extension, status: int) -> Json:
         "language": config.language,
     }
     early = recorder.begin(*recorder.EARLY)
-    for task in filter(None, map(recorder.done.get, [(recorder.CONFIGURE, "run"), (recorder.CONSISTENCY, "")])):
+    for task in filter(
+        None, (recorder.done.get((recorder.CONFIGURE, "run")), recorder.done.get((recorder.CONSISTENCY, "")))
+    ):
         early.outputs.update(filter(files.in_output, task.outputs))
         task.outputs -= early.outputs
 

@@ -1,18 +1,78 @@
-"""The job that the driver hands to this process."""
+"""The messages between the driver and the bridge. A test holds each to its namesake in `src/engine/protocol.rs`.
+
+Paths are absolute.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, Optional, TypedDict
 
 Json = Any
+
+Phase = Literal[
+    "installed",
+    "import",
+    "configure",
+    "templates",
+    "stub",
+    "shared",
+    "read",
+    "consistency",
+    "prepare",
+    "render",
+    "write",
+    "finish",
+    "finished",
+]
+Demand = Literal[
+    "plain",
+    "read_all",
+    "write_all",
+    "read_serially",
+    "write_together",
+    "stubs_first",
+    "one_process",
+    "compared",
+    "on_trial",
+]
+Observed = Literal[
+    "file",
+    "exists",
+    "stat",
+    "listing",
+    "modules",
+    "packages",
+    "variable",
+    "variables",
+    "today",
+    "command",
+    "unknowable",
+]
+# A table, a name in it or None for all of it, and the digest of that if it exists.
+TableValue = tuple[str, Optional[str], Optional[str]]
+
+
+class Journal(TypedDict):
+    folder: str
+    file: str
+
+
+class Owned(TypedDict, total=False):
+    as_of: int
+    paths: list[str]
+
+
+class RecordedTask(TypedDict):
+    phase: Phase
+    key: str
+    state: str
+    outputs: list[str]
 
 
 @dataclass
 class Request:
-    """Mirrors `Request` and `Briefing` in `src/engine/protocol.rs`. Paths are absolute."""
-
-    mode: str  # "build", "check" or "stubs"
+    mode: Literal["build", "check", "stubs"]
     builder: str
     argv: list[str]
     sphinx_args: list[str]
@@ -24,7 +84,7 @@ class Request:
     cache: str
     doctrees: str
     scratch: str
-    journals: list[dict[str, str]]
+    journals: list[Journal]
     facts: str
     python_paths: list[str]
     nitpicky: bool
@@ -36,9 +96,126 @@ class Request:
     timings: bool
     api: dict[str, Json] | None
     autodoc: dict[str, Json]
-    # These come later, with the order to build.
-    demands: dict[str, str] = field(default_factory=dict)  # work to redo whatever the records say, and why
+    # These come later, in the `Briefing`.
+    demands: dict[Demand, str] = field(default_factory=dict)  # work to redo whatever the traces say, and why
     moves: list[list[str]] = field(default_factory=list)  # folders that were elsewhere at the last build: old, new
     misses_names: bool = False
     key: list[int] = field(default_factory=list)
-    owned: dict[str, Json] = field(default_factory=dict)
+    owned: Owned = field(default_factory=lambda: Owned())
+
+
+class Configured(TypedDict):
+    search_path: list[str]
+    site_folders: list[str]
+
+
+class LookAgain(TypedDict):
+    ran_commands: bool
+
+
+class WantedStub(TypedDict):
+    path: str
+    content: str | None  # in base64
+
+
+class Plan(TypedDict):
+    dirty: list[tuple[Phase, str, str]]
+    changed: list[str]
+    stubs: list[str]
+    held_stubs: list[str]
+    tables: list[str]
+
+
+class Verdict(TypedDict):
+    dirty: list[tuple[Phase, str, str]]
+    wanted: list[tuple[str, str]]
+
+
+class Status(TypedDict):
+    verb: str
+    message: str
+
+
+class Progress(TypedDict):
+    verb: str
+    done: int
+    total: int
+    item: str
+
+
+class Explain(TypedDict):
+    verb: str
+    subject: str
+    reason: str
+
+
+class Again(TypedDict):
+    demand: Demand
+    reason: str
+
+
+class FailurePlace(TypedDict, total=False):
+    file: str
+    line: int
+    start: int | None
+    end: int | None
+
+
+class Failure(TypedDict):
+    message: str
+    help: str
+    place: FailurePlace | None
+    traceback: str | None
+
+
+class Note(TypedDict):
+    message: str
+    help: str | None
+
+
+class DoneTask(TypedDict):
+    phase: Phase
+    key: str
+    extends: bool
+    inputs: list[Observed | dict[Observed, Json]]
+    looked_up: list[int]
+    uses_code: bool
+    outputs: list[str]
+    warnings: list[str]
+    notes: list[Note]
+    state: str
+
+
+class Done(TypedDict):
+    status: int
+    tasks: list[DoneTask]
+    values: list[TableValue]
+    dropped: list[tuple[Phase, str]]
+    read: int
+    written: int
+    exclude_patterns: list[str]
+    installed_copies: list[str]
+    touched: list[str]
+    known_names: str
+    source_encoding: str
+    timings: Json
+
+
+class Message(TypedDict, total=False):
+    """One line to the driver has one of these."""
+
+    configured: Configured
+    look_again: LookAgain
+    about_to_use: dict[Observed, Json]
+    self_test: str
+    stubs: list[WantedStub]
+    values: list[TableValue]
+    explain: Explain
+    status: Status
+    progress: Progress
+    page: str
+    workers: list[int]
+    again: Again
+    failure: Failure
+    done: Done
+    ready: None

@@ -11,9 +11,10 @@ from contextlib import suppress
 import babel.dates
 
 from .compat import pickles
-from .protocol import Json, Request
+from .protocol import Request
 from .trace import recorder, vault
 from .trace.code_cache import CodeCache
+from .trace.state import State
 from .tunings import store
 from .watch import hooks, imports, world
 
@@ -36,7 +37,7 @@ def worth_loading(mocks: bool) -> list[str]:
 def prepare(request: Request, code: CodeCache) -> None:
     """Quits where loading ahead would change the result; the driver then starts a process in the usual way."""
     imports.on_project_import.append(lambda: os._exit(0))
-    state: Json = recorder.recorded.get((recorder.INSTALLED, ""), {})
+    state: State = recorder.recorded.get((recorder.INSTALLED, ""), {})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for name in state.get("modules", ()):

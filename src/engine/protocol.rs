@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
+use base64::prelude::{BASE64_STANDARD, Engine as _};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -218,8 +219,20 @@ pub enum Message {
 #[derive(Debug, Deserialize)]
 pub struct WantedStub {
     pub path: PathBuf,
-    /// One character for each byte; none if the stub was not rendered and stays as it is.
-    pub content: Option<String>,
+    /// None if the stub was not rendered and stays as it is.
+    pub content: Option<Bytes>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Bytes(pub Vec<u8>);
+
+impl TryFrom<String> for Bytes {
+    type Error = base64::DecodeError;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        BASE64_STANDARD.decode(text).map(Self)
+    }
 }
 
 #[derive(Debug, Deserialize)]

@@ -42,10 +42,8 @@ const FILES: &[(&str, &str)] = &[
 /// Each round is built and compared. An edit is a file, its old text and its new text.
 const ROUNDS: &[&[(&str, &str, &str)]] = &[
     &[],
-    &[
-        ("docs/topic_b.rst", "When red", "When big"),
-        ("sample.py", "Picks one.", "Picks :ref:`none`."),
-    ],
+    &[("sample.py", "Picks one.", "Picks :ref:`none`.")],
+    &[("docs/topic_b.rst", "When red", "When big")],
     &[
         ("docs/conf.py", "1.0", "2.0"),
         ("docs/index.rst", "sample.first", "sample.second"),

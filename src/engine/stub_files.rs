@@ -190,14 +190,9 @@ impl Build<'_> {
     }
 
     pub(super) fn update_autosummary_stubs(&mut self, stubs: Vec<WantedStub>) -> Result<()> {
-        let bytes = |text: String| {
-            text.chars()
-                .filter_map(|character| u8::try_from(character).ok())
-                .collect()
-        };
         let wanted = stubs.into_iter().map(|stub| Wanted {
             path: stub.path,
-            content: stub.content.map(bytes),
+            content: stub.content.map(|it| it.0),
             facts: None,
         });
         self.bring_about(wanted.collect(), |stub| stub.facts.is_none())

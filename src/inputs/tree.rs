@@ -4,6 +4,8 @@ use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use regex::RegexSet;
+
 use super::folders::is_litter;
 use crate::config::Project;
 
@@ -38,7 +40,7 @@ pub struct Tree {
 struct Walk<'a> {
     project: &'a Project,
     out_dir: &'a Path,
-    excluded: &'a [String],
+    excluded: RegexSet,
     tree: Tree,
     /// The real path of each folder from the start down to the present one.
     trail: Vec<PathBuf>,
@@ -60,7 +62,7 @@ impl Tree {
         let mut walk = Walk {
             project,
             out_dir,
-            excluded,
+            excluded: exclusions(excluded),
             tree: Self::default(),
             trail: Vec::new(),
         };
@@ -137,43 +139,23 @@ impl Walk<'_> {
     }
 
     fn is_excluded(&self, folder: &Path, name: &str) -> bool {
-        if self.excluded.is_empty() {
-            return false;
-        }
-        let path = folder
-            .join(name)
-            .to_string_lossy()
-            .replace(std::path::MAIN_SEPARATOR, "/");
-        let ends = path
-            .match_indices('/')
-            .map(|(at, _)| at)
-            .chain([path.len()]);
-        ends.into_iter().any(|end| {
-            self.excluded
-                .iter()
-                .any(|it| matches(it.as_bytes(), &path.as_bytes()[..end]))
-        })
+        let path = folder.join(name);
+        (self.excluded).is_match(
+            &path
+                .to_string_lossy()
+                .replace(std::path::MAIN_SEPARATOR, "/"),
+        )
     }
 }
 
-/// Sphinx's `*`, `**` and `?`. A `[...]` class matches nothing here, which only makes more files count.
-fn matches(pattern: &[u8], path: &[u8]) -> bool {
-    match pattern {
-        [] => path.is_empty(),
-        [b'*', b'*', rest @ ..] => (0..=path.len()).any(|taken| matches(rest, &path[taken..])),
-        [b'*', rest @ ..] => {
-            let longest = path
-                .iter()
-                .position(|&byte| byte == b'/')
-                .unwrap_or(path.len());
-            (0..=longest).any(|taken| matches(rest, &path[taken..]))
-        }
-        [b'[', ..] => false,
-        [wanted, rest @ ..] => path.split_first().is_some_and(|(first, tail)| {
-            (first == wanted || *wanted == b'?' && first.is_ascii() && *first != b'/')
-                && matches(rest, tail)
-        }),
-    }
+/// Matches what Sphinx's patterns do, and all below that. A `[...]` class is left out, which only makes more files count.
+fn exclusions(patterns: &[String]) -> RegexSet {
+    let translated = patterns.iter().filter(|it| !it.contains('[')).map(|it| {
+        let any = regex::escape(it).replace(r"\*\*", ".*");
+        let whole = any.replace(r"\*", "[^/]*").replace(r"\?", "[^/]");
+        format!("^{whole}(/|$)")
+    });
+    RegexSet::new(translated).unwrap_or_default()
 }
 
 #[cfg(test)]
@@ -182,6 +164,8 @@ mod tests {
     fn patterns_mean_what_they_mean_to_sphinx() {
         for (pattern, path, expected) in [
             ("_build", "_build", true),
+            ("_build", "_build/a.rst", true),
+            ("_build", "_builder.rst", false),
             ("*.txt", "a/b.txt", false),
             ("**.txt", "a/b.txt", true),
             ("**/drafts", "a/drafts", true),
@@ -189,7 +173,7 @@ mod tests {
             ("a?c", "a/c", false),
         ] {
             assert_eq!(
-                super::matches(pattern.as_bytes(), path.as_bytes()),
+                super::exclusions(&[pattern.to_owned()]).is_match(path),
                 expected,
                 "{pattern} {path}"
             );

@@ -35,9 +35,7 @@ pub fn visible(text: &str) -> Vec<char> {
 
 /// The CRC-32 of the UTF-8, which Python has in `zlib`.
 pub fn checksum(chars: &[char]) -> u32 {
-    let mut crc = flate2::Crc::new();
-    crc.update(chars.iter().collect::<String>().as_bytes());
-    crc.sum()
+    crc32fast::hash(chars.iter().collect::<String>().as_bytes())
 }
 
 impl Ink {

@@ -7,16 +7,16 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from functools import cached_property
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
-from ..protocol import Json
 from ..trace import channel, recorder
+from ..trace.state import State
 from ..watch import snapshots
 from . import probes
 from .session import Session
 from .workers import forking, pool
 
-_STUBS_FIRST = "stubs_first"
+_STUBS_FIRST: Final = "stubs_first"
 _CAUTIOUS_BUILDS = 10
 _DOCUMENTS_WORTH_A_WORKER = 100
 # More may be read in workers, which have the cores to themselves.
@@ -37,10 +37,10 @@ class Bystanders:
             and session.request.mode != "stubs"
             and pool.size(session.request, tasks=2, worth_a_worker=1) > 1
         )
-        self.stub_snapshots: dict[str, str] = {}
+        self.stub_snapshots: dict[str, str | None] = {}
         self.worker: pool.Worker[_Verdict] | None = None
 
-    def takes_stub(self, name: str, state: Json) -> bool:
+    def takes_stub(self, name: str, state: State) -> bool:
         """If so the stub counts as current, and the build starts again should its snapshot turn out to have moved."""
         if not self.is_worthwhile or probes.is_suspect(state) or self._must_check_stubs_first:
             return False

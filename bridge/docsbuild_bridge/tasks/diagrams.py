@@ -6,8 +6,8 @@ import sys
 from typing import Any
 
 from ..compat import listeners
-from ..protocol import Json
 from ..trace import digests, recorder, tracking
+from ..trace.state import Probe
 from ..watch import imports
 from . import probes
 
@@ -20,7 +20,7 @@ def install() -> None:
         return
     build = graph_class.__init__
 
-    def ask_again(_document: str, probe: Json) -> tuple[probes.Answer, set[str]]:
+    def ask_again(_document: str, probe: Probe) -> tuple[probes.Answer, set[str]]:
         graph = graph_class.__new__(graph_class)
         with tracking.generating() as generation:
             build(graph, *probe["arguments"], **probe["options"])
@@ -39,7 +39,7 @@ def install() -> None:
 
 def _keep(build: Any, graph: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> None:
     names, module = arguments
-    probe = {
+    probe: Probe = {
         "kind": _KIND,
         "subject": f"the diagram of {', '.join(names)}",
         "names": [[name, f"{module}.{name}"] for name in names],

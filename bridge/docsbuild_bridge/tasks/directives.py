@@ -22,8 +22,8 @@ from sphinx.util.logging import suppress_logging
 from sphinx.util.rst import default_role
 
 from ..compat import listeners
-from ..protocol import Json
 from ..trace import digests, places, recorder, tracking
+from ..trace.state import Probe
 from ..watch import hooks, imports, snapshots
 from . import probes
 from .session import Session
@@ -99,7 +99,7 @@ class Directives:
             self.runs[-1].untouched = None
             question.follow_imports()
 
-    def _describe(self, directive: Any) -> Json:
+    def _describe(self, directive: Any) -> Probe | None:
         """None for a directive that cannot be run again from a record, such as an extension's subclass."""
         context = {key: value for key, value in self.env.ref_context.items() if key.startswith("py:")}
         scope = {key: self.env.temp_data.get(key) or None for key in _SCOPE_KEYS}
@@ -179,7 +179,7 @@ class Directives:
         self._generated({item[3]: [item] for item in items}, items)
         return get_table(directive, items)
 
-    def _replay(self, document: str, probe: Json) -> tuple[probes.Answer, set[str]]:
+    def _replay(self, document: str, probe: Probe) -> tuple[probes.Answer, set[str]]:
         env = self.env
         name, arguments, options, content, context, scope = json.loads(json.dumps(probe["call"]))
         env.prepare_settings(document)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 import pickle
 import types
-from typing import Any
+from typing import Any, Final
 
 import sphinx.builders
 from sphinx.environment import CONFIG_OK
 
 from ..compat import foreign_state, listeners, pickles
 from ..trace import channel, digests, fingerprint, lookups, recorder, routing
+from ..trace.state import State
 from ..watch import config, files, hooks
 from ..watch.conf_code import ConfCode
 from . import discovery, plan
@@ -20,7 +21,7 @@ from .workers import forking, pool
 
 # Saving a smaller one takes less time than a fork.
 _WORTH_A_FORK = 150
-_ENVIRONMENT_PHASES = (
+_ENVIRONMENT_PHASES: Final = (
     recorder.INSTALLED,
     recorder.TEMPLATES,
     recorder.STUB,
@@ -35,7 +36,7 @@ _LATE_ATTRIBUTES = {"project", "env", "builder", "_fresh_env_used", "phase"}
 class Environment:
     def __init__(self, session: Session) -> None:
         self.session, app = session, session.app
-        self.earlier = dict(recorder.recorded.get((recorder.CONSISTENCY, ""), {}))
+        self.earlier: State = {**recorder.recorded.get((recorder.CONSISTENCY, ""), {})}
         self.conf = ConfCode(session.request.conf_dir)
         config.install()
         self.own_attributes = {*vars(app), *_LATE_ATTRIBUTES, "_init_env", "_post_init_env", "setup_extension"}
@@ -145,7 +146,7 @@ class Environment:
             return
         value.config.__getstate__()  # for its warnings
         state = recorder.current().state
-        state.update(self.earlier | state, foreign=foreign_state.digests(value))
+        state.update({**self.earlier, **state, "foreign": foreign_state.digests(value)})
         if session.clean_because:
             state["identity"] = digests.unique()
         changed = (

@@ -42,7 +42,7 @@ def obstacle(request: Request) -> str | None:
     if sphinx.version_info[:2] <= _NEWEST_TESTED or request.demands.keys() & {"on_trial", "plain"}:
         return None
     versions = f"Sphinx {sphinx.__version__} with docutils {docutils.__version__}"
-    fault = channel.ask("self_test", versions)
+    fault = channel.ask({"self_test": versions})
     return f"{versions} fails docsbuild's self-test ({fault})" if fault else None
 
 

@@ -14,6 +14,7 @@ from sphinx.environment import BuildEnvironment
 from ..compat import listeners
 from ..trace import fingerprint, lookups, places, recorder
 from ..trace.places import Owner
+from ..trace.state import State
 from ..watch import hooks, imports
 from .session import Session
 
@@ -67,7 +68,7 @@ def _note_role_definition(register: Any, name: str, role: Any) -> None:
     register(name, role)
 
 
-def forget_roles(state: dict[str, Any]) -> None:
+def forget_roles(state: State) -> None:
     defined = vars(roles)["_roles"]
     for name in state.get("defines", ()):
         if isinstance(defined.get(name), roles.CustomRole):

@@ -11,8 +11,10 @@ import sphinx
 from sphinx.util.build_phase import BuildPhase
 
 from ..compat import foreign_state, search
+from ..protocol import Phase
 from ..trace import channel, fingerprint, lookups, places, recorder, routing
 from ..trace.places import Owner
+from ..trace.state import State
 from ..watch import config, files, hooks, imports, tables, views
 from ..watch.holdings import Holdings
 from . import checking, deciding, plan
@@ -26,7 +28,7 @@ _PAGES_WORTH_A_WORKER = 8
 _PAGES_BEFORE_FORKING = 2
 _CHANGED_BY_WRITING = ("messagelog", "images", "secnumbers", "fignumbers", "_css_files", "_js_files")
 _MODULE_PAGE = "2 source of "
-SEARCH_INDEX = recorder.FINISH, "6 search"
+SEARCH_INDEX: recorder.Id = recorder.FINISH, "6 search"
 
 
 class Pages:
@@ -34,7 +36,7 @@ class Pages:
         self.session, self.links = session, links
         self.builder: Any = session.app.builder
         self.env: Any = session.app.env
-        self.earlier = dict(recorder.recorded.get((recorder.RENDER, ""), {}))
+        self.earlier: State = {**recorder.recorded.get((recorder.RENDER, ""), {})}
         self.together: str | None = session.request.demands.get("write_together")
         self.all_because: str | None = None
         self.module_digests: dict[str, str] = {}
@@ -98,11 +100,12 @@ class Pages:
         session, request = self.session, self.session.request
         self._compare_tables()
         self.module_digests = {_MODULE_PAGE + name: digest for name, digest in self.links.pages().items()}
-        for phase, live in ((recorder.WRITE, recorder.states(recorder.READ)), (recorder.FINISH, self.module_digests)):
-            for key in recorder.states(phase).keys() - live:
-                if phase == recorder.WRITE or key.startswith(_MODULE_PAGE):
-                    recorder.drop(phase, key)
-                    self.changes_search |= phase == recorder.WRITE
+        for name in recorder.states(recorder.WRITE).keys() - recorder.states(recorder.READ):
+            recorder.drop(recorder.WRITE, name)
+            self.changes_search = True
+        for key in recorder.states(recorder.FINISH).keys() - self.module_digests:
+            if key.startswith(_MODULE_PAGE):
+                recorder.drop(recorder.FINISH, key)
         files.earlier_page_outputs.update(recorder.outputs_of(recorder.WRITE))
 
         self.all_because = self._why_all()
@@ -236,7 +239,7 @@ class Pages:
         files.covered.clear()
         self.holdings.glance()
         if not self.all_because:
-            channel.send("page", str(builder.get_outfilename(page)))
+            channel.send({"page": str(builder.get_outfilename(page))})
         # The builder copies them at the end, but they last as long as a page shows them.
         task.outputs.update(os.path.join(builder.outdir, builder.imagedir, name) for name in builder.images.values())
         builder.images = all_images | builder.images
@@ -260,7 +263,7 @@ def following_imports() -> Iterator[None]:
         task.looked_up.add(deciding.CODE)
 
 
-def is_outdated(phase: str, key: str) -> str | None:
+def is_outdated(phase: Phase, key: str) -> str | None:
     if (phase, key) not in recorder.recorded:
         return "it is new"
     if not files.written.isdisjoint(recorder.recorded_outputs.get((phase, key), ())):

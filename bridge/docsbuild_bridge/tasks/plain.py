@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import base64
 import os
 from contextlib import suppress
 from typing import Any
 
+from ..protocol import WantedStub
 from ..trace import channel, recorder, routing
 from ..watch import files, outputs
 from . import plan
@@ -21,7 +23,7 @@ def take_over(session: Session, reason: str) -> None:
         os.remove(os.path.join(session.request.doctrees, "environment.pickle"))
     for task_id in list(recorder.recorded):
         recorder.drop(*task_id)
-    plan.ask("stubs", [])
+    plan.ask({"stubs": []})
     app.connect("builder-inited", _adopt_stubs, priority=1_000_000)
     app.connect("env-before-read-docs", lambda _app, _env, names: _begin_reading(session, names))
     app.connect("doctree-resolved", lambda _app, _tree, name: session.written.add(name))
@@ -36,10 +38,10 @@ def _begin_reading(session: Session, names: list[str]) -> None:
 
 def _adopt_stubs(_app: Any) -> None:
     """They become ours, so that the next clean build starts without them."""
-    wanted = []
+    wanted: list[WantedStub] = []
     for path in sorted(files.stubs_by_sphinx):
         with routing.paused(), open(path, "rb") as file:
-            wanted.append({"path": path, "content": file.read().decode("latin-1")})
+            wanted.append({"path": path, "content": base64.b64encode(file.read()).decode()})
         recorder.current().outputs.discard(path)
         files.touched.add(path)
-    plan.ask("stubs", wanted)
+    plan.ask({"stubs": wanted})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..protocol import Json
+from ..protocol import Message, Phase, Plan, Verdict
 from ..trace import channel, lookups, recorder
 from ..watch import files
 
@@ -13,8 +13,8 @@ held_stubs: set[str] = set()  # as we wrote them, but a clean build would find t
 _tables: set[str] = set()  # those of `lookups` that some trace has read
 
 
-def ask(question: str, body: Json) -> None:
-    answer = channel.ask(question, body)
+def ask(question: Message) -> None:
+    answer: Plan = channel.ask(question)
     for table in (changed, stubs, held_stubs, _tables):
         table.clear()
     _take_verdict(answer)
@@ -28,12 +28,12 @@ def compare(*tables: str) -> None:
     """Has the driver decide with these tables of `lookups` too, or with all that are left."""
     keys: list[recorder.Lookup] = [(table, None) for table in _tables.intersection(tables or _tables)]
     while keys:
-        answer = channel.ask("values", [(*key, lookups.value(key)) for key in keys])
+        answer: Verdict = channel.ask({"values": [(*key, lookups.value(key)) for key in keys]})
         _take_verdict(answer)
         keys = [(table, name) for table, name in answer["wanted"]]
 
 
-def _take_verdict(answer: Json) -> None:
+def _take_verdict(answer: Plan | Verdict) -> None:
     dirty.clear()
     dirty.update(((phase, key), why) for phase, key, why in answer["dirty"])
 
@@ -43,9 +43,9 @@ def refresh() -> None:
     if files.unseen_work:
         ran_commands = "command" in files.unseen_work
         files.unseen_work.clear()
-        ask("look_again", {"ran_commands": ran_commands})
+        ask({"look_again": {"ran_commands": ran_commands}})
 
 
-def reason(phase: str) -> str | None:
+def reason(phase: Phase) -> str | None:
     """Why any task of the phase is dirty."""
     return next((why for task, why in dirty.items() if task[0] == phase), None)

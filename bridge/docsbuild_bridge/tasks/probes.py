@@ -11,9 +11,11 @@ import pickle
 from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Final
 
-from ..protocol import Json, Request
+from ..protocol import Request
 from ..trace import channel, places, recorder, routing, vault
+from ..trace.state import Import, Probe, State
 from ..trace.tracking import Generation
 from ..watch import imports, snapshots
 from . import plan
@@ -22,28 +24,28 @@ from .workers import forking, handover, pool
 
 # A digest of the whole under the empty name, and one of each object's part.
 Answer = dict[str, str]
-_COMPARED = "compared"
+_COMPARED: Final = "compared"
 
 
 @dataclass(frozen=True)
 class Kind:
     # Gives the present answer, and the files that were consulted for it.
-    ask: Callable[[str, Json], tuple[Answer, set[str]]]
+    ask: Callable[[str, Probe], tuple[Answer, set[str]]]
     # Whether the answer can change while the snapshot stays as it is.
-    is_open: Callable[[Json], bool]
+    is_open: Callable[[Probe], bool]
 
 
 kinds: dict[str, Kind] = {}
 
 
-def snapshot_of(probe: Json) -> snapshots.Snapshot:
+def snapshot_of(probe: Probe) -> snapshots.Snapshot:
     return snapshots.of(probe["names"], members=probe.get("members", False))
 
 
 class Question:
-    """A probe that is being asked. Its snapshot is best taken after its imports, and before autodoc changes anything."""
+    """A probe that is being asked. Its snapshot is best taken after its imports, before autodoc changes anything."""
 
-    def __init__(self, probe: Json) -> None:
+    def __init__(self, probe: Probe) -> None:
         self.probe = probe
         self.snapshot, self.imported = snapshot_of(probe), len(imports.requested)
 
@@ -56,7 +58,7 @@ def keep(question: Question, answer: Answer, generation: Generation) -> None:
     question.follow_imports()
     probe = question.probe
     snapshot = question.snapshot if question.snapshot.digest else snapshot_of(probe)
-    probe.update(snapshot=snapshot.digest, files=sorted(snapshot.files | generation.files), answer=answer)
+    probe.update({"snapshot": snapshot.digest, "files": sorted(snapshot.files | generation.files), "answer": answer})
     if loaded := imports.take():
         probe["imports"] = loaded
     recorder.extend(recorder.IMPORT).inputs.update(("file", path) for path in snapshot.files)
@@ -68,15 +70,15 @@ def keep(question: Question, answer: Answer, generation: Generation) -> None:
             state["copies"].append(package)
 
 
-def imports_of(state: Json) -> list[Json]:
+def imports_of(state: State) -> list[Import]:
     return [each for part in (*state.get("probes", ()), state) for each in part.get("imports", ())]
 
 
-def has_moved(probe: Json, snapshot: snapshots.Snapshot) -> bool:
+def has_moved(probe: Probe | State, snapshot: snapshots.Snapshot) -> bool:
     return snapshot.digest != probe["snapshot"] or is_suspect(probe)
 
 
-def is_suspect(probe: Json) -> bool:
+def is_suspect(probe: Probe | State) -> bool:
     """Whether it counts as moved whatever its snapshot is now."""
     return probe["snapshot"] is None or not plan.changed.isdisjoint(probe["files"])
 
@@ -84,7 +86,9 @@ def is_suspect(probe: Json) -> bool:
 @dataclass
 class Comparison:
     outdated: dict[str, str] = field(default_factory=dict)  # each document, and why
-    renewed: dict[str, list[Json]] = field(default_factory=dict)  # probes whose snapshot moved and whose answer did not
+    renewed: dict[str, list[Probe]] = field(
+        default_factory=dict
+    )  # probes whose snapshot moved and whose answer did not
 
     def renew(self, except_for: Container[str] = ()) -> None:
         for name, probes in self.renewed.items():
@@ -191,9 +195,9 @@ def examine(documents: list[str], skipped: Container[str], since_edit: bool) -> 
     return comparison
 
 
-def _in_doubt(probes: Iterable[Json], since_edit: bool) -> Iterator[tuple[Json, snapshots.Snapshot]]:
+def _in_doubt(probes: Iterable[Probe], since_edit: bool) -> Iterator[tuple[Probe, snapshots.Snapshot]]:
     """The probes to ask again, each with its imports made. One whose snapshot has moved most likely ends the search."""
-    less_likely: list[tuple[Json, snapshots.Snapshot]] = []
+    less_likely: list[tuple[Probe, snapshots.Snapshot]] = []
     for probe in probes:
         if imports.is_pending(probe.get("imports", ())):
             yield from less_likely
@@ -207,7 +211,7 @@ def _in_doubt(probes: Iterable[Json], since_edit: bool) -> Iterator[tuple[Json, 
     yield from less_likely
 
 
-def _what_changed(document: str, probe: Json, kind: Kind, snapshot: snapshots.Snapshot) -> str | None:
+def _what_changed(document: str, probe: Probe, kind: Kind, snapshot: snapshots.Snapshot) -> str | None:
     with recorder.running(recorder.Task(recorder.READ, document)):
         try:
             answer, files = kind.ask(document, probe)
@@ -216,7 +220,7 @@ def _what_changed(document: str, probe: Json, kind: Kind, snapshot: snapshots.Sn
         finally:
             routing.lent.clear()
     snapshot = snapshot if snapshot.digest else snapshot_of(probe)
-    probe.update(snapshot=snapshot.digest, files=sorted(snapshot.files | files))
+    probe.update({"snapshot": snapshot.digest, "files": sorted(snapshot.files | files)})
     if loaded := imports.take():
         probe["imports"] = probe.get("imports", []) + loaded
     before = probe["answer"]

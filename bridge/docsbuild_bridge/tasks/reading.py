@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ..compat import foreign_state, listeners
+from ..protocol import Demand
 from ..trace import channel, digests, fingerprint, places, recorder, routing
 from ..watch import config, files, hooks, imports, read_order, tables, views
 from ..watch.holdings import Holdings
@@ -149,7 +150,7 @@ class Reading:
             added_to.update((recorder.state(recorder.READ, name) or self.earlier.get(name, {})).get("adds_to", ()))
         for name in added_to:  # all that add to it have just been purged
             if fingerprint.size_of(foreign_state.of(env).get(name)):
-                demand = "read_serially" if self.session.clean_because else "read_all"
+                demand: Demand = "read_serially" if self.session.clean_because else "read_all"
                 channel.start_again(demand, f"an extension does not take a document's part out of `{name}`")
 
     def _read_batch(self, names: list[str], workers: int) -> None:
@@ -185,7 +186,7 @@ class Reading:
                 self.app.builder.read_doc(name, **({} if channel.in_main_process() else {"_cache": False}))
             self._note_inputs(task)
         deciding.note_lookups(env, task)
-        task.state.update(shows=views.of_document(env, name), stamp=digests.unique())
+        task.state.update({"shows": views.of_document(env, name), "stamp": digests.unique()})
         if loaded := imports.take():
             task.state["imports"] = loaded
 

@@ -59,7 +59,7 @@ def _is_catalogue_outdated(by_mtime: Any, catalogue: Any) -> bool:
 
 def _load_inventories(session: Session, load: Any) -> None:
     env, task = session.app.env, recorder.current()
-    shared = recorder.SHARED, INVENTORIES
+    shared: recorder.Id = recorder.SHARED, INVENTORIES
     if shared in plan.dirty:  # Sphinx would keep the content of a file that is gone
         for table in _INVENTORY_TABLES:
             getattr(env, table, {}).clear()

@@ -14,6 +14,7 @@ from sphinx.pycode import ModuleAnalyzer
 from ..compat import listeners
 from ..protocol import Json
 from ..trace import digests, places, recorder, routing, tracking
+from ..trace.state import Probe
 from ..watch import files, imports
 from . import probes
 from .directives import parser_settings
@@ -38,7 +39,7 @@ class SourceLinks:
         if self.viewcode:
             app.connect("env-updated", self._gather)
 
-    def _is_open(self, probe: Json) -> bool:
+    def _is_open(self, probe: Probe) -> bool:
         """`linkcode_resolve` is the project's own code, and can make anything of anything."""
         return self.has_own_finder or probe["kind"] == "linkcode"
 
@@ -59,7 +60,7 @@ class SourceLinks:
         imports.catch_up()
         named = [each for domain, signatures in asked if domain == "py" for each in signatures if each.get("module")]
         names = [[f"{each['module']}.{each.get('fullname')}"] for each in named]
-        probe = {"kind": kind, "subject": "a link to the source", "names": names, "asked": asked}
+        probe: Probe = {"kind": kind, "subject": "a link to the source", "names": names, "asked": asked}
         question = probes.Question(probe)
         with tracking.generating() as generation:
             answer = self._ask(kind, doctree)
@@ -82,7 +83,7 @@ class SourceLinks:
             for each in signatures
         ]
 
-    def _ask_again(self, document: str, probe: Json) -> tuple[probes.Answer, set[str]]:
+    def _ask_again(self, document: str, probe: Probe) -> tuple[probes.Answer, set[str]]:
         doctree = new_document(document, parser_settings().copy())
         for domain, signatures in probe["asked"]:
             doctree += addnodes.desc("", *(addnodes.desc_signature(**each) for each in signatures), domain=domain)

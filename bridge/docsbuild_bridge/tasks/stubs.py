@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import functools
 import importlib
 import os
@@ -9,8 +10,8 @@ import shutil
 from typing import Any
 
 from ..compat import listeners
-from ..protocol import Json
 from ..trace import channel, digests, places, recorder, routing, tracking
+from ..trace.state import State
 from ..watch import hooks, imports, snapshots
 from . import plan, probes
 from .bystanders import Bystanders
@@ -64,7 +65,7 @@ class Stubs:
         for key in recorder.states(recorder.STUB).keys() - self.kept:
             recorder.drop(recorder.STUB, key)
         if self.wanted or plan.stubs or plan.held_stubs:
-            plan.ask("stubs", [{"path": path, "content": content} for path, content in self.wanted.items()])
+            plan.ask({"stubs": [{"path": path, "content": content} for path, content in self.wanted.items()]})
 
     def _generate(self, sources: list[str], **options: Any) -> list[Any]:
         plan.refresh()
@@ -155,7 +156,7 @@ class Stubs:
         return (path, None) if state["descends"] else None
 
     def _render(
-        self, task: recorder.Task, entry: Entry, snapshot: snapshots.Snapshot, earlier: Json, options: dict[str, Any]
+        self, task: recorder.Task, entry: Entry, snapshot: snapshots.Snapshot, earlier: State, options: dict[str, Any]
     ) -> tuple[str, str] | None:
         asked, find = self._as_sphinx_entry(entry), self.generator.find_autosummary_in_files
         self.generator.find_autosummary_in_files = lambda _: [asked]
@@ -185,7 +186,7 @@ class Stubs:
         text = content.decode("utf-8", "ignore")
         task.outputs.add(path)
         task.state["descends"] = _may_ask_for_stubs(text)
-        self.wanted[path] = content.decode("latin-1")
+        self.wanted[path] = base64.b64encode(content).decode()
         return path, text
 
     def _rendered_by_sphinx(self, options: dict[str, Any]) -> tuple[str | None, bytes]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from typing import Any
+from typing import Any, Final
 
 from sphinx.builders.dirhtml import DirectoryHTMLBuilder
 from sphinx.builders.html import StandaloneHTMLBuilder
@@ -17,7 +17,7 @@ from .pages import SEARCH_INDEX, Pages, following_imports, is_outdated
 from .session import Session
 from .source_links import SourceLinks
 
-_SITE_PHASES = (recorder.PREPARE, recorder.RENDER, recorder.WRITE, recorder.FINISH, recorder.FINISHED)
+_SITE_PHASES: Final = (recorder.PREPARE, recorder.RENDER, recorder.WRITE, recorder.FINISH, recorder.FINISHED)
 _SEES_EVERY_PAGE = (
     *("write", "_write", "prepare_writing", "handle_", "get_doc_context", "update_page_context"),
     *("index_page", "post_process_images", "load_indexer", "dump_search_index", "copy_image_files"),

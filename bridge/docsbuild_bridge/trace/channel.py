@@ -7,7 +7,7 @@ import os
 import sys
 from typing import IO, NoReturn
 
-from ..protocol import Json
+from ..protocol import Demand, Json, Message
 from . import recorder
 
 _streams: list[IO[bytes]] = []
@@ -26,11 +26,11 @@ def in_main_process() -> bool:
     return os.getpid() == _main_process
 
 
-def send(kind: str, body: Json) -> None:
+def send(message: Message) -> None:
     """Does nothing in a forked worker, whose results travel through its parent."""
     if in_main_process():
         sys.stdout.flush()
-        line = recorder.encode({kind: body})
+        line = recorder.encode(message)
         try:
             _streams[1].write(line.encode("utf-8", "replace") + b"\n")
             _streams[1].flush()
@@ -45,8 +45,8 @@ def receive() -> Json:
     return json.loads(line)
 
 
-def ask(kind: str, body: Json) -> Json:
-    send(kind, body)
+def ask(message: Message) -> Json:
+    send(message)
     return receive()
 
 
@@ -55,9 +55,9 @@ def note(message: str, help: str | None = None) -> None:
     recorder.current().notes.append({"message": message, "help": help})
 
 
-def start_again(demand: str, reason: str) -> NoReturn:
+def start_again(demand: Demand, reason: str) -> NoReturn:
     """This run cannot give a clean build's result. The driver keeps nothing of it, and starts one that can."""
-    send("again", {"demand": demand, "reason": reason})
+    send({"again": {"demand": demand, "reason": reason}})
     leave(0)
 
 
@@ -70,13 +70,13 @@ def leave(status: int) -> NoReturn:
 
 
 def status(verb: str, message: str) -> None:
-    send("status", {"verb": verb, "message": message})
+    send({"status": {"verb": verb, "message": message}})
 
 
 def progress(verb: str, done: int, total: int, item: str) -> None:
-    send("progress", {"verb": verb, "done": done, "total": total, "item": item})
+    send({"progress": {"verb": verb, "done": done, "total": total, "item": item}})
 
 
 def explain(verb: str, subject: str, reason: str) -> None:
     """Why some work is redone, for `-v`."""
-    send("explain", {"verb": verb, "subject": subject, "reason": reason})
+    send({"explain": {"verb": verb, "subject": subject, "reason": reason}})

@@ -10,43 +10,44 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, Optional
+from typing import Any, Final, Optional
 
-from ..protocol import Json
+from ..protocol import DoneTask, Json, Note, Observed, Phase, RecordedTask
+from .state import State
 
-# Mirrors `Phase` in `src/graph/task.rs`, which says what each one covers.
-INSTALLED = "installed"
-IMPORT = "import"
-CONFIGURE = "configure"
-TEMPLATES = "templates"
-STUB = "stub"
-SHARED = "shared"
-READ = "read"
-CONSISTENCY = "consistency"
-PREPARE = "prepare"
-RENDER = "render"
-WRITE = "write"
-FINISH = "finish"
-FINISHED = "finished"
+# `Phase` in `src/graph/task.rs` says what each one covers.
+INSTALLED: Final = "installed"
+IMPORT: Final = "import"
+CONFIGURE: Final = "configure"
+TEMPLATES: Final = "templates"
+STUB: Final = "stub"
+SHARED: Final = "shared"
+READ: Final = "read"
+CONSISTENCY: Final = "consistency"
+PREPARE: Final = "prepare"
+RENDER: Final = "render"
+WRITE: Final = "write"
+FINISH: Final = "finish"
+FINISHED: Final = "finished"
 
-Id = tuple[str, str]
-Input = tuple[str, Any]
+Id = tuple[Phase, str]
+Input = tuple[Observed, Any]
 # One of the tables of `lookups`, and a name in it or None for all of it.
 Lookup = tuple[str, Optional[str]]
 # Outputs that every run makes before writing. They belong to the site, though their tasks belong to the environment.
-EARLY = PREPARE, "early"
+EARLY: Id = PREPARE, "early"
 
 
 @dataclass
 class Task:
-    phase: str
+    phase: Phase
     key: str = ""
     inputs: set[Input] = field(default_factory=set)
     looked_up: set[Lookup] = field(default_factory=set)
     outputs: set[str] = field(default_factory=set)
     warnings: list[Json] = field(default_factory=list)
-    notes: list[Json] = field(default_factory=list)
-    state: dict[str, Json] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
+    state: State = field(default_factory=lambda: State())
     # Only part of the work was done again, so the driver adds this to its record of the task.
     is_partial: bool = False
 
@@ -54,7 +55,7 @@ class Task:
     def id(self) -> Id:
         return self.phase, self.key
 
-    def to_json(self, positions: dict[Lookup, int]) -> Json:
+    def to_json(self, positions: dict[Lookup, int]) -> DoneTask:
         """The driver stores warnings and states as the text that it is given."""
         return {
             "phase": self.phase,
@@ -73,8 +74,8 @@ class Task:
 encode = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), default=str).encode
 
 
-recorded: dict[Id, dict[str, Json]] = {}
-_recorded_by_phase: dict[str, dict[str, dict[str, Json]]] = defaultdict(dict)
+recorded: dict[Id, State] = {}
+_recorded_by_phase: dict[str, dict[str, State]] = defaultdict(dict)
 recorded_outputs: dict[Id, list[str]] = {}
 _outputs_by_phase: dict[str, list[list[str]]] = defaultdict(list)
 done: dict[Id, Task] = {}
@@ -84,7 +85,7 @@ before_switching: list[Callable[[], None]] = []
 _running: list[Task] = []
 
 
-def load(records: list[dict[str, Json]]) -> None:
+def load(records: list[RecordedTask]) -> None:
     recorded.clear()
     _recorded_by_phase.clear()
     recorded_outputs.clear()
@@ -100,13 +101,13 @@ def current() -> Task:
     return _running[-1]
 
 
-def begin(phase: str, key: str = "") -> Task:
+def begin(phase: Phase, key: str = "") -> Task:
     """Start a task afresh: its earlier record is replaced."""
     task = done[phase, key] = Task(phase, key)
     return task
 
 
-def extend(phase: str, key: str = "") -> Task:
+def extend(phase: Phase, key: str = "") -> Task:
     """The task as this build has it so far, or else an addition to its earlier record."""
     task_id = phase, key
     if task_id not in done:
@@ -132,24 +133,24 @@ def running(task: Task) -> Iterator[Task]:
         _running.pop()
 
 
-def state(phase: str, key: str = "") -> dict[str, Json]:
+def state(phase: Phase, key: str = "") -> State:
     task = done.get((phase, key))
     return task.state if task else recorded.get((phase, key), {})
 
 
-def states(phase: str) -> dict[str, dict[str, Json]]:
+def states(phase: Phase) -> dict[str, State]:
     """The newest state of each task of the phase, by key."""
     found = dict(_recorded_by_phase[phase])
     found.update((task.key, task.state) for task in done.values() if task.phase == phase)
     return found
 
 
-def outputs_of(*phases: str) -> set[str]:
+def outputs_of(*phases: Phase) -> set[str]:
     """What earlier builds made."""
     return {path for phase in phases for made in _outputs_by_phase[phase] for path in made}
 
 
-def drop(phase: str, key: str) -> None:
+def drop(phase: Phase, key: str) -> None:
     """The work no longer exists, or its record no longer holds."""
     if recorded.pop((phase, key), None) is not None:
         del _recorded_by_phase[phase][key]
@@ -161,7 +162,7 @@ def drop(phase: str, key: str) -> None:
         task.state = {}
 
 
-def drop_all(*phases: str) -> None:
+def drop_all(*phases: Phase) -> None:
     for task_id in [task_id for task_id in recorded if task_id[0] in phases]:
         drop(*task_id)
 

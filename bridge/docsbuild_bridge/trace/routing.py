@@ -9,10 +9,11 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from types import FrameType
 
+from ..protocol import Phase
 from . import places, recorder
 from .places import Owner
 
-_SHARED_BY = {
+_SHARED_BY: dict[Phase, Phase] = {
     recorder.STUB: recorder.TEMPLATES,
     recorder.WRITE: recorder.RENDER,
     recorder.FINISH: recorder.RENDER,

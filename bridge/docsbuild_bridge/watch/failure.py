@@ -10,7 +10,7 @@ import traceback
 from contextlib import suppress
 from typing import NoReturn
 
-from ..protocol import Json
+from ..protocol import FailurePlace
 from ..trace import channel, places, recorder
 from . import files
 
@@ -19,8 +19,8 @@ _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 _PASSING = {errno.EIO, errno.EMFILE, errno.ENFILE, errno.ENOMEM, errno.ESTALE}
 
 
-def stop(message: str, help: str, **details: Json) -> NoReturn:
-    channel.send("failure", {"message": message, "help": help, **details})
+def stop(message: str, help: str, place: FailurePlace | None = None, traceback: str | None = None) -> NoReturn:
+    channel.send({"failure": {"message": message, "help": help, "place": place, "traceback": traceback}})
     sys.stderr.flush()
     channel.leave(2)
 
@@ -119,14 +119,14 @@ def _causes(error: BaseException) -> list[BaseException]:
         chain.append(cause)
 
 
-def _place(error: BaseException) -> Json:
+def _place(error: BaseException) -> FailurePlace | None:
     """The innermost of the project's own lines. Columns count bytes from 0."""
     if isinstance(error, SyntaxError) and error.filename and error.lineno and places.is_project(error.filename):
         return {"file": error.filename, "line": error.lineno}
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
         if frame.lineno and places.is_project(frame.filename):
-            place = {"file": frame.filename, "line": frame.lineno}
+            place: FailurePlace = {"file": frame.filename, "line": frame.lineno}
             if getattr(frame, "end_lineno", None) == frame.lineno:
-                place.update(start=getattr(frame, "colno", None), end=getattr(frame, "end_colno", None))
+                place["start"], place["end"] = getattr(frame, "colno", None), getattr(frame, "end_colno", None)
             return place
     return None

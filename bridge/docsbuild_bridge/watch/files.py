@@ -10,7 +10,7 @@ from collections.abc import Callable
 from types import FrameType
 from typing import Any
 
-from ..protocol import Request
+from ..protocol import Observed, Request
 from ..trace import digests, places, recorder, routing, tracking
 from ..trace.places import Owner
 from . import outputs, sightings
@@ -109,7 +109,7 @@ def namesakes(path: str) -> list[str]:
     return [os.path.join(folder, it) for it in names if it == stem or it.startswith(stem + ".")]
 
 
-def used(kind: str, path: str, frame: FrameType | None) -> None:
+def used(kind: Observed, path: str, frame: FrameType | None) -> None:
     owner = places.owner(path)
     if owner is Owner.PYTHON or path in covered or routing.is_paused():
         return
@@ -258,11 +258,13 @@ def _made_folder(name: Any, *_details: Any) -> None:
             touched.add(path)
 
 
-def _asked_for(call: str, frame: FrameType | None) -> str | None:
+def _asked_for(call: str, frame: FrameType | None) -> Observed | None:
     """Which kind of input a call of `os` is, going by the function of Python's that the caller used."""
+    is_about_links = call in ("lstat", "readlink")
     while frame and frame.f_back and places.owner(frame.f_code.co_filename) is Owner.PYTHON:
-        if call == "lstat" and frame.f_code.co_name.endswith("realpath"):
-            return None  # it goes on to read any link
+        is_resolving = call == "lstat" and frame.f_code.co_name.endswith("realpath")  # it goes on to read any link
+        if is_resolving or (is_about_links and frame.f_code.co_filename.startswith(places.BRIDGE)):
+            return None
         call, frame = frame.f_code.co_name, frame.f_back
     if call == "getsize":
         return "file"

@@ -16,9 +16,9 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from types import ModuleType
 from typing import Any
 
-from ..protocol import Json
 from ..trace import places, recorder
 from ..trace.places import Owner
+from ..trace.state import Import
 from . import files, large_files, sightings, threads
 
 _bootstrap: Any = sys.modules["_frozen_importlib"]
@@ -26,9 +26,9 @@ _REAL = builtins.__import__, _bootstrap._gcd_import
 
 load_order: list[str] = []  # of everything but the project's modules
 before_project: list[int] = []  # how many of those came before the project's first
-requested: list[Json] = []  # project modules that other code asked for since `take`: name, mocked packages
+requested: list[Import] = []  # project modules that other code asked for since `take`: name, mocked packages
 on_project_import: list[Callable[[], None]] = []
-_skipped: list[Json] = []
+_skipped: list[Import] = []
 _repeating: list[None] = []
 
 
@@ -68,12 +68,12 @@ def loading(name: str, path: str) -> None:
         requested.append([name, mocked])
 
 
-def take() -> list[Json]:
+def take() -> list[Import]:
     taken, requested[:] = requested[:], []
     return taken
 
 
-def skip(recorded: list[Json]) -> None:
+def skip(recorded: list[Import]) -> None:
     """These were the imports of a task that is not redone. They are made once something could tell the difference."""
     _skipped.extend(recorded)
 
@@ -83,11 +83,11 @@ def catch_up() -> None:
     repeat(pending)
 
 
-def is_pending(recorded: list[Json]) -> bool:
+def is_pending(recorded: Iterable[Import]) -> bool:
     return any(name not in sys.modules for name, _ in recorded)
 
 
-def repeat(recorded: Iterable[Json]) -> None:
+def repeat(recorded: Iterable[Import]) -> None:
     for name, mocked in recorded:
         if name in sys.modules:
             continue

@@ -16,8 +16,8 @@ from typing import Any
 from sphinx.environment import BuildEnvironment
 
 from ..compat import foreign_state
-from ..protocol import Json
 from ..trace import recorder
+from ..trace.state import State
 from . import tables
 
 _NAME_TABLES = {
@@ -54,8 +54,9 @@ def recorded(env: BuildEnvironment, task: recorder.Task) -> Iterator[None]:
     looks = [(table, name) for table, name in looks if name is None or (table not in _CLAIMED and name != task.key)]
     scans = {table for table, name in looks if name is None or ":" in table} | tables.held_elsewhere
     others = {name for table, name in looks if name and table not in scans}
-    used = {"scans": scans, "looks_at": others, "fills": {table for table, _ in changes}}
-    task.state.update((what, sorted(names)) for what, names in used.items() if names)
+    task.state["fills"] = sorted({table for table, _ in changes})
+    if scans or others:
+        task.state["scans"], task.state["looks_at"] = sorted(scans), sorted(others)
     held = foreign_state.of(env)
     grown = [name for name, size in foreign_state.sizes(env).items() if size != before.get(name, 0)]
     shared = [name for name in grown if not foreign_state.is_by_document(held[name], env.found_docs)]
@@ -74,7 +75,7 @@ def _is_followed(table: str) -> bool:
     return domain in foreign_state.KNOWN_DOMAINS if is_of_a_domain else table not in _ONLY_ADDED_TO
 
 
-def declares_symbols(state: Json) -> bool:
+def declares_symbols(state: State) -> bool:
     return any(table in _SYMBOLS for table in state.get("scans", ()))
 
 
@@ -84,7 +85,7 @@ def groups() -> list[set[str]]:
     return [set(each) for each in contests]
 
 
-def _same_names(states: dict[str, Json]) -> Iterator[frozenset[str]]:
+def _same_names(states: dict[str, State]) -> Iterator[frozenset[str]]:
     counts = Counter(chain.from_iterable(state.get("claims", ()) for state in states.values()))
     contested = {claim for claim, count in counts.items() if count > 1}
     claimants: dict[int, list[str]] = defaultdict(list)
@@ -94,7 +95,7 @@ def _same_names(states: dict[str, Json]) -> Iterator[frozenset[str]]:
     return map(frozenset, claimants.values())
 
 
-def _same_image_names(states: dict[str, Json]) -> Iterator[frozenset[str]]:
+def _same_image_names(states: dict[str, State]) -> Iterator[frozenset[str]]:
     images: dict[str, list[tuple[str, str]]] = defaultdict(list)
     for document, state in states.items():
         for name, path in state.get("images", ()):
@@ -102,13 +103,13 @@ def _same_image_names(states: dict[str, Json]) -> Iterator[frozenset[str]]:
     return (frozenset(dict(uses)) for uses in images.values() if len({path for _, path in uses}) > 1)
 
 
-def _shared_roles(states: dict[str, Json]) -> Iterator[frozenset[str]]:
+def _shared_roles(states: dict[str, State]) -> Iterator[frozenset[str]]:
     for role in {role for state in states.values() for role in state.get("borrows", ())}:
         if lenders := {name for name, state in states.items() if role in state.get("defines", ())}:
             yield frozenset(lenders.union(name for name, state in states.items() if role in state.get("borrows", ())))
 
 
-def _looks(states: dict[str, Json]) -> Iterator[frozenset[str]]:
+def _looks(states: dict[str, State]) -> Iterator[frozenset[str]]:
     """A clean build shows a document only what the earlier ones have put into a table."""
     for name, state in states.items():
         if others := state.get("looks_at"):

@@ -52,4 +52,4 @@ def note_command(command: recorder.Input) -> None:
     is_main_thread = threading is None or threading.current_thread() is threading.main_thread()
     if command not in _sighted and is_main_thread and channel.in_main_process() and _file:
         _sighted.add(command)
-        channel.ask("about_to_use", {command[0]: command[1]})
+        channel.ask({"about_to_use": {command[0]: command[1]}})

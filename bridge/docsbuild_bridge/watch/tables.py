@@ -45,10 +45,12 @@ _task_frames: list[FrameType] = []
 
 def note(table: str, name: str | None = None, *, looks: bool = True, changes: bool = False) -> None:
     task, key = recorder.current(), (table, name)
+    if table in muted or "*" in muted:
+        return
     if task.phase == recorder.READ:
         (changed_in_reading if changes else looked_up_in_reading).add(key)
         return
-    if not (looks and _are_pages_followed) or table in muted or "*" in muted or task.phase == recorder.FINISHED:
+    if not (looks and _are_pages_followed) or task.phase == recorder.FINISHED:
         return
     shared = recorder.extend(recorder.RENDER).looked_up
     if key in shared:

@@ -33,7 +33,7 @@ class _Collector(logging.Filter):
         self.handler = handler
 
     def filter(self, record: logging.LogRecord) -> bool:
-        task = recorder.done.get(getattr(record, "docsbuild_task", ("", ""))) or recorder.current()
+        task = recorder.done.get(vars(record).get("docsbuild_task", ())) or recorder.current()
         code = ".".join(filter(None, (getattr(record, "type", None), getattr(record, "subtype", None))))
         try:
             message, text = logging.LogRecord.getMessage(record), self.handler.format(record)

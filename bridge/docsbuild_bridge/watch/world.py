@@ -53,7 +53,7 @@ def _variable_read(name: str, frame: FrameType) -> None:
         return
     if owner is not Owner.PROJECT and (reader.f_code in _copiers or _ABOUT_THE_MACHINE.match(name)):
         return
-    variable = "variable", name.upper() if os.name == "nt" else name
+    variable: recorder.Input = "variable", name.upper() if os.name == "nt" else name
     if owner is not Owner.SPHINX:
         vault.variables_read.add(variable[1])
     # autodoc asks for one with each object, and finding whose input it is takes a walk down a deep stack.
@@ -105,7 +105,7 @@ def _ran(args: Any, folder: Any, variables: Any) -> None:
     by_project = places.caller(frame)[0] is Owner.PROJECT and not _is_probing_the_machine(frame)
     if _is_looking_for_a_module(frame):
         recorder.extend(recorder.IMPORT).inputs.add(("unknowable", "importing a module runs a build command"))
-    command = "command", (argv, cwd, by_project)
+    command: recorder.Input = "command", (argv, cwd, by_project)
     sightings.note_command(command)
     routing.note(command, frame)
     files.unseen_work.add("command")

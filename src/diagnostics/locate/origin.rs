@@ -1,4 +1,4 @@
-//! What the bridge knew about a warning's text. It mirrors `origins/origin.py`.
+//! What the bridge knew about a warning's text. It mirrors `features/locations/origin.py`.
 
 use serde::Deserialize;
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import builtins
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, cast
 
@@ -20,6 +20,7 @@ from sphinx.ext.autosummary import autosummary_table
 from sphinx.locale import _
 from sphinx.util.nodes import make_refnode
 
+from ...watch import tables
 from . import pages, python_domain
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 # Attributes of `pending_xref` nodes.
 _QUIET = "docsbuild_quiet"
 _OWNER = "docsbuild_owner"
+_OTHER_NAMES, _ORIGINS = "other names", "origins"
 
 
 class ReferenceDomain(Domain):
@@ -56,12 +58,14 @@ class ReferenceDomain(Domain):
         return []
 
     @cached_property
+    @tables.muting("*")
     def other_names(self) -> dict[str, str]:
         others = {other: name for _, rows in sorted(self.data["names"].items()) for _, other, name in rows}
         rows = (row for rows in self.data["objects"].values() for row in rows)
         return others | {name: name for name, objtype, _, is_alias in rows if objtype != "module" and not is_alias}
 
     @cached_property
+    @tables.muting("*")
     def origins(self) -> dict[str, str]:
         rows = (row for rows in self.data["names"].values() for row in rows)
         return {name: other for relation, other, name in rows if relation == "origin"}
@@ -69,7 +73,7 @@ class ReferenceDomain(Domain):
     def scopes_of(self, owner: str) -> list[str]:
         """Where the short names in an object's docstring were meant to be looked up."""
         name = self.described_as(owner)
-        start = next((start for start in _starts(name) if start in self.origins), "")
+        start = _known_start(name, self.origins, _ORIGINS)
         written = self.origins.get(start, "") + name[len(start) :]
         modules = cast(PythonDomain, self.env.get_domain("py")).modules
         module = self.origins[start].rpartition(".")[0] if start else next(filter(modules.get, _starts(name)), "")
@@ -77,7 +81,7 @@ class ReferenceDomain(Domain):
 
     def described_as(self, dotted: str) -> str:
         """The same name, with the start that it is described under."""
-        known = next((start for start in _starts(dotted) if start in self.other_names), None)
+        known = _known_start(dotted, self.other_names, _OTHER_NAMES)
         return self.other_names[known] + dotted[len(known) :] if known else dotted
 
 
@@ -103,6 +107,16 @@ def _starts(dotted: str) -> Iterator[str]:
         dotted = dotted.rpartition(".")[0]
 
 
+def _known_start(dotted: str, names: Container[str], table: str) -> str:
+    """These tables are worked out once for all pages, so each page must say what it looks up."""
+    for start in _starts(dotted):
+        tables.note(table, start)
+        if start in names:
+            return start
+    return ""
+
+
+@tables.muting("*")
 def _read_names(app: Sphinx, doctree: nodes.document) -> None:
     if not pages.is_generated(app.env):
         return
@@ -178,6 +192,8 @@ def _publish(_app: Sphinx, env: BuildEnvironment) -> None:
     own, python = _domain(env), cast(PythonDomain, env.get_domain("py"))
     for cached in ("other_names", "origins"):
         vars(own).pop(cached, None)
+    tables.offer(_OTHER_NAMES, lambda: own.other_names)
+    tables.offer(_ORIGINS, lambda: own.origins)
     for table in (python.objects, python.modules):
         for name in [name for name, entry in table.items() if own.owns(entry.docname)]:
             del table[name]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from sphinx.domains.python import ObjectEntry, PythonDomain
 from sphinx.util.nodes import make_refnode
 
+from ...watch import tables
 from .pages import is_generated
 
 if TYPE_CHECKING:
@@ -25,14 +26,19 @@ def patch(own: Callable[[BuildEnvironment], Any]) -> None:
     def note_object(
         self: PythonDomain, name: str, objtype: str, node_id: str, aliased: bool = False, location: Any = None
     ) -> None:
+        if not divert(self, name, objtype, node_id, aliased):
+            plain_object(self, name, objtype, node_id, aliased, location)
+
+    @tables.muting("*")  # the outcome is the same in any order of reading
+    def divert(self: PythonDomain, name: str, objtype: str, node_id: str, aliased: bool) -> bool:
         if is_generated(self.env):
             own(self.env).add("objects", name, objtype, node_id, aliased)
             # Subclasses expect to find it afterwards. It stays until the end of the page.
             self.objects.setdefault(name, ObjectEntry(self.env.docname, node_id, objtype, aliased))
-            return
+            return True
         if name in self.objects and own(self.env).owns(self.objects[name].docname):
             del self.objects[name]
-        plain_object(self, name, objtype, node_id, aliased, location)
+        return False
 
     def note_module(
         self: PythonDomain, name: str, node_id: str, synopsis: str, platform: str, deprecated: bool

@@ -11,6 +11,8 @@ from sphinx.addnodes import pending_xref
 from sphinx.errors import NoUri
 from sphinx.transforms.post_transforms import SphinxPostTransform
 
+from ...trace import digests, lookups
+from ...watch import tables
 from .. import facts
 
 if TYPE_CHECKING:
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 TARGETS = "docsbuild_targets"
 WRITTEN = "docsbuild_written"
 QUIET = "docsbuild_quiet"
+_DEFINITIONS = "definitions"
 
 
 def link(shown: nodes.Node, targets: Sequence[str], replaced: pending_xref | None = None) -> pending_xref:
@@ -47,6 +50,8 @@ def setup(app: Sphinx) -> None:
                 if node.get(TARGETS):
                     _resolve(app, node)
 
+    # The index has no digest as a whole, so each name is compared in every build.
+    lookups.digesters[_DEFINITIONS] = lambda name: digests.unique() if name is None else _definition_of(name)
     app.add_post_transform(ResolveLinks)
     app.connect("warn-missing-reference", lambda _app, _domain, node: node.get(QUIET), priority=0)
 
@@ -93,10 +98,17 @@ def _references(app: Sphinx, domain: PythonDomain, node: pending_xref) -> Iterat
 
 def _reexports(domain: PythonDomain, origin: str) -> Iterator[str]:
     """Where else the project's object is described. Only classes leave an alias behind at their origin."""
-    index, top = facts.current(), origin.partition(".")[0]
-    if "." not in origin or index.root_of(top) is None:
+    tables.note(_DEFINITIONS, top := origin.partition(".")[0])
+    if "." not in origin or facts.current().root_of(top) is None:
         return
     ending = f".{origin.rpartition('.')[2]}"
-    for name in sorted(name for name in domain.objects if name.endswith(ending)):
-        if (found := index.find(name)) and found.fullname == origin:
+    tables.note("py:last names", ending[1:])
+    for name in sorted(name for name in dict.keys(domain.objects) if name.endswith(ending)):
+        tables.note(_DEFINITIONS, name)
+        if _definition_of(name) == origin:
             yield name
+
+
+def _definition_of(name: str) -> str | None:
+    found = facts.current().find(name)
+    return found.fullname if found else None

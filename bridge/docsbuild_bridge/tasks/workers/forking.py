@@ -13,13 +13,13 @@ import signal
 import sys
 import warnings
 from contextlib import suppress
-from typing import NoReturn
+from typing import Final, NoReturn
 
 from ...protocol import Request
 from ...trace import channel, digests, places, procfs, recorder, routing
 from ...watch import threads
 
-_ONE_PROCESS = "one_process"
+_ONE_PROCESS: Final = "one_process"
 _PR_SET_PDEATHSIG = 1
 
 

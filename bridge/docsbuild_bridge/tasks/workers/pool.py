@@ -57,7 +57,7 @@ class Worker(Generic[T]):
         self.exit_code: int | None = None
         self.is_stuck = False
         _running.append(self.pid)
-        channel.send("workers", _running)
+        channel.send({"workers": _running})
 
     def _serve(self, work: Callable[[], T]) -> None:
         status = 1
@@ -87,7 +87,7 @@ class Worker(Generic[T]):
                 self.is_stuck |= self.exit_code == _LACKED_A_THREAD
                 os.close(self.ended)
                 _running.remove(self.pid)
-                channel.send("workers", _running)
+                channel.send({"workers": _running})
 
     def _kill(self) -> None:
         half_written = _half_written(self.pid, os.getpid())
