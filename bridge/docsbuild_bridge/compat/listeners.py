@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -32,4 +33,5 @@ def wrap(app: Sphinx, event: str, name: str, wrapper: Callable[..., Any]) -> boo
 def around(owner: object, name: str, wrapper: Callable[..., Any]) -> None:
     """Has `wrapper` called, with the real function first, in place of an attribute."""
     real = getattr(owner, name)
-    setattr(owner, name, lambda *args, **kwargs: wrapper(real, *args, **kwargs))
+    # The docs of a subclass show its docstring and signature.
+    setattr(owner, name, functools.wraps(real)(lambda *args, **kwargs: wrapper(real, *args, **kwargs)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import sys
 import types
 from collections.abc import Callable
@@ -12,6 +13,7 @@ import sphinx.cmd.build
 from sphinx.application import Sphinx
 from sphinx.errors import SphinxError
 
+from ..compat import listeners
 from ..protocol import Request
 from ..watch import failure, threads
 
@@ -31,9 +33,9 @@ def run(request: Request, set_up: Callable[[Sphinx], None]) -> int:
     vars(module)["setup"] = setup
     # A built-in extension shows in no configuration value, so `.buildinfo` and the search index stay the same.
     sphinx.application.builtin_extensions += (EXTENSION,)
-    _name_unknown_builders()
-    _report_crashes("__init__", request.pdb)
-    _report_crashes("build", request.pdb)
+    listeners.around(Sphinx, "preload_builder", _name_unknown_builder)
+    for method in ("__init__", "build"):
+        listeners.around(Sphinx, method, functools.partial(_report_crashes, request.pdb))
     return sphinx.cmd.build.main(_arguments(request))
 
 
@@ -44,32 +46,22 @@ def _arguments(request: Request) -> list[str]:
     return [*request.sphinx_args, *options, request.source, request.out_dir, *request.filenames]
 
 
-def _report_crashes(name: str, debug: bool) -> None:
-    method = getattr(Sphinx, name)
+def _report_crashes(debug: bool, method: Callable[..., None], *args: Any, **kwargs: Any) -> None:
+    try:
+        method(*args, **kwargs)
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # some of Sphinx's own are no `Exception`
+        if debug:
+            failure.debug(error)
+        threads.finish_soon()
+        failure.crashed(error)
 
-    def guarded(*args: Any, **kwargs: Any) -> None:
-        try:
-            method(*args, **kwargs)
-        except KeyboardInterrupt:
+
+def _name_unknown_builder(preload: Callable[[Sphinx, str], None], app: Sphinx, name: str) -> None:
+    try:
+        preload(app, name)
+    except SphinxError as error:
+        if type(error) is not SphinxError:
             raise
-        except BaseException as error:  # some of Sphinx's own are no `Exception`
-            if debug:
-                failure.debug(error)
-            threads.finish_soon()
-            failure.crashed(error)
-
-    setattr(Sphinx, name, guarded)
-
-
-def _name_unknown_builders() -> None:
-    preload = Sphinx.preload_builder
-
-    def preload_builder(self: Sphinx, name: str) -> None:
-        try:
-            preload(self, name)
-        except SphinxError as error:
-            if type(error) is not SphinxError:
-                raise
-            failure.unknown_target(name, list(self.registry.builders))
-
-    Sphinx.preload_builder = preload_builder  # type: ignore[method-assign]
+        failure.unknown_target(name, list(app.registry.builders))

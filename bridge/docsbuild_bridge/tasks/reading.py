@@ -148,6 +148,7 @@ class Reading:
             for table in by_document:
                 table.pop(name, None) if isinstance(table, dict) else table.discard(name)
             added_to.update((recorder.state(recorder.READ, name) or self.earlier.get(name, {})).get("adds_to", ()))
+        read_order.replant_symbols(env)
         for name in added_to:  # all that add to it have just been purged
             if fingerprint.size_of(foreign_state.of(env).get(name)):
                 demand: Demand = "read_serially" if self.session.clean_because else "read_all"

@@ -5,6 +5,7 @@ Such a group is only ever read together, in a clean build's order.
 
 from __future__ import annotations
 
+import copy
 import os
 import zlib
 from collections import Counter, defaultdict
@@ -77,6 +78,15 @@ def _is_followed(table: str) -> bool:
 
 def declares_symbols(state: State) -> bool:
     return any(table in _SYMBOLS for table in state.get("scans", ()))
+
+
+def replant_symbols(env: BuildEnvironment) -> None:
+    """Sphinx leaves parts of a purged document in its trees of symbols, so one that no document uses starts afresh."""
+    states = recorder.states(recorder.READ)
+    for table in _SYMBOLS:
+        domain, _, name = table.partition(":")
+        if not any(table in states.get(document, {}).get("scans", ()) for document in env.all_docs):
+            env.domaindata[domain][name] = copy.deepcopy(env.domains[domain].initial_data[name])
 
 
 def groups() -> list[set[str]]:
