@@ -18,6 +18,8 @@ SCENARIOS = {
     "body_edit": "Function body edited",
     "docstring_edit": "Docstring edited",
     "page_edit": "Page edited",
+    "heading_edit": "Heading added",
+    "conf_edit": "A setting for `linkcheck` added to `conf.py`",
     "serve": "Docstring edited, under `serve`",
     "autobuild": "The same, against sphinx-autobuild",
     "cold": "Cold `html`",
@@ -130,7 +132,7 @@ def measure(binary, folder, case, scenarios, rounds):
         subject.check_out_again()
         seconds["checkout"] = plain.seconds, timed(subject.ours("html"), subject.root).seconds
 
-    edits = {"noop", "body_edit", "docstring_edit", "page_edit"} & wanted
+    edits = {kind for kind in wanted if kind == "noop" or kind.endswith("_edit")}
     if edits or wanted & {"serve", "autobuild"}:
         # Both catch up with the new files' times.
         subject.paired("noop", 1)

@@ -27,6 +27,8 @@ _READ_BEFORE_EXTENSIONS = ("language", "locale_dirs", "source_encoding", "gettex
 _PROBED = "linkcode_resolve"
 _ALL_SETTINGS = frozenset({"__dict__", "_raw_config", "_overrides", "overrides"})
 _ONE_SETTING = ("__getitem__", "__getattr__")
+# These go to the tables of all settings only to see whether one is given. Each has the parameter that names it.
+_ASKING_FOR_ONE = {("pydata_sphinx_theme.utils", "config_provided_by_user"): "key"}
 _OWN_FILE = sphinx.config.Config.__iter__.__code__.co_filename
 
 # Each setting, or None for all, with the extension that used it, or None for Sphinx.
@@ -44,7 +46,9 @@ def install() -> None:
     def __getattribute__(config: Any, name: str) -> Any:
         if not _is_off:
             if name in _ALL_SETTINGS:
-                _note(None, sys._getframe(1))
+                frame = sys._getframe(1)
+                parameter = _ASKING_FOR_ONE.get((frame.f_globals.get("__name__", ""), frame.f_code.co_name))
+                _note(frame.f_locals.get(parameter) if parameter else None, frame)
             elif name[:1] != "_" and name not in methods and name != _PROBED:
                 _note(name, sys._getframe(1))
         return get(config, name)
@@ -104,5 +108,9 @@ def values(app: Sphinx) -> dict[str, Any]:
 
 def digests(app: Sphinx, code_version: str) -> dict[str, str]:
     """`html_context` often holds a module of the project's, which is no reason to read again after each edit."""
-    found = values(app).items()
-    return {name: fingerprint.of(it, "" if name.startswith("html_") else code_version) for name, it in found}
+    found = {
+        name: fingerprint.of(it, "" if name.startswith("html_") else code_version) for name, it in values(app).items()
+    }
+    held = object.__getattribute__(app.config, "__dict__")
+    given = (name for table in ("_raw_config", "_overrides", "overrides") for name in held.get(table, ()))
+    return found | {name: f"given {found.get(name)}" for name in given}
