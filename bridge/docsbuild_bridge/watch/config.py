@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import sys
 from types import FrameType
 from typing import Any
@@ -50,10 +51,18 @@ def install() -> None:
                 parameter = _ASKING_FOR_ONE.get((frame.f_globals.get("__name__", ""), frame.f_code.co_name))
                 _note(frame.f_locals.get(parameter) if parameter else None, frame)
             elif name[:1] != "_" and name not in methods and name != _PROBED:
-                _note(name, sys._getframe(1))
+                frame = sys._getframe(1)
+                is_known = (FINAL, name) in recorder.current().looked_up and _is_sphinx(frame.f_code.co_filename)
+                if not is_known:
+                    _note(name, frame)
         return get(config, name)
 
     kind.__getattribute__ = __getattribute__
+
+
+@functools.cache
+def _is_sphinx(path: str) -> bool:
+    return path != _OWN_FILE and places.owner(path) is Owner.SPHINX
 
 
 def _note(name: str | None, frame: FrameType) -> None:

@@ -92,7 +92,7 @@ def replant_symbols(env: BuildEnvironment) -> None:
 def groups() -> list[set[str]]:
     states = recorder.states(recorder.READ)
     contests = {*_same_names(states), *_same_image_names(states), *_shared_roles(states), *_looks(states)}
-    return [set(each) for each in contests]
+    return [set(each) for each in contests if len(each) > 1]
 
 
 def _same_names(states: dict[str, State]) -> Iterator[frozenset[str]]:

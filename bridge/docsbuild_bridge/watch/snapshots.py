@@ -50,6 +50,7 @@ _UNKNOWN = Snapshot(None)
 _NOT_ANNOTATED = Snapshot("")
 _taken: dict[tuple[int, bool], tuple[object, Snapshot]] = {}
 _named: dict[tuple[str, bool], Snapshot | None] = {}
+_shown_before: dict[int, tuple[object, object, list[str]]] = {}  # the same few types are in most annotations
 _modules_loaded = [0]
 
 
@@ -72,6 +73,7 @@ def of(names: list[list[str]], members: bool) -> Snapshot:
 def forget() -> None:
     _taken.clear()
     _named.clear()
+    _shown_before.clear()
 
 
 def _joined(snapshots: list[Snapshot], *more: object) -> Snapshot:
@@ -284,9 +286,21 @@ def _shown(value: Any, texts: list[str] | None = None, around: tuple[int, ...] =
         return kind.__name__, [_shown(each, texts, around) for each in (value.items() if kind is dict else value)]
     if kind in (set, frozenset):
         return kind.__name__, sorted(repr(_shown(each, texts, around)) for each in value)
-    parts = _PARTS_OF_TYPES if kind.__module__ in _TYPING_MODULES else ()
+    if id(value) not in _shown_before:
+        inner: list[str] = []
+        _shown_before[id(value)] = value, _shown_object(value, inner, around), inner
+    _, shown, inner = _shown_before[id(value)]
+    if texts is not None:
+        texts += inner
+    return shown
+
+
+def _shown_object(value: object, texts: list[str], around: tuple[int, ...]) -> object:
+    kind = type(value)
+    names = _PARTS_OF_TYPES if kind.__module__ in _TYPING_MODULES else ()
     try:
-        # autodoc leaves addresses out of a `repr` in the same way.
-        return _ADDRESS.sub("", repr(value)), [_shown(getattr(value, name, None), texts, around) for name in parts]
+        parts = [_shown(part, texts, around) for name in names if (part := getattr(value, name, None))]
+        text = _ADDRESS.sub("", repr(value))  # as autodoc does
     except Exception:
         return kind.__qualname__
+    return digests.of((text, parts)) if parts else text

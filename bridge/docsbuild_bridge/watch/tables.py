@@ -13,7 +13,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from types import CodeType, FrameType
+from types import FrameType
 from typing import Any
 
 from docutils import nodes
@@ -52,11 +52,10 @@ def note(table: str, name: str | None = None, *, looks: bool = True, changes: bo
         return
     if not (looks and _are_pages_followed) or task.phase == recorder.FINISHED:
         return
-    shared = recorder.extend(recorder.RENDER).looked_up
-    if key in shared:
+    if (shared := recorder.done.get((recorder.RENDER, ""))) and key in shared.looked_up:
         return
     if _may_be_kept(sys._getframe(1), is_own=name == task.key and task.phase == recorder.WRITE):
-        shared.add(key)
+        recorder.extend(recorder.RENDER).looked_up.add(key)
     elif _task_frames:
         task.looked_up.add(key)
     else:
@@ -69,7 +68,7 @@ def _may_be_kept(frame: FrameType | None, is_own: bool) -> bool:
     """Whether an extension is running, which may use the value for other pages without looking again."""
     outermost = _task_frames[-1] if _task_frames else None
     while frame and frame is not outermost:
-        if _is_foreign(frame.f_code):
+        if _is_foreign(frame.f_code.co_filename):
             function = frame.f_globals.get(frame.f_code.co_name)
             if not is_own or type(function) is type(_is_foreign):  # as behind `functools.cache`
                 return True
@@ -78,8 +77,7 @@ def _may_be_kept(frame: FrameType | None, is_own: bool) -> bool:
 
 
 @functools.cache
-def _is_foreign(code: CodeType) -> bool:
-    path = code.co_filename
+def _is_foreign(path: str) -> bool:
     is_forgetful = not path.endswith(".py") or not set(_FORGETFUL_PACKAGES).isdisjoint(
         path.replace("\\", "/").split("/")
     )
@@ -148,7 +146,7 @@ def name_of(key: object) -> str:
     return key if isinstance(key, str) else _encode(key)
 
 
-def offer(table: str, content: Callable[[], Any]) -> None:
+def offer(table: str, content: Callable[[], Any], made_from: str | None = None) -> None:
     """`content` gives a mapping, or any other value that only counts as a whole. A later offer replaces this one."""
 
     @functools.cache
@@ -158,7 +156,7 @@ def offer(table: str, content: Callable[[], Any]) -> None:
 
     def digest_of(name: str | None) -> str | None:
         if name is None:
-            return digest(entries() or content())
+            return lookups.value((made_from, None)) if made_from else digest(entries() or content())
         return digest([entries()[name]]) if entries().get(name, {}) != {} else None
 
     lookups.digesters[table] = muting("*")(digest_of)

@@ -67,8 +67,8 @@ def offer(env: Any) -> None:
         tables.offer(table, functools.partial(of_each, table))
     tables.offer("doctrees", lambda: {name: state["stamp"] for name, state in sorted(states().items())})
     tables.offer("all_docs", lambda: dict.fromkeys(sorted(env.all_docs), True))
-    tables.offer("parents", lambda: _ancestors(env.toctree_includes))
-    tables.offer("py:last names", lambda: _by_last_name(env.domaindata["py"].get("objects", {})))
+    tables.offer("parents", lambda: _ancestors(env.toctree_includes), "toctree_includes")
+    tables.offer("py:last names", lambda: _by_last_name(env.domaindata["py"].get("objects", {})), "py:objects")
     # A tree of symbols has no digest, but only the documents that declare something can change it.
     for domain in ("c", "cpp"):
         tables.offer(
