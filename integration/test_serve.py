@@ -162,6 +162,32 @@ def test_the_waiting_process_learns_of_a_build_by_another_command(project):
     project.build("html", "--verify")
 
 
+def test_what_serve_keeps_between_builds_gives_way_to_another_commands_build_and_clean(project):
+    files = {**FILES, "docs/conf.py": CONF.replace("str(time.time())", "''")}
+
+    def while_paused(*actions):
+        served.process.send_signal(signal.SIGSTOP)
+        for action in actions:
+            action()
+        served.process.send_signal(signal.SIGCONT)
+        return served.rebuilt()
+
+    with Served(project.create(files)) as served:
+        # By the traces that `serve` has kept, the notes are as they were built.
+        summary = while_paused(
+            lambda: project.replace("NOTES.txt", "First", "Other").build(),
+            lambda: project.replace("NOTES.txt", "Other", "First"),
+            lambda: project.replace("src/shop.py", "coins", "notes"),
+        )
+        assert summary["read"] == 2
+        assert "First notes." in served.text("/guide/") and "Pay in notes." in served.text("/")
+
+        summary = while_paused(lambda: project.run("clean"), lambda: project.replace("NOTES.txt", "First", "Last"))
+        assert summary["read"] == 3
+        assert "Last notes." in served.text("/guide/")
+    project.build("html", "--verify")
+
+
 def test_a_command_that_conf_py_runs_starts_no_loop(project):
     command = "import subprocess\nsubprocess.run('echo $$ > process.txt', shell=True, cwd=here, check=True)\n"
     page = FILES["docs/guide/café.rst"] + "\n.. include:: ../process.txt\n.. include:: ../stamp.txt\n"

@@ -9,7 +9,7 @@ use crate::base::shell::{Shell, counted};
 use crate::config::resolve::Form;
 use crate::config::{Job, nearest, paths, targets};
 use crate::diagnostics;
-use crate::engine::{self, Report};
+use crate::engine::{self, Engine, Report};
 use crate::environment;
 
 /// More than this many differences from a clean build say nothing new.
@@ -106,7 +106,7 @@ pub fn stubs(session: &Session, shell: &Shell) -> Result<Outcome> {
 
 fn run(session: &Session, shell: &Shell) -> Result<(Job, Report)> {
     let built = session.prepare(shell).and_then(|job| {
-        let report = engine::run(session.project(), &job, shell);
+        let report = Engine::default().build(session.project(), &job, shell);
         shell.end_progress();
         Ok((
             job.clone(),

@@ -1,7 +1,6 @@
 //! `docsbuild serve`: build, publish, wait for a change, and again.
 
 use std::path::Path;
-use std::rc::Rc;
 use std::time::SystemTime;
 
 use super::cli::{Global, ServeArgs};
@@ -10,7 +9,7 @@ use super::{Outcome, steps};
 use crate::base::error::{Error, Result};
 use crate::base::shell::Shell;
 use crate::config::{Job, Mode, paths, targets};
-use crate::engine::{self, Standby};
+use crate::engine::{self, Engine};
 use crate::serve::{Burst, Inputs, Problems, Server, Watcher};
 
 /// Where a build fails, or runs a command, its own writes can pass for edits. A loop ends after this many.
@@ -19,7 +18,7 @@ const DOUBTFUL_REBUILDS: usize = 2;
 struct Serving<'a> {
     session: Session,
     job: Job,
-    standby: Standby,
+    engine: Engine,
     server: Server,
     watcher: Watcher,
     failed: bool,
@@ -32,7 +31,7 @@ pub fn run(global: &Global, args: ServeArgs, shell: &mut Shell) -> Result<Outcom
         server: Server::bind(args.port)?,
         watcher: Watcher::new()?,
         job: session.prepare(shell)?,
-        standby: Standby::default(),
+        engine: Engine::resident(),
         failed: false,
         session,
         shell,
@@ -97,9 +96,8 @@ impl Serving<'_> {
         if self.failed || burst.settings {
             return true;
         }
-        self.standby.is_edited = engine::is_edited(self.session.project(), &self.job, &burst.paths);
         // Another command may have built the change already.
-        self.standby.is_edited || self.publish().is_err()
+        self.engine.is_edited(self.session.project(), &self.job) || self.publish().is_err()
     }
 
     fn rebuild(&mut self, burst: &Burst) -> Result<()> {
@@ -134,9 +132,10 @@ impl Serving<'_> {
         // Should this fail, publishing the whole site will too, and say why.
         let publish = move |page: &Path| drop(server.publish_page(&out_dir, page));
         let is_final = session.resolved.target.after.is_empty();
-        self.standby.on_page = is_final.then(|| Rc::new(publish) as _);
+        self.engine
+            .on_page(is_final.then(|| Box::new(publish) as _));
         let began = SystemTime::now();
-        let report = engine::run_warm(session.project(), job, shell, &mut self.standby);
+        let report = self.engine.build(session.project(), job, shell);
         shell.end_progress();
         let mut report = report?;
         shell.diagnostics(&report.diagnostics);

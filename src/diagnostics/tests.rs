@@ -5,7 +5,7 @@ use serde_json::{Value, json as value};
 use crate::base::diagnostic::{Diagnostic, Level, Place};
 use crate::base::render::*;
 use crate::diagnostics::message;
-use crate::python::ink::{Ink, Quoting};
+use crate::python::non_blank::{NonBlank, Quoting};
 
 fn missing_class() -> Diagnostic {
     let source = format!(
@@ -163,10 +163,11 @@ fn any_text_can_be_taken_apart_and_rendered() {
         );
         assert!(message::twin(&text).is_none_or(|twin| text.contains(twin.name)));
 
-        let mut ink = Ink::default();
-        ink.push(&text, 0..text.len(), Quoting::default());
+        let mut non_blank = NonBlank::default();
+        non_blank.push(&text, 0..text.len(), Quoting::default());
         assert!(
-            (0..ink.chars.len()).all(|at| text.get(ink.source_of(at..at + 1).unwrap()).is_some())
+            (0..non_blank.chars.len())
+                .all(|at| text.get(non_blank.source_of(at..at + 1).unwrap()).is_some())
         );
 
         let place = Place::new("f", &text, below(text.len() + 2)..below(text.len() + 2));

@@ -50,7 +50,7 @@ impl Build<'_> {
                 compiled.insert(file, digests);
             }
         }
-        self.cache.store(COMPILED, &compiled)
+        self.cache.store(COMPILED, &compiled).map(drop)
     }
 
     fn catalogue_digests(&mut self, compiled: &Path) -> [Digest; 2] {

@@ -1,13 +1,13 @@
-//! Turns a finished run into records, and tidies the output folder to match.
+//! Turns a finished run into traces, and tidies the output folder to match.
 
 use std::collections::{HashMap, HashSet};
 use std::fs::File;
 use std::path::PathBuf;
 
 use super::conversation::Outcome;
+use super::no_op::NoOpIndex;
 use super::protocol::{Done, DoneTask};
-use super::records::Records;
-use super::seal::Seal;
+use super::traces::Traces;
 use super::{Build, layout};
 use crate::base::digest::Digest;
 use crate::base::error::Result;
@@ -19,16 +19,16 @@ use crate::inputs::{Moment, is_python};
 pub(super) const NEVER_FRESH: &[&str] = &["linkcheck", "doctest"];
 
 impl Build<'_> {
-    pub(super) fn commit(&mut self, outcome: Outcome) -> Result<Seal> {
+    pub(super) fn commit(&mut self, outcome: Outcome) -> Result<NoOpIndex> {
         let Outcome {
             mut done,
-            mut records,
+            mut traces,
             plan,
             outputs_before,
             ledgers,
         } = outcome;
         (self.summary.read, self.summary.written) = (done.read, done.written);
-        let earlier_outputs: Vec<Location> = records
+        let earlier_outputs: Vec<Location> = traces
             .both()
             .into_iter()
             .flat_map(Graph::outputs)
@@ -36,29 +36,29 @@ impl Build<'_> {
             .collect();
 
         done.touched.iter().for_each(|path| self.note_written(path));
-        let finished = self.take_in_all(&mut records, &mut done);
+        let finished = self.take_in_all(&mut traces, &mut done);
         self.search_path.exclude_patterns = std::mem::take(&mut done.exclude_patterns);
         self.scan();
-        self.add_unobserved_inputs(&mut records);
+        let uses_any_python = self.uses_any_python(&traces);
+        self.add_unobserved_inputs(&mut traces, uses_any_python);
 
         if self.job.mode != Mode::Stubs {
-            self.remove_orphans(ledgers, &records, &earlier_outputs)?;
+            self.remove_orphans(ledgers, &traces, &earlier_outputs)?;
         }
         self.restore_mtimes(&outputs_before);
-        let mut values = self.final_values(&records);
-        values.extend(self.outputs_without_content(&records, &values));
-        let seal = self.seal(&records, &values, &done);
+        let mut values = self.final_values(&traces, uses_any_python);
+        values.extend(self.outputs_without_content(&traces, &values));
+        let no_op = self.no_op_index(&traces, &values, &done, uses_any_python);
         values.extend(self.now.drain().filter(|(key, _)| key.table().is_some()));
         let stale = plan.dirty.iter().map(|(task, _)| task).collect();
-        records.environment.settle(&finished, &stale, &values);
-        records.site.settle(&finished, &stale, &values);
-        let has_moved = !records.moves.is_empty();
+        traces.environment.settle(&finished, &stale, &values);
+        traces.site.settle(&finished, &stale, &values);
         let lasts = done.status == 0
             && self.job.filenames.is_empty()
             && !NEVER_FRESH.contains(&&*self.job.builder);
         let cache = self.cache;
         cache.transaction(|| {
-            records.store(
+            traces.store(
                 cache,
                 &self.layout,
                 self.job.mode,
@@ -68,23 +68,32 @@ impl Build<'_> {
             self.record_catalogues()?;
             self.cache
                 .store(&self.layout.search_path(), &self.search_path)?;
-            let name = layout::seal_of(&self.layout.site);
+            let name = layout::no_op_index_of(&self.layout.site);
             if lasts {
-                self.cache.store(&name, &seal)
+                self.cache.store(&name, &no_op).map(drop)
             } else {
                 self.cache.forget(&name)
             }
         })?;
-        if has_moved {
+        if !traces.moves.is_empty() {
             self.observer.hashes.prune();
         }
-        Ok(seal)
+        // `stubs` loads less than it stores.
+        if self.job.mode != Mode::Stubs {
+            *self.last_traces = Some(Traces {
+                origin: self.origin_of_traces(),
+                moves: Vec::new(),
+                site_moved: false,
+                ..traces
+            });
+        }
+        Ok(no_op)
     }
 
     /// Returns the tasks that were done.
-    fn take_in_all(&mut self, records: &mut Records, done: &mut Done) -> HashSet<Task> {
+    fn take_in_all(&mut self, traces: &mut Traces, done: &mut Done) -> HashSet<Task> {
         for (phase, key) in done.dropped.drain(..) {
-            records.of(phase).traces.remove(&Task { phase, key });
+            traces.of(phase).traces.remove(&Task { phase, key });
         }
         let looked_up: Vec<_> = done.values.drain(..).map(Into::into).collect();
         let mut edges = [(); 2].map(|()| vec![None; looked_up.len()]);
@@ -95,7 +104,7 @@ impl Build<'_> {
                 key: ran.key.clone(),
             };
             let (graph, edges) = (
-                records.of(ran.phase),
+                traces.of(ran.phase),
                 &mut edges[usize::from(ran.phase.makes_site())],
             );
             let earlier = graph.traces.remove(&task).filter(|_| ran.extends);
@@ -137,13 +146,12 @@ impl Build<'_> {
         (trace.state, trace.uses_code, trace.lapsed) = (ran.state, ran.uses_code, None);
     }
 
-    fn add_unobserved_inputs(&self, records: &mut Records) {
-        let counts = self.uses_any_python(records);
+    fn add_unobserved_inputs(&self, traces: &mut Traces, uses_any_python: bool) {
         let python = self
             .tree
             .files
             .iter()
-            .filter(|file| counts && is_python(file));
+            .filter(|file| uses_any_python && is_python(file));
         let python =
             python.map(|file| (Phase::Import, Key::File(self.observer.anchors.locate(file))));
         let others = [
@@ -154,7 +162,7 @@ impl Build<'_> {
             (Phase::Configure, Key::Today),
         ];
         for (phase, key) in python.chain(others) {
-            let graph = records.of(phase);
+            let graph = traces.of(phase);
             let edge = graph.add_edge(key);
             graph
                 .traces
@@ -166,16 +174,12 @@ impl Build<'_> {
     }
 
     /// Folders and links have no digest that would show their loss.
-    fn outputs_without_content(
-        &mut self,
-        records: &Records,
-        values: &Values,
-    ) -> Vec<(Key, Digest)> {
+    fn outputs_without_content(&mut self, traces: &Traces, values: &Values) -> Vec<(Key, Digest)> {
         let has_none = |output: &&Location| {
             output.anchor == Anchor::Output
                 && values.get(&Key::File((*output).clone())) == Some(&ABSENT)
         };
-        let outputs = records.site.outputs().filter(has_none);
+        let outputs = traces.site.outputs().filter(has_none);
         let inputs: Vec<Key> = outputs.cloned().map(Key::Exists).collect();
         let present = self.observer.values(&inputs.iter().collect::<Vec<_>>());
         inputs.into_iter().zip(present).collect()

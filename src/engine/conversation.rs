@@ -6,9 +6,8 @@ use std::path::PathBuf;
 use super::child::Child;
 use super::outputs::Ledgers;
 use super::protocol::{self, Briefing, Demand, Demands, Done, Message, Order};
-use super::records::Records;
-use super::standby::OnPage;
-use super::{Build, Standby, layout};
+use super::traces::Traces;
+use super::{Build, layout};
 use crate::base::digest::Digest;
 use crate::base::error::{Error, Result};
 use crate::base::files;
@@ -20,7 +19,7 @@ use crate::inputs::{Moment, is_python};
 pub struct Outcome {
     pub done: Done,
     /// As they were before it.
-    pub records: Records,
+    pub traces: Traces,
     /// The last one that the bridge was given.
     pub plan: Plan,
     /// The digest and mtime of each output before the build.
@@ -34,19 +33,19 @@ enum Ending {
 }
 
 impl Build<'_> {
-    pub(super) fn run_sphinx(
-        &mut self,
-        mut demands: Demands,
-        mut standby: Option<&mut Standby>,
-    ) -> Result<Outcome> {
+    pub(super) fn run_sphinx(&mut self, mut demands: Demands) -> Result<Outcome> {
         self.summary.sphinx_started = true;
+        let warm = self.take_warm();
+        // Python takes far longer to start than all that follows.
+        let started = warm.is_none().then(|| self.start_python()).transpose()?;
+        // Should this build stop halfway, the next must not pass over what it leaves behind.
+        self.cache
+            .forget(&layout::no_op_index_of(&self.layout.site))?;
         self.observer.vault.keep_key()?;
-        let is_prepared = standby.as_ref().is_some_and(|it| it.has_process());
-        let started = (!is_prepared).then(|| self.start_python()).transpose()?;
-        let shared = standby.as_mut().and_then(|it| self.records_of(it));
-        let has_shared_records = shared.is_some();
-        let records = shared.unwrap_or_else(|| self.load_records());
-        if records.site_moved {
+        self.remove_outdated_catalogues()?;
+        self.scan();
+        let traces = self.take_traces();
+        if traces.site_moved {
             demands
                 .entry(Demand::WriteAll)
                 .or_insert_with(|| "the project or its environment moved".to_owned());
@@ -54,7 +53,7 @@ impl Build<'_> {
         if self.job.mode != Mode::Build {
             files::remove_folder(&self.layout.out_dir)?;
         }
-        let mut plan = self.plan(&records);
+        let mut plan = self.plan(&traces);
         let before = |output: &Location| {
             Some((
                 output.clone(),
@@ -62,21 +61,19 @@ impl Build<'_> {
                     .last_seen(&self.observer.anchors.path(output))?,
             ))
         };
-        let outputs_before = records.site.outputs().filter_map(before).collect();
-        let on_page = standby.as_ref().and_then(|standby| standby.on_page.clone());
-        let conf = self.project.conf_dir.as_ref().map(|it| it.join("conf.py"));
-        let conf = conf.map(|it| Key::File(self.observer.anchors.locate(&it)));
-        let prepared = standby.and_then(|it| it.take(self.project, self.job, &plan, conf.as_ref()));
-        let mut knows_tasks = has_shared_records && prepared.is_some();
-        let mut waiting = prepared.or(started);
+        let outputs_before = traces.site.outputs().filter_map(before).collect();
+        let mut knows_tasks = warm.as_ref().is_some_and(|it| it.knows(&traces));
+        let warm = warm.and_then(|it| it.into_child(&traces, &plan));
+        knows_tasks &= warm.is_some();
+        let mut waiting = warm.or(started);
         let mut ledgers = self.open_ledgers()?;
         loop {
             let mut child = waiting.take().map_or_else(|| self.start_python(), Ok)?;
             let with_tasks = !std::mem::take(&mut knows_tasks);
             let owned = self.begin_run(&mut ledgers)?;
-            let briefing = self.briefing(&records, &demands, with_tasks);
+            let briefing = self.briefing(&traces, &demands, with_tasks);
             child.send(&Order::Build(Briefing { owned, ..briefing }))?;
-            let ending = self.converse(&mut child, &records, &mut plan, on_page.as_ref());
+            let ending = self.converse(&mut child, &traces, &mut plan);
             self.shell.end_progress();
             if ending.is_ok() {
                 child.finish(self.shell);
@@ -87,7 +84,7 @@ impl Build<'_> {
                 Ending::Done(done) => {
                     return Ok(Outcome {
                         done: *done,
-                        records,
+                        traces,
                         plan,
                         outputs_before,
                         ledgers,
@@ -102,24 +99,15 @@ impl Build<'_> {
                         );
                     }
                     self.now.retain(|key, _| key.table().is_none());
-                    plan = self.plan(&records);
+                    plan = self.plan(&traces);
                 }
             }
         }
     }
 
-    fn converse(
-        &mut self,
-        child: &mut Child,
-        records: &Records,
-        plan: &mut Plan,
-        on_page: Option<&OnPage>,
-    ) -> Result<Ending> {
+    fn converse(&mut self, child: &mut Child, traces: &Traces, plan: &mut Plan) -> Result<Ending> {
         self.look_at(vec![Key::Interpreter, Key::Declared]);
-        // Python takes far longer to start than this does.
-        if self.index.is_none() {
-            self.update_index()?;
-        }
+        self.update_index()?;
         self.look_at(self.tree_inputs(true));
         loop {
             let writes_before = self.summary.stubs_written + self.summary.stubs_removed;
@@ -148,8 +136,8 @@ impl Build<'_> {
                 }
                 Message::Values(values) => {
                     self.now.extend(values.into_iter().map(Into::into));
-                    *plan = Plan::new(records.both(), &self.now);
-                    let unknown = records
+                    *plan = Plan::new(traces.both(), &self.now);
+                    let unknown = traces
                         .both()
                         .into_iter()
                         .flat_map(|it| it.unknown(&self.now));
@@ -178,6 +166,7 @@ impl Build<'_> {
                     continue;
                 }
                 Message::Page(page) => {
+                    let on_page = self.resident.as_ref().and_then(|it| it.on_page.as_ref());
                     on_page.inspect(|publish| publish(&page));
                     continue;
                 }
@@ -194,9 +183,9 @@ impl Build<'_> {
             }
             may_differ |= writes_before != self.summary.stubs_written + self.summary.stubs_removed;
             if may_differ {
-                *plan = self.plan(records);
+                *plan = self.plan(traces);
             }
-            child.send(&self.answer(plan, records))?;
+            child.send(&self.answer(plan, traces))?;
         }
     }
 
@@ -205,15 +194,15 @@ impl Build<'_> {
             self.update_index()?;
             self.look_at(self.tree_inputs(true));
         }
-        if let Some(index) = self.index.as_ref().filter(|_| self.needs_facts()) {
-            files::replace(&layout::facts_file(self.project), &index.for_bridge())?;
+        if self.needs_facts() {
+            files::replace(&layout::facts_file(self.project), &self.index.for_bridge())?;
         }
         self.update_api_pages()
     }
 
     /// Takes the value of every key that Rust can compute, and decides anew.
-    pub(super) fn plan(&mut self, records: &Records) -> Plan {
-        let keys = records.both().into_iter().flat_map(Graph::keys);
+    pub(super) fn plan(&mut self, traces: &Traces) -> Plan {
+        let keys = traces.both().into_iter().flat_map(Graph::keys);
         let keys: Vec<&Key> = keys.filter(|key| key.table().is_none()).collect();
         for (key, value) in keys.iter().zip(self.observer.values(&keys)) {
             if let Some(known) = self.now.get_mut(key) {
@@ -223,7 +212,7 @@ impl Build<'_> {
                 self.seen.entry((*key).clone()).or_insert(value);
             }
         }
-        Plan::new(records.both(), &self.now)
+        Plan::new(traces.both(), &self.now)
     }
 
     fn look_at(&mut self, mut inputs: Vec<Key>) {
@@ -251,13 +240,13 @@ impl Build<'_> {
         }
     }
 
-    fn answer<'p>(&mut self, plan: &'p Plan, records: &'p Records) -> protocol::Plan<'p> {
+    fn answer<'p>(&mut self, plan: &'p Plan, traces: &'p Traces) -> protocol::Plan<'p> {
         let (stubs, held_stubs) = self.autosummary_stubs();
         let changed = plan.changed_keys().filter_map(|key| match key {
             Key::File(file) => Some(self.observer.anchors.path(file)),
             _ => None,
         });
-        let edges = records.both().into_iter().flat_map(|graph| &graph.edges);
+        let edges = traces.both().into_iter().flat_map(|graph| &graph.edges);
         protocol::Plan {
             dirty: protocol::dirty(plan),
             changed: changed.collect(),

@@ -7,12 +7,12 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::Build;
-use super::records::Records;
+use super::traces::Traces;
 use crate::base::diagnostic::{Diagnostic, Level};
 use crate::base::error::Result;
 use crate::config::paths::shown;
 use crate::graph::{ABSENT, Graph, Key, Location};
-use crate::index::{Index, SourceFile, large};
+use crate::index::{SourceFile, large};
 use crate::inputs::{Tree, is_python};
 
 /// What only running `conf.py` can tell about where the sources are.
@@ -54,8 +54,8 @@ impl Build<'_> {
     }
 
     /// Whether the build may have used the project's Python with no sign of it: through the index, or a command.
-    pub(super) fn uses_any_python(&self, records: &Records) -> bool {
-        let mut keys = records.both().into_iter().flat_map(Graph::keys);
+    pub(super) fn uses_any_python(&self, traces: &Traces) -> bool {
+        let mut keys = traces.both().into_iter().flat_map(Graph::keys);
         self.needs_facts() || keys.any(|key| matches!(key, Key::Program(_) | Key::Unknowable(_)))
     }
 
@@ -164,20 +164,15 @@ impl Build<'_> {
                 digest,
             })
             .collect();
-        let (total, stored) = (files.len(), self.cache.facts());
-        let mut unused: HashSet<_> = stored.keys().copied().collect();
-        for file in &files {
-            unused.remove(&file.digest);
-        }
-
-        let is_first = self.index.is_none();
         let store = large::Store(self.project.cache.join("large-facts"));
-        let (index, parsed) = Index::load(files, self.roots(), stored, store);
-        self.index = Some(index);
+        let stored = || self.cache.facts();
+        let parsed = self.index.update(&files, self.roots(), stored, store);
         if parsed.facts.is_empty() {
             return Ok(());
         }
-        self.cache.update_facts(&parsed.facts, &unused)?;
+        let in_use = files.iter().map(|file| file.digest).collect();
+        self.cache.update_facts(&parsed.facts, &in_use)?;
+        let (is_first, total) = (self.summary.parsed == 0, files.len());
         self.summary.parsed += parsed.facts.len();
         self.news.extend(parsed.notes);
         if is_first {

@@ -1,4 +1,4 @@
-//! Where in the cache a job keeps its records and files.
+//! Where in the cache a job keeps its traces and files.
 
 use std::path::{Path, PathBuf};
 
@@ -13,11 +13,11 @@ pub struct Layout {
     /// Then no file in it counts as ours.
     pub holds_sources: bool,
     pub doctrees: PathBuf,
-    /// The record of what Sphinx has read, which `html` and `check` share.
+    /// The traces of what Sphinx has read, which `html` and `check` share.
     pub environment: String,
-    /// The record of this job's writing.
+    /// The traces of this job's writing.
     pub site: String,
-    /// That of the job that writes the real site.
+    /// Those of the job that writes the real site.
     pub real_site: String,
 }
 
@@ -79,8 +79,8 @@ fn from_cache(project: &Project, folder: &Path) -> PathBuf {
     pathdiff::diff_paths(folder, &project.cache).unwrap_or_else(|| folder.to_owned())
 }
 
-pub fn seal_of(site: &str) -> String {
-    format!("seal of {site}")
+pub fn no_op_index_of(site: &str) -> String {
+    format!("no-op index of {site}")
 }
 
 pub fn facts_file(project: &Project) -> PathBuf {

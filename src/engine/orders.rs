@@ -2,7 +2,7 @@
 
 use super::child::Child;
 use super::protocol::{Briefing, Demands, Owned, RecordedTask, Request};
-use super::records::Records;
+use super::traces::Traces;
 use super::{Build, layout};
 use crate::base::error::Result;
 use crate::base::shell::Verbosity;
@@ -53,7 +53,7 @@ impl Build<'_> {
 
     pub(super) fn briefing<'r>(
         &self,
-        records: &'r Records,
+        traces: &'r Traces,
         demands: &'r Demands,
         with_tasks: bool,
     ) -> Briefing<'r> {
@@ -68,14 +68,14 @@ impl Build<'_> {
         };
         Briefing {
             demands,
-            moves: &records.moves,
-            misses_names: records
-                .traces()
+            moves: &traces.moves,
+            misses_names: traces
+                .all()
                 .flat_map(|trace| &trace.warnings)
                 .any(|json| json.contains("\"missing\"")),
             owned: Owned::default(),
             key: self.observer.vault.key_for_bridge(),
-            tasks: with_tasks.then(|| records.both().into_iter().flat_map(recorded).collect()),
+            tasks: with_tasks.then(|| traces.both().into_iter().flat_map(recorded).collect()),
         }
     }
 }

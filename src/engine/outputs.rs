@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::layout::{self, Layout};
 use super::protocol::{Journal, Owned};
-use super::records::Records;
+use super::traces::Traces;
 use super::{Build, lock};
 use crate::base::error::Result;
 use crate::base::files;
@@ -104,11 +104,11 @@ impl Build<'_> {
     pub(super) fn remove_orphans(
         &mut self,
         mut ledgers: Ledgers,
-        records: &Records,
+        traces: &Traces,
         earlier: &[Location],
     ) -> Result<()> {
         let anchors = &self.observer.anchors;
-        let live = records.both().into_iter().flat_map(Graph::outputs);
+        let live = traces.both().into_iter().flat_map(Graph::outputs);
         let wanted = Wanted::new(live.map(|output| anchors.path(output)));
         let cached = earlier.iter().filter(|it| it.anchor == Anchor::Cache);
         for doctree in cached.map(|it| anchors.path(it)) {

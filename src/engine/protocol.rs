@@ -13,7 +13,7 @@ use crate::config::autodoc::Autodoc;
 use crate::graph::{self, ABSENT, Key, Note, Phase};
 use crate::inputs::{Anchors, Moment};
 
-/// The first line. With it Python can import Sphinx while the driver loads its records.
+/// The first line. With it Python can import Sphinx while the driver loads its traces.
 #[derive(Serialize)]
 pub struct Request<'a> {
     pub mode: &'a str,
@@ -60,7 +60,7 @@ pub struct Owned {
 #[derive(Serialize)]
 pub struct Briefing<'a> {
     pub demands: &'a Demands,
-    /// Folders that were elsewhere when the records were made: old, new.
+    /// Folders that were elsewhere when the traces were made: old, new.
     pub moves: &'a [(String, String)],
     /// Whether a recorded warning is about a missing name, so that suggestions will be wanted.
     pub misses_names: bool,
@@ -71,7 +71,7 @@ pub struct Briefing<'a> {
     pub tasks: Option<Vec<RecordedTask<'a>>>,
 }
 
-/// Work to do whatever the records say, each with its reason.
+/// Work to do whatever the traces say, each with its reason.
 pub type Demands = BTreeMap<Demand, String>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -259,7 +259,7 @@ pub struct Done {
 pub struct DoneTask {
     pub phase: Phase,
     pub key: String,
-    /// Adds to the task's earlier record instead of replacing it.
+    /// Adds to the task's earlier trace instead of replacing it.
     pub extends: bool,
     pub inputs: Vec<Observed>,
     /// Positions in `Done::values`.

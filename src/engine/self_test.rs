@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use super::protocol::Demand;
-use super::{Build, run_with, verify};
+use super::{Build, Engine, verify};
 use crate::base::error::{IoContext, Result};
 use crate::base::files;
 use crate::base::shell::{Shell, Verbosity};
@@ -77,6 +77,7 @@ impl Build<'_> {
 fn first_fault(project: &Project, job: &Job) -> Result<Option<String>> {
     let mut shell = Shell::default();
     shell.set_verbosity(Verbosity::Silent);
+    let mut engine = Engine::default();
     for edits in ROUNDS {
         for (name, old, new) in *edits {
             let path = project.root.join(name);
@@ -84,7 +85,7 @@ fn first_fault(project: &Project, job: &Job) -> Result<Option<String>> {
             fs::write(&path, text.replace(old, new)).doing("write", &path)?;
         }
         let demands = [(Demand::OnTrial, String::new())].into();
-        let report = run_with(project, job, &shell, None, demands)?;
+        let report = engine.build_with(project, job, &shell, demands)?;
         let differences = verify(project, job, &shell, &report)?;
         if !differences.is_empty() {
             return Ok(differences.into_iter().next());

@@ -4,15 +4,15 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use super::Build;
-use super::records::Records;
+use super::traces::Traces;
 use crate::base::digest::Digest;
 use crate::graph::{ABSENT, Anchor, Graph, Key, UNSETTLED, Values};
 use crate::inputs::Sightings;
 
 impl Build<'_> {
     /// The value of all that the traces and the tree hold, but for Python's tables.
-    pub(super) fn final_values(&mut self, records: &Records) -> Values {
-        let mut others = self.tree_inputs(self.uses_any_python(records));
+    pub(super) fn final_values(&mut self, traces: &Traces, uses_any_python: bool) -> Values {
+        let mut others = self.tree_inputs(uses_any_python);
         others.extend(
             self.api
                 .1
@@ -20,7 +20,7 @@ impl Build<'_> {
                 .map(|template| Key::File(self.observer.anchors.locate(template))),
         );
         others.push(Key::WriteSettings);
-        let traced = records.both().into_iter().flat_map(Graph::keys);
+        let traced = traces.both().into_iter().flat_map(Graph::keys);
         let all: HashSet<&Key> = traced
             .filter(|key| key.table().is_none())
             .chain(&others)

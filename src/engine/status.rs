@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 
 use super::commit::NEVER_FRESH;
-use super::{Build, Status};
+use super::{Build, Engine, Status};
 use crate::base::error::Result;
 use crate::base::shell::Shell;
 use crate::config::{Job, Project};
@@ -20,7 +20,8 @@ pub fn status(project: &Project, job: &Job) -> Result<Status> {
     let (Some(cache), shell) = (Cache::open_to_read(&project.cache), Shell::default()) else {
         return Ok(never_built());
     };
-    let mut build = Build::new(project, job, &shell, &cache);
+    let mut engine = Engine::default();
+    let mut build = Build::new(&mut engine, project, job, &shell, &cache);
     let mut forced: Vec<String> = build.demands().into_values().collect();
     if NEVER_FRESH.contains(&&*job.builder) {
         forced.push(format!("`{}` always runs", job.builder));
@@ -31,11 +32,10 @@ pub fn status(project: &Project, job: &Job) -> Result<Status> {
             ..Status::default()
         });
     }
-    build.scan();
     let sites = [build.layout.site.clone(), build.layout.real_site.clone()];
-    let since_seals: Vec<_> = sites
+    let since_built: Vec<_> = sites
         .iter()
-        .filter_map(|site| build.changes_since_seal(site))
+        .filter_map(|site| build.changes_since_built(site, true))
         .collect();
     let missing: Vec<PathBuf> = build
         .recorded_stubs()
@@ -57,7 +57,7 @@ pub fn status(project: &Project, job: &Job) -> Result<Status> {
             .filter(|it| !is_restorable(it))
             .collect::<Vec<_>>()
     };
-    let changes = since_seals.into_iter().map(real).min_by_key(Vec::len);
+    let changes = since_built.into_iter().map(real).min_by_key(Vec::len);
     let mut status = match &changes {
         Some(changes) if changes.is_empty() => {
             return Ok(Status {
@@ -75,11 +75,11 @@ pub fn status(project: &Project, job: &Job) -> Result<Status> {
         None => never_built(),
     };
 
-    let records = build.load_records();
-    let mut plan = build.plan(&records);
+    let traces = build.take_traces();
+    let mut plan = build.plan(&traces);
     plan.dirty
         .retain(|(_, why)| !matches!(why, Reason::Changed(change) if is_restorable(change)));
-    list_reading(&plan, &records.environment, &mut status);
+    list_reading(&plan, &traces.environment, &mut status);
     for change in changes
         .iter()
         .flatten()

@@ -148,8 +148,8 @@ impl Build<'_> {
     pub(super) fn update_api_pages(&mut self) -> Result<()> {
         let intact = self.intact_stubs();
         let mut wanted = Vec::new();
-        if let (Some(api), Some(index)) = (&self.project.api, &self.index) {
-            let reference = Reference::new(api, self.project, index)?;
+        if let Some(api) = &self.project.api {
+            let reference = Reference::new(api, self.project, self.index)?;
             for page in &reference.pages {
                 let (path, facts) = (self.project.source.join(&page.path), Some(page.digest));
                 let is_current = intact.get(&path).is_some_and(|stub| stub.facts == facts);
@@ -200,17 +200,14 @@ impl Build<'_> {
 
     /// Says whether that was all: the project's own `autosummary` directives need Sphinx, as do packages not found yet.
     pub(super) fn make_stubs_without_python(&mut self) -> Result<bool> {
+        self.scan();
         self.update_index()?;
         let stubs = self.recorded_stubs();
         let may_ask_for_stubs = |path: &PathBuf| {
             let says = |text: &str| text.contains("autosummary") && text.contains(":toctree:");
             !stubs.contains_key(path) && fs::read_to_string(path).is_ok_and(|text| says(&text))
         };
-        let located = |package: &String| {
-            self.index
-                .as_ref()
-                .is_some_and(|index| index.locates(package))
-        };
+        let located = |package: &String| self.index.locates(package);
         let suffices = self
             .project
             .api

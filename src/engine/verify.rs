@@ -9,8 +9,8 @@ use walkdir::WalkDir;
 use super::layout::Layout;
 use super::moving;
 use super::protocol::Demand;
-use super::records::Stored;
-use super::{Report, stub_files};
+use super::traces::Stored;
+use super::{Engine, Report, stub_files};
 use crate::base::error::{Error, IoContext, Result};
 use crate::base::shell::Shell;
 use crate::config::{Job, Mode, Project};
@@ -88,7 +88,7 @@ pub fn verify(project: &Project, job: &Job, shell: &Shell, report: &Report) -> R
         serde_json::json!([top, copy]).to_string(),
     );
     let demands = [(Demand::Plain, "`--verify` was given".to_owned())].into();
-    let clean = super::run_with(&clean_project, &clean_job, shell, None, demands)?;
+    let clean = Engine::default().build_with(&clean_project, &clean_job, shell, demands)?;
 
     let back = [(
         copy.to_string_lossy().into_owned(),
@@ -195,9 +195,9 @@ fn compare_sites(
         }
     }
     // Files that the user or an `after` step put there are none of the build's business.
-    let record = Cache::open_to_read(&project.cache)
+    let site = Cache::open_to_read(&project.cache)
         .and_then(|cache| cache.load::<Stored>(&Layout::new(project, job).site));
-    let made = record
+    let made = site
         .iter()
         .flat_map(|stored| stored.graph.outputs())
         .filter(|output| output.anchor == Anchor::Output);

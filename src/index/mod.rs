@@ -38,6 +38,8 @@ pub struct Index {
 #[derive(Debug)]
 struct Entry {
     path: PathBuf,
+    /// Of the bytes that `blob` was made from.
+    digest: Digest,
     /// None for a large file.
     blob: Option<Vec<u8>>,
     facts: OnceLock<Module>,
@@ -58,7 +60,7 @@ impl ModuleFiles {
     }
 }
 
-/// What `Index::load` had to parse.
+/// What `Index::update` had to parse.
 #[derive(Debug, Default)]
 pub struct Parsed {
     /// Encoded facts for the cache, under the digest of the bytes that were parsed.
@@ -67,43 +69,60 @@ pub struct Parsed {
 }
 
 impl Index {
-    /// Parses, in parallel, the files that are not large and that `stored` has no facts for. `roots` are searched in
-    /// order for imports.
-    pub fn load(
-        files: Vec<SourceFile>,
+    /// Makes this the index of `files`, with `roots` searched in order for imports. It parses, in parallel, those that
+    /// are not large and that neither it nor `stored` has facts for.
+    pub fn update(
+        &mut self,
+        files: &[SourceFile],
         roots: Vec<PathBuf>,
-        stored: HashMap<Digest, Vec<u8>>,
+        stored: impl FnOnce() -> HashMap<Digest, Vec<u8>>,
         store: large::Store,
-    ) -> (Self, Parsed) {
-        let load = |SourceFile { path, digest }: &SourceFile| {
+    ) -> Parsed {
+        let small = self.files.drain(..).filter(|entry| !entry.is_large());
+        let mut known: HashMap<_, _> = small.map(|it| (it.path.clone(), it)).collect();
+        let kept = |file: &SourceFile| {
+            known
+                .remove(&file.path)
+                .filter(|it| it.digest == file.digest)
+        };
+        let kept: Vec<_> = files.iter().map(kept).collect();
+        let stored = kept
+            .iter()
+            .any(Option::is_none)
+            .then(stored)
+            .unwrap_or_default();
+        let load = |(SourceFile { path, digest }, kept): (&SourceFile, Option<Entry>)| {
+            if let Some(entry) = kept {
+                return (entry, None);
+            }
             if path.metadata().is_ok_and(|it| it.len() > large::THRESHOLD) {
-                return (Entry::new(path, None), None);
+                return (Entry::new(path, *digest, None), None);
             }
             if let Some(blob) = stored.get(digest).filter(|it| blob::is_intact(it)) {
-                return (Entry::new(path, Some(blob.clone())), None);
+                return (Entry::new(path, *digest, Some(blob.clone())), None);
             }
             let bytes = large::read_to_limit(path);
-            let facts = extract::facts_of(&bytes);
+            let (digest, facts) = (Digest::of(&bytes), extract::facts_of(&bytes));
             let blob = blob::of(&facts);
             let note = facts.unusable.map(|why| not_indexed(path, &why));
-            let entry = Entry::new(path, Some(blob.clone()));
-            (entry, Some(((Digest::of(&bytes), blob), note)))
+            let entry = Entry::new(path, digest, Some(blob.clone()));
+            (entry, Some(((digest, blob), note)))
         };
-        let (entries, fresh): (Vec<Entry>, Vec<_>) = files.par_iter().map(load).unzip();
-        let large = files.iter().zip(&entries).filter(|(_, it)| it.is_large());
-        store.keep_only(large.map(|(file, _)| file.digest));
+        let (entries, fresh): (Vec<Entry>, Vec<_>) = files.par_iter().zip(kept).map(load).unzip();
+        let large = entries.iter().filter(|it| it.is_large());
+        store.keep_only(large.map(|it| it.digest));
         let mut parsed = Parsed::default();
         for (facts, note) in fresh.into_iter().flatten() {
             parsed.facts.push(facts);
             parsed.notes.extend(note);
         }
-        let index = Self {
+        *self = Self {
             files: entries,
             roots,
             store,
             modules: OnceLock::new(),
         };
-        (index, parsed)
+        parsed
     }
 
     /// An index of files that are not on disk, below the one root `/`.
@@ -111,7 +130,7 @@ impl Index {
     pub fn of(files: &[(&str, &str)]) -> Self {
         let entry = |(path, text): &(&str, &str)| {
             let blob = blob::of(&extract::facts_of(text.as_bytes()));
-            Entry::new(&Path::new("/").join(path), Some(blob))
+            Entry::new(&Path::new("/").join(path), Digest::of(text), Some(blob))
         };
         Self {
             files: files.iter().map(entry).collect(),
@@ -296,9 +315,10 @@ fn module_name(root: &Path, path: &Path) -> Option<(String, bool)> {
 }
 
 impl Entry {
-    fn new(path: &Path, blob: Option<Vec<u8>>) -> Self {
+    fn new(path: &Path, digest: Digest, blob: Option<Vec<u8>>) -> Self {
         Self {
             path: path.to_owned(),
+            digest,
             blob,
             facts: OnceLock::new(),
         }
@@ -345,25 +365,22 @@ mod tests {
                 digest: Digest::of(text),
             }
         };
-        let files = vec![
+        let mut files = vec![
             write("a.py", "x = 1"),
             write("b.py", "from a import x as y"),
             write("c.py", "def (:"),
         ];
-        let load = |stored| {
-            Index::load(
-                files.clone(),
-                vec![folder.path().to_owned()],
-                stored,
-                large::Store(folder.path().join("store")),
-            )
+        let update = |index: &mut Index, files: &[SourceFile], stored| {
+            let store = large::Store(folder.path().join("store"));
+            index.update(files, vec![folder.path().to_owned()], || stored, store)
         };
-        let (_, first) = load(HashMap::new());
+        let first = update(&mut Index::default(), &files, HashMap::new());
         assert_eq!((first.facts.len(), first.notes.len()), (3, 1));
 
         let mut stored: HashMap<_, _> = first.facts.into_iter().collect();
         stored.get_mut(&files[0].digest).unwrap().pop();
-        let (index, second) = load(stored);
+        let mut index = Index::default();
+        let second = update(&mut index, &files, stored);
         assert_eq!(
             second
                 .facts
@@ -376,6 +393,10 @@ mod tests {
             index.definition("b.y"),
             [(files[0].path.clone(), "x".to_owned())]
         );
+
+        files[1] = write("b.py", "y = 2");
+        assert_eq!(update(&mut index, &files, HashMap::new()).facts.len(), 1);
+        assert_eq!(index.definition("b.y")[0].0, files[1].path);
     }
 
     #[test]

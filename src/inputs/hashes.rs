@@ -78,6 +78,9 @@ pub struct FileHashes {
     by_path: HashMap<String, Hashed>,
     #[serde(skip)]
     pub unsaved: bool,
+    /// What the cache had for them when they were last loaded or saved.
+    #[serde(skip)]
+    pub checksum: Option<Digest>,
 }
 
 impl FileHashes {

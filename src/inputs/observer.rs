@@ -17,7 +17,7 @@ pub struct Observer<'a> {
     project: &'a Project,
     job: &'a Job,
     pub anchors: Anchors,
-    pub hashes: FileHashes,
+    pub hashes: &'a mut FileHashes,
     pub vault: Vault,
     variables: BTreeMap<String, String>,
     our_folders: Vec<PathBuf>,
@@ -26,7 +26,12 @@ pub struct Observer<'a> {
 }
 
 impl<'a> Observer<'a> {
-    pub fn new(project: &'a Project, job: &'a Job, anchors: Anchors, hashes: FileHashes) -> Self {
+    pub fn new(
+        project: &'a Project,
+        job: &'a Job,
+        anchors: Anchors,
+        hashes: &'a mut FileHashes,
+    ) -> Self {
         Self {
             project,
             job,
@@ -58,9 +63,13 @@ impl<'a> Observer<'a> {
         found.into_iter().map(keep).collect()
     }
 
-    pub fn changes(&mut self, recorded: &[(Key, Digest)]) -> Vec<Change> {
+    pub fn changes<'k>(
+        &mut self,
+        recorded: impl IntoIterator<Item = &'k (Key, Digest)>,
+    ) -> Vec<Change> {
+        let recorded = Vec::from_iter(recorded);
         let present = self.values(&recorded.iter().map(|(input, _)| input).collect::<Vec<_>>());
-        let pairs = recorded.iter().zip(present);
+        let pairs = recorded.into_iter().zip(present);
         pairs
             .filter_map(|((key, before), now)| Change::of(key, *before, now))
             .collect()

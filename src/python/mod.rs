@@ -4,7 +4,7 @@ pub mod codec;
 mod exports;
 pub mod extract;
 pub mod facts;
-pub mod ink;
+pub mod non_blank;
 pub mod outline;
 mod scope;
 pub mod source;

@@ -10,7 +10,7 @@ use ruff_python_ast::visitor::{Visitor, walk_expr, walk_stmt};
 use ruff_python_ast::{self as ast, Expr, FStringPart, Stmt};
 use ruff_text_size::{Ranged, TextRange};
 
-use super::ink::{Ink, Quoting};
+use super::non_blank::{NonBlank, Quoting};
 use super::source;
 
 #[derive(Debug, Default)]
@@ -29,13 +29,13 @@ pub struct Outline {
 /// A string literal, with any that adjoin it or are added or joined to it, or a run of `#:` comments.
 #[derive(Debug)]
 pub struct Prose {
-    pub ink: Ink,
+    pub non_blank: NonBlank,
     pub span: Range<usize>,
     /// The qualified name of what it documents or is assigned to; empty for the module.
     pub owner: Option<String>,
     /// It belongs to an overload or a setter, whose docstring autodoc passes over.
     pub is_secondary: bool,
-    /// The offsets in `ink` at which a value is added that is no literal.
+    /// The offsets in `non_blank` at which a value is added that is no literal.
     pub gaps: Vec<usize>,
 }
 
@@ -313,7 +313,7 @@ impl Reader<'_> {
                     .checked_sub(usize::from(trails_code))
                     .and_then(|at| self.assignments.get(at));
                 let run = Prose {
-                    ink: Ink::default(),
+                    non_blank: NonBlank::default(),
                     span: comment.clone(),
                     owner: assignment.map(|(_, name)| name.clone()),
                     is_secondary: false,
@@ -326,7 +326,7 @@ impl Reader<'_> {
                     raw: true,
                     formatted: false,
                 };
-                run.ink
+                run.non_blank
                     .push(self.text, comment.start + 2..comment.end, quoting);
                 run.span.end = comment.end;
             }
@@ -337,22 +337,22 @@ impl Reader<'_> {
     }
 
     fn literal(&mut self, whole: &Expr, operands: &[&Expr]) {
-        let (mut ink, mut gaps) = (Ink::default(), Vec::new());
+        let (mut non_blank, mut gaps) = (NonBlank::default(), Vec::new());
         for operand in operands {
             let pieces: Vec<_> = match operand {
                 Expr::StringLiteral(string) => string.value.iter().map(plain_piece).collect(),
                 Expr::FString(string) => string.value.iter().flat_map(formatted_pieces).collect(),
                 _ => {
-                    gaps.push(ink.chars.len());
+                    gaps.push(non_blank.chars.len());
                     continue;
                 }
             };
             for (content, quoting) in pieces {
-                ink.push(self.text, bytes(content), quoting);
+                non_blank.push(self.text, bytes(content), quoting);
             }
         }
         self.outline.prose.push(Prose {
-            ink,
+            non_blank,
             span: bytes(whole),
             owner: self.owner.clone(),
             is_secondary: self.is_secondary,
@@ -490,7 +490,7 @@ K.__doc__ += f'g{A}{{'
             Some(format!(
                 "{}={}",
                 prose.owner.as_ref()?,
-                String::from_iter(&prose.ink.chars)
+                String::from_iter(&prose.non_blank.chars)
             ))
         };
         let found: Vec<_> = Outline::of(source).prose.iter().filter_map(said).collect();

@@ -1,7 +1,7 @@
 //! The SQLite cache: the only SQL.
 //!
 //! It holds nothing of the user's, so whatever cannot be read is rebuilt. Every value carries a checksum, and the files
-//! beside the database count as outputs of the steps that made them.
+//! beside the database count as outputs of the tasks that made them.
 
 pub mod bridge;
 mod lock;
@@ -205,23 +205,18 @@ impl Cache {
         found.ok().map(Digest)
     }
 
-    pub fn store(&self, name: &str, value: &impl Serialize) -> Result<()> {
+    /// Returns the value's checksum.
+    pub fn store(&self, name: &str, value: &impl Serialize) -> Result<Digest> {
         let data = postcard::to_stdvec(value)
             .map_err(|cause| Error::new(format!("could not encode {name}: {cause}")))?;
-        let row = params![name, Digest::of(&data).0, data];
-        self.checked(
-            self.connection
-                .execute("INSERT OR REPLACE INTO records VALUES (?, ?, ?)", row),
-        )
-        .map(drop)
+        let checksum = Digest::of(&data);
+        let row = params![name, checksum.0, data];
+        self.execute("INSERT OR REPLACE INTO records VALUES (?, ?, ?)", row)?;
+        Ok(checksum)
     }
 
     pub fn forget(&self, name: &str) -> Result<()> {
-        self.checked(
-            self.connection
-                .execute("DELETE FROM records WHERE name = ?", [name]),
-        )
-        .map(drop)
+        self.execute("DELETE FROM records WHERE name = ?", [name])
     }
 
     /// The encoded facts of Python files, by the digest of each file.
@@ -231,16 +226,16 @@ impl Cache {
         })
     }
 
-    pub fn update_facts(&self, new: &[(Digest, Vec<u8>)], unused: &HashSet<Digest>) -> Result<()> {
+    /// Forgets those of files that are not `in_use`.
+    pub fn update_facts(&self, new: &[(Digest, Vec<u8>)], in_use: &HashSet<Digest>) -> Result<()> {
+        let stored: Vec<_> = self.rows("SELECT digest FROM facts", |row| row.get(0).map(Digest));
         self.transaction(|| {
-            for (digest, data) in new {
-                self.execute(
-                    "INSERT OR REPLACE INTO facts VALUES (?, ?)",
-                    params![digest.0, data],
-                )?;
+            for digest in stored.iter().filter(|it| !in_use.contains(it)) {
+                self.execute("DELETE FROM facts WHERE digest = ?", [digest.0])?;
             }
-            unused.iter().try_for_each(|digest| {
-                self.execute("DELETE FROM facts WHERE digest = ?", [digest.0])
+            new.iter().try_for_each(|(digest, data)| {
+                let row = params![digest.0, data];
+                self.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", row)
             })
         })
     }

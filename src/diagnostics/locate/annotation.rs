@@ -83,12 +83,17 @@ fn in_docstring_signature(home: &Home, lead: &InAnnotation) -> Option<Range<usiz
     let docstring = &file.outline().prose[*file.prose_of(&home.qualname).first()?];
     // The name may be qualified, as in `D.get(k)`.
     let in_name = |c: &&char| c.is_alphanumeric() || "_.".contains(**c);
-    let called: String = docstring.ink.chars.iter().take_while(in_name).collect();
-    let next = docstring.ink.chars.get(called.chars().count());
+    let called: String = docstring
+        .non_blank
+        .chars
+        .iter()
+        .take_while(in_name)
+        .collect();
+    let next = docstring.non_blank.chars.get(called.chars().count());
     if next != Some(&'(') || last_name(&called) != name {
         return None;
     }
-    let start = docstring.ink.source_of(0..1)?.start;
+    let start = docstring.non_blank.source_of(0..1)?.start;
     let signature = file.text[start..docstring.span.end]
         .lines()
         .nth(lead.overload.unwrap_or(0))?;

@@ -12,7 +12,7 @@ use super::annotation::names;
 use super::file::File;
 use super::files::{Files, Home};
 use super::origin::{InDocstring, Origin, Quote};
-use crate::python::ink::{Ink, checksum, visible};
+use crate::python::non_blank::{NonBlank, checksum, visible};
 use crate::python::outline::{Kind, Prose};
 
 /// Names that are followed in the value of one assignment.
@@ -40,14 +40,14 @@ impl Literal {
         &self.file.outline().prose[self.index]
     }
 
-    fn ink(&self) -> &Ink {
-        &self.prose().ink
+    fn non_blank(&self) -> &NonBlank {
+        &self.prose().non_blank
     }
 
     fn found(&self, start: usize, length: usize, exact: bool) -> Option<Found> {
         Some(Found::new(
             &self.file,
-            self.ink().source_of(start..start + length)?,
+            self.non_blank().source_of(start..start + length)?,
             exact,
         ))
     }
@@ -65,7 +65,7 @@ fn literals(file: &Rc<File>, indices: &[usize]) -> Vec<Literal> {
     indices.iter().take(MOST_CANDIDATES).map(literal).collect()
 }
 
-/// A quote as ink.
+/// A quote as non-blank text.
 struct Wanted {
     before: Vec<char>,
     text: Vec<char>,
@@ -86,9 +86,13 @@ impl Wanted {
     }
 
     /// How many characters agree before and after, if the text is at `start`.
-    fn sides(&self, ink: &[char], start: usize) -> Option<(usize, usize)> {
-        let rest = ink[start..].strip_prefix(&self.text[..])?;
-        let backwards = self.before.iter().rev().zip(ink[..start].iter().rev());
+    fn sides(&self, non_blank: &[char], start: usize) -> Option<(usize, usize)> {
+        let rest = non_blank[start..].strip_prefix(&self.text[..])?;
+        let backwards = self
+            .before
+            .iter()
+            .rev()
+            .zip(non_blank[..start].iter().rev());
         let forwards = self.after.iter().zip(rest);
         Some((
             backwards.take_while(|(a, b)| a == b).count(),
@@ -97,8 +101,8 @@ impl Wanted {
     }
 
     /// How many characters agree in all.
-    fn agreement(&self, ink: &[char], start: usize) -> Option<usize> {
-        let (before, after) = self.sides(ink, start)?;
+    fn agreement(&self, non_blank: &[char], start: usize) -> Option<usize> {
+        let (before, after) = self.sides(non_blank, start)?;
         // A name with none of its markup around it is a mention in prose, or a value for a placeholder.
         let holds_on = |agreed: usize, side: &[char]| agreed > 0 || side.is_empty();
         let is_name = self.text.iter().any(|c| c.is_alphanumeric());
@@ -129,7 +133,7 @@ impl Docstrings {
             .or_insert_with(|| equal_at_home(files, origin, lead));
         let mut from_end = lead.size.saturating_sub(lead.start);
         for literal in equal.iter().rev() {
-            let size = literal.ink().chars.len();
+            let size = literal.non_blank().chars.len();
             if let Some(start) = size.checked_sub(from_end) {
                 return literal.found(start, wanted.text.len().min(from_end), lead.exact);
             }
@@ -223,9 +227,9 @@ impl Docstrings {
             sole_best(self.ranked(members, &wanted, 0, CONVINCING))
         })?;
         // With no offset to go by, nothing tells two equal passages apart.
-        let ink = &literal.ink().chars;
-        let mut near = start.saturating_sub(WINDOW)..ink.len().min(start + WINDOW);
-        if near.any(|other| other != start && wanted.agreement(ink, other) == Some(agreed)) {
+        let non_blank = &literal.non_blank().chars;
+        let mut near = start.saturating_sub(WINDOW)..non_blank.len().min(start + WINDOW);
+        if near.any(|other| other != start && wanted.agreement(non_blank, other) == Some(agreed)) {
             return None;
         }
         literal.found(start, wanted.text.len(), exact)
@@ -241,24 +245,28 @@ impl Docstrings {
     ) -> Vec<Match> {
         let mut matches = Vec::new();
         for literal in candidates {
-            let ink = &literal.ink().chars;
+            let non_blank = &literal.non_blank().chars;
             let drift = self.drift.entry(literal.key()).or_default();
-            let expected = offset.saturating_add_signed(*drift).min(ink.len());
+            let expected = offset.saturating_add_signed(*drift).min(non_blank.len());
             let best_in = |starts: std::ops::Range<usize>| {
                 let agreeing =
-                    starts.filter_map(|start| Some((wanted.agreement(ink, start)?, start)));
-                let enough = enough.min(wanted.len()).min(ink.len().max(ENOUGH_AT_HOME));
+                    starts.filter_map(|start| Some((wanted.agreement(non_blank, start)?, start)));
+                let enough = enough
+                    .min(wanted.len())
+                    .min(non_blank.len().max(ENOUGH_AT_HOME));
                 let good = agreeing.filter(|(agreed, _)| *agreed >= enough);
                 good.max_by_key(|(agreed, start)| (*agreed, Reverse(start.abs_diff(expected))))
             };
-            let window = expected.saturating_sub(WINDOW)..ink.len().min(expected + WINDOW);
-            let near = (ink.len() > 4 * WINDOW).then(|| best_in(window)).flatten();
+            let window = expected.saturating_sub(WINDOW)..non_blank.len().min(expected + WINDOW);
+            let near = (non_blank.len() > 4 * WINDOW)
+                .then(|| best_in(window))
+                .flatten();
             let anywhere = || {
-                let is_absent = ink.len() > 4 * WINDOW && !may_hold(&literal, wanted);
+                let is_absent = non_blank.len() > 4 * WINDOW && !may_hold(&literal, wanted);
                 if is_absent {
                     None
                 } else {
-                    best_in(0..ink.len())
+                    best_in(0..non_blank.len())
                 }
             };
             if let Some((agreed, start)) = near.or_else(anywhere) {
@@ -283,14 +291,14 @@ fn sole_best(ranked: Vec<Match>) -> Option<Match> {
 /// Whether the docstring could have been made from this literal, rather than merely say the same: the two may part
 /// only where the literal ends or has a gap or a placeholder.
 fn is_ingredient(literal: &Literal, start: usize, wanted: &Wanted) -> bool {
-    let (ink, text) = (literal.ink(), &literal.file.text);
-    let (before, after) = wanted.sides(&ink.chars, start).unwrap_or_default();
+    let (non_blank, text) = (literal.non_blank(), &literal.file.text);
+    let (before, after) = wanted.sides(&non_blank.chars, start).unwrap_or_default();
     let may_part_at = |at: usize| {
-        let around = at.saturating_sub(PLACEHOLDER)..ink.chars.len().min(at + PLACEHOLDER);
-        let is_end = at == 0 || at == ink.chars.len();
+        let around = at.saturating_sub(PLACEHOLDER)..non_blank.chars.len().min(at + PLACEHOLDER);
+        let is_end = at == 0 || at == non_blank.chars.len();
         is_end
             || literal.prose().gaps.iter().any(|gap| around.contains(gap))
-            || ink
+            || non_blank
                 .source_of(around)
                 .is_some_and(|source| text[source].contains(['{', '}', '%', '$']))
     };
@@ -377,13 +385,14 @@ fn lent_by_decorators(files: &Files, home: &Home) -> Vec<Literal> {
 /// The docstring may be only the end of its literal, since autodoc cuts a signature off the front.
 /// It may also be all of a definition's literals, as after `__doc__ += "..."`.
 fn equal_at_home(files: &Files, origin: &Origin, lead: &InDocstring) -> Vec<Literal> {
-    let ends_with_it = |ink: &[char]| {
-        ink.len()
+    let ends_with_it = |non_blank: &[char]| {
+        non_blank
+            .len()
             .checked_sub(lead.size)
-            .is_some_and(|start| checksum(&ink[start..]) == lead.checksum)
+            .is_some_and(|start| checksum(&non_blank[start..]) == lead.checksum)
     };
     let mut own = files.homes(origin).flat_map(|home| own_literals(&home));
-    if let Some(literal) = own.find(|it| ends_with_it(&it.ink().chars)) {
+    if let Some(literal) = own.find(|it| ends_with_it(&it.non_blank().chars)) {
         return vec![literal];
     }
     let mut sums = files.homes(origin).flat_map(|home| {
@@ -392,8 +401,8 @@ fn equal_at_home(files: &Files, origin: &Origin, lead: &InDocstring) -> Vec<Lite
         [appended, prepended]
     });
     sums.find(|parts: &Vec<Literal>| {
-        let ink = parts.iter().flat_map(|it| &it.ink().chars).copied();
-        parts.len() > 1 && ends_with_it(&ink.collect::<Vec<_>>())
+        let non_blank = parts.iter().flat_map(|it| &it.non_blank().chars).copied();
+        parts.len() > 1 && ends_with_it(&non_blank.collect::<Vec<_>>())
     })
     .unwrap_or_default()
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use crate::base::diagnostic::Place;
-use crate::python::ink::{checksum, is_blank};
+use crate::python::non_blank::{checksum, is_blank};
 use crate::python::outline::Outline;
 
 /// A place keeps at most this many bytes of its line on each side.
@@ -74,16 +74,21 @@ impl File {
         Some(start + line.len() - line.trim_start_matches(is_blank).len()..start + line.len())
     }
 
-    /// The `length` characters of ink that follow the first `skipped` of a line.
-    pub fn ink_span(&self, line: usize, skipped: usize, length: usize) -> Option<Range<usize>> {
+    /// The `length` non-blank characters that follow the first `skipped` of a line.
+    pub fn non_blank_span(
+        &self,
+        line: usize,
+        skipped: usize,
+        length: usize,
+    ) -> Option<Range<usize>> {
         let from = self.line(line)?.start;
-        let mut ink = self.text[from..]
+        let mut non_blank = self.text[from..]
             .char_indices()
             .filter(|(_, c)| !is_blank(*c))
             .skip(skipped)
             .peekable();
-        let start = ink.peek()?.0;
-        let (at, last) = ink.nth(length.checked_sub(1)?)?;
+        let start = non_blank.peek()?.0;
+        let (at, last) = non_blank.nth(length.checked_sub(1)?)?;
         Some(from + start..from + at + last.len_utf8())
     }
 
@@ -118,13 +123,13 @@ impl File {
 
     pub fn prose_equal_to(&self, size: usize, sum: u32) -> &[usize] {
         let summed = self.prose_by_checksum.get_or_init(|| {
-            let inks = self
+            let texts = self
                 .outline()
                 .prose
                 .iter()
-                .map(|prose| &prose.ink.chars)
+                .map(|prose| &prose.non_blank.chars)
                 .enumerate();
-            grouped(inks.map(|(at, ink)| ((ink.len(), checksum(ink)), at)))
+            grouped(texts.map(|(at, non_blank)| ((non_blank.len(), checksum(non_blank)), at)))
         });
         summed.get(&(size, sum)).map_or(&[], Vec::as_slice)
     }

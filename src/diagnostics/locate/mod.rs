@@ -24,7 +24,7 @@ use self::files::Files;
 use self::origin::{Lead, Origin, Part, Quote};
 use super::suggest::KnownNames;
 use super::{Blamed, Diagnostic, Place, Precision, Warning, help, message};
-use crate::python::ink::visible;
+use crate::python::non_blank::visible;
 
 /// What locating may consult, besides the files themselves.
 pub struct Sources<'a> {
@@ -206,7 +206,7 @@ impl Locator<'_> {
                 exact,
             } => {
                 let file = files.get(file)?;
-                let span = file.ink_span(*line, *start, *length);
+                let span = file.non_blank_span(*line, *start, *length);
                 return match span
                     .filter(|span| visible(&file.text[span.clone()]).starts_with(&visible(opening)))
                 {

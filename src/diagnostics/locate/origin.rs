@@ -16,7 +16,7 @@ pub struct Origin {
     pub missing: Option<crate::diagnostics::suggest::Missing>,
 }
 
-/// Offsets and lengths count ink: see `python::ink`.
+/// Offsets and lengths count non-blank characters: see `python::non_blank`.
 #[derive(Debug, Deserialize)]
 #[serde(tag = "kind", rename_all = "lowercase")]
 pub enum Lead {

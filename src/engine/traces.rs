@@ -7,19 +7,22 @@ use serde::{Deserialize, Serialize};
 
 use super::layout::Layout;
 use super::moving::{self, Move};
+use crate::base::digest::Digest;
 use crate::base::error::Result;
 use crate::config::Mode;
 use crate::graph::{ABSENT, Anchor, Graph, Key, Location, Note, Phase, Task, Trace};
-use crate::inputs::{Concealed, Moment, Observer, Vault};
+use crate::inputs::{Concealed, Moment, Observer};
 use crate::store::Cache;
 
-pub struct Records {
+pub struct Traces {
     pub environment: Graph,
     pub site: Graph,
     /// How the folders moved since the environment was saved: old, new.
     pub moves: Vec<Move>,
     /// Pages can hold absolute paths.
     pub site_moved: bool,
+    /// `Build::origin_of_traces` when they were loaded or stored.
+    pub origin: Digest,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -36,13 +39,14 @@ pub struct Stored {
 /// What may quote a secret.
 type Confidential = (Vec<(Vec<String>, Vec<Note>)>, Vec<Key>);
 
-impl Records {
+impl Traces {
     pub fn load(cache: &Cache, layout: &Layout, mode: Mode, observer: &Observer<'_>) -> Self {
         let newest = |names: &[&String]| {
             let all = names.iter().filter_map(|name| cache.load::<Stored>(name));
-            let stored = all.max_by_key(|it| it.made).unwrap_or_default();
+            let mut stored = all.max_by_key(|it| it.made).unwrap_or_default();
             let (before, folders) = (stored.folders.clone(), observer.anchors.movable());
-            let mut graph = stored.reveal(&observer.vault);
+            let confidential = observer.vault.reveal(take(&mut stored.concealed));
+            let mut graph = stored.with(confidential);
             let moves = follow(&mut graph, &before, &folders);
             (graph, moves)
         };
@@ -70,11 +74,12 @@ impl Records {
             site,
             moves,
             site_moved: !site_moves.is_empty(),
+            origin: Digest::default(),
         }
     }
 
     pub fn store(
-        self,
+        &mut self,
         cache: &Cache,
         layout: &Layout,
         mode: Mode,
@@ -86,21 +91,25 @@ impl Records {
             .filter(|key| matches!(key, Key::Variable(_)))
             .cloned()
             .collect();
-        let store = |name, graph| {
-            let stored = Stored {
+        let store = |name, graph: &mut Graph| {
+            let mut stored = Stored {
                 made,
                 folders: observer.anchors.movable(),
-                graph,
+                graph: take(graph),
                 ..Stored::default()
             };
-            cache.store(name, &stored.conceal(&observer.vault, &variables))
+            let confidential = stored.withhold();
+            stored.concealed = observer.vault.conceal(&confidential, variables.iter());
+            cache.store(name, &stored)?;
+            *graph = stored.with(Some(confidential));
+            Ok(())
         };
         // `stubs` reads no document, so it must not pass its view of the inputs off as the environment's.
         if mode == Mode::Stubs {
-            return store(&layout.site, self.environment);
+            return store(&layout.site, &mut self.environment);
         }
-        store(&layout.environment, self.environment)?;
-        store(&layout.site, self.site)
+        store(&layout.environment, &mut self.environment)?;
+        store(&layout.site, &mut self.site)
     }
 
     pub fn both(&self) -> [&Graph; 2] {
@@ -108,7 +117,7 @@ impl Records {
     }
 
     /// In a clean build's order.
-    pub fn traces(&self) -> impl Iterator<Item = &Trace> {
+    pub fn all(&self) -> impl Iterator<Item = &Trace> {
         self.both().into_iter().flat_map(|it| it.traces.values())
     }
 
@@ -122,8 +131,7 @@ impl Records {
 }
 
 impl Stored {
-    /// `variables` are those that the build read.
-    fn conceal(mut self, vault: &Vault, variables: &[Key]) -> Self {
+    fn withhold(&mut self) -> Confidential {
         let mut taken = Confidential::default();
         for (task, trace) in &mut self.graph.traces {
             if !(trace.warnings.is_empty() && trace.notes.is_empty()) {
@@ -141,14 +149,13 @@ impl Stored {
                     .push(std::mem::replace(key, Key::Unknowable(UNREADABLE.into())));
             }
         }
-        self.concealed = vault.conceal(&taken, variables.iter());
-        self
+        taken
     }
 
-    /// The tasks whose part can no longer be read have to be done again.
-    fn reveal(self, vault: &Vault) -> Graph {
+    /// Puts back what was withheld. If that can no longer be read, its tasks have to be done again.
+    fn with(self, confidential: Option<Confidential>) -> Graph {
         let (mut graph, (tasks, positions)) = (self.graph, self.withheld);
-        let Some((said, keys)) = vault.reveal::<Confidential>(self.concealed) else {
+        let Some((said, keys)) = confidential else {
             for (task, trace) in &mut graph.traces {
                 let lost = trace
                     .reads

@@ -1,7 +1,7 @@
 //! What a string literal says, less its white space, with the source bytes of each character.
 //!
-//! Dedenting, tabs and line endings change only white space, so the n-th character of a docstring's ink is the n-th
-//! of its literal's. The bridge counts the same way.
+//! Dedenting, tabs and line endings change only white space, so the n-th character of a docstring's non-blank text is
+//! the n-th of its literal's. The bridge counts the same way.
 
 use std::ops::Range;
 
@@ -11,7 +11,7 @@ use ruff_python_ast::Expr;
 const LONGEST_NAME: usize = 128;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Ink {
+pub struct NonBlank {
     pub chars: Vec<char>,
     spans: Vec<(u32, u32)>,
 }
@@ -38,7 +38,7 @@ pub fn checksum(chars: &[char]) -> u32 {
     crc32fast::hash(chars.iter().collect::<String>().as_bytes())
 }
 
-impl Ink {
+impl NonBlank {
     /// Appends the bytes `content` of `source`, which lie between quotes.
     pub fn push(&mut self, source: &str, content: Range<usize>, quoting: Quoting) {
         let mut at = content.start;
@@ -120,19 +120,19 @@ fn named(text: &str) -> Option<(char, usize)> {
 mod tests {
     use super::*;
 
-    fn read(content: &str, quoting: Quoting) -> Ink {
-        let mut ink = Ink::default();
-        ink.push(content, 0..content.len(), quoting);
-        ink
+    fn read(content: &str, quoting: Quoting) -> NonBlank {
+        let mut non_blank = NonBlank::default();
+        non_blank.push(content, 0..content.len(), quoting);
+        non_blank
     }
 
     #[test]
     fn an_escape_is_one_character_with_all_of_its_source() {
         let content = "a\\n\\x41\\\n \\N{BULLET}\\d\\101\\u00e9";
-        let ink = read(content, Quoting::default());
-        assert_eq!(ink.chars, visible("aA•\\dAé"));
-        assert_eq!(&content[ink.source_of(2..3).unwrap()], "\\N{BULLET}");
-        assert_eq!(ink.source_of(6..8), None);
+        let non_blank = read(content, Quoting::default());
+        assert_eq!(non_blank.chars, visible("aA•\\dAé"));
+        assert_eq!(&content[non_blank.source_of(2..3).unwrap()], "\\N{BULLET}");
+        assert_eq!(non_blank.source_of(6..8), None);
     }
 
     #[test]

@@ -1,13 +1,14 @@
-//! All that a finished build depended on and reported, laid flat, so that "nothing changed" is quick to tell.
+//! The no-op index: all that a finished build depended on and reported, laid flat, so that "nothing changed" is quick
+//! to tell.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
 use super::moving;
 use super::protocol::Done;
-use super::records::Records;
+use super::traces::Traces;
 use super::{Build, Report, layout};
 use crate::base::diagnostic::{Diagnostic, Level};
 use crate::base::digest::Digest;
@@ -17,7 +18,7 @@ use crate::graph::{ABSENT, Anchor, Change, Key, Location, Note};
 use crate::inputs::Concealed;
 
 #[derive(Default, Serialize, Deserialize)]
-pub struct Seal {
+pub struct NoOpIndex {
     /// `Anchors::movable` at the time.
     folders: [String; 2],
     values: Vec<(Key, Digest)>,
@@ -40,11 +41,21 @@ struct Confidential {
     commands: Vec<(Key, Digest)>,
 }
 
-impl Seal {
+impl NoOpIndex {
     pub fn of_notes(notes: &[Diagnostic]) -> Self {
-        let mut seal = Self::default();
-        seal.confidential.diagnostics = serde_json::to_string(notes).unwrap_or_default();
-        seal
+        let mut no_op = Self::default();
+        no_op.confidential.diagnostics = serde_json::to_string(notes).unwrap_or_default();
+        no_op
+    }
+
+    /// The loss of a generated file, or of a folder of them, does not.
+    fn counts(&self, change: &Change) -> bool {
+        let was_generated = |at: &Location| {
+            let mut from_there = self.generated.range(at..);
+            from_there
+                .any(|file| file.anchor == at.anchor && Path::new(&file.path).starts_with(&at.path))
+        };
+        change.now != ABSENT || !change.key.location().is_some_and(was_generated)
     }
 
     pub fn report(&self) -> Report {
@@ -58,18 +69,23 @@ impl Seal {
 }
 
 impl Build<'_> {
-    /// The seal of this job, or of one that did all that this one would, if nothing has changed since.
-    pub(super) fn fresh_seal(&mut self) -> Option<Seal> {
+    /// The index of this job, or of one that did all that this one would, if nothing has changed since.
+    pub(super) fn fresh_no_op_index(&mut self) -> Option<NoOpIndex> {
         let mut sites = vec![self.layout.site.clone(), self.layout.real_site.clone()];
         sites.dedup();
         let mut first_changes = None;
         for site in sites {
-            let Some((seal, changes)) = self.changes_since_seal(&site) else {
+            let Some((no_op, changes)) = self.changes_since_built(&site, self.shell.is_verbose())
+            else {
                 continue;
             };
             if changes.is_empty() {
                 let asked_for_all = self.job.mode != Mode::Stubs || site == self.layout.site;
-                return Some(if asked_for_all { seal } else { Seal::default() });
+                return Some(if asked_for_all {
+                    no_op
+                } else {
+                    NoOpIndex::default()
+                });
             }
             first_changes.get_or_insert(changes);
         }
@@ -84,50 +100,39 @@ impl Build<'_> {
         None
     }
 
-    /// Whether one of these files is sealed with another content than it has now.
-    pub(super) fn has_unsealed(&mut self, files: &[PathBuf]) -> bool {
-        let anchors = &self.observer.anchors;
-        let asked: HashSet<_> = files
-            .iter()
-            .map(|it| Key::File(anchors.locate(it)))
-            .collect();
-        let name = layout::seal_of(&self.layout.site);
-        let mut seal: Seal = self.cache.load(&name).unwrap_or_default();
-        seal.values.retain(|(input, _)| asked.contains(input));
-        let changes = self.observer.changes(&seal.values);
-        changes.iter().any(|change| change.now != ABSENT)
-    }
-
-    pub(super) fn changes_since_seal(&mut self, site: &str) -> Option<(Seal, Vec<Change>)> {
-        let mut seal: Seal = self.cache.load(&layout::seal_of(site))?;
+    /// Unless it `wants_all`, this stops at the project's own files if one has changed: most edits are there.
+    pub(super) fn changes_since_built(
+        &mut self,
+        site: &str,
+        wants_all: bool,
+    ) -> Option<(NoOpIndex, Vec<Change>)> {
+        let mut no_op: NoOpIndex = self.cache.load(&layout::no_op_index_of(site))?;
         if self.job.mode != Mode::Build {
-            seal.values.retain(|(input, _)| {
+            no_op.values.retain(|(input, _)| {
                 input
                     .location()
                     .is_none_or(|at| at.anchor != Anchor::Output)
             });
         }
-        let concealed = std::mem::take(&mut seal.concealed);
+        let is_own = |key: &Key| matches!(key, Key::File(at) if at.anchor == Anchor::Project);
+        let (own, others): (Vec<_>, Vec<_>) = no_op.values.iter().partition(|it| is_own(&it.0));
+        let mut changes = self.observer.changes(own);
+        changes.retain(|change| no_op.counts(change));
+        if !wants_all && !changes.is_empty() {
+            return Some((no_op, changes));
+        }
+        let concealed = std::mem::take(&mut no_op.concealed);
         let revealed = self.observer.vault.reveal(concealed);
         let is_readable = revealed.is_some();
-        seal.confidential = revealed.unwrap_or_default();
-        seal.values.append(&mut seal.confidential.commands);
-        let mut changes = self.observer.changes(&seal.values);
-        let was_generated = |input: &Key| {
-            let holds = |at: &Location| {
-                let mut from_there = seal.generated.range(at..);
-                from_there.any(|file| {
-                    file.anchor == at.anchor
-                        && std::path::Path::new(&file.path).starts_with(&at.path)
-                })
-            };
-            input.location().is_some_and(holds)
-        };
-        changes.retain(|change| change.now != ABSENT || !was_generated(&change.key));
+        no_op.confidential = revealed.unwrap_or_default();
+        let others = others.into_iter().chain(&no_op.confidential.commands);
+        changes.extend(self.observer.changes(others));
+        changes.retain(|change| no_op.counts(change));
 
-        let known: HashSet<&Key> = seal.values.iter().map(|(input, _)| input).collect();
+        self.scan();
+        let known: HashSet<&Key> = no_op.values.iter().map(|(input, _)| input).collect();
         let unknown = self
-            .tree_inputs(seal.uses_any_python)
+            .tree_inputs(no_op.uses_any_python)
             .into_iter()
             .filter(|input| !known.contains(input));
         changes.extend(
@@ -135,12 +140,12 @@ impl Build<'_> {
                 .changes(&unknown.map(|input| (input, ABSENT)).collect::<Vec<_>>()),
         );
         let folders = self.observer.anchors.movable();
-        let moves = moving::moves(&seal.folders, &folders);
+        let moves = moving::moves(&no_op.folders, &folders);
         let reported = [
-            &seal.confidential.diagnostics,
-            &seal.confidential.warning_log,
+            &no_op.confidential.diagnostics,
+            &no_op.confidential.warning_log,
         ];
-        let other_reason = if seal.folders[1] != folders[1] {
+        let other_reason = if no_op.folders[1] != folders[1] {
             Some("the project moved")
         } else if reported.iter().any(|text| moving::mentions(text, &moves)) {
             Some("the environment moved, and a warning names it")
@@ -152,34 +157,31 @@ impl Build<'_> {
             before: ABSENT,
             now: ABSENT,
         }));
-        Some((seal, changes))
+        Some((no_op, changes))
     }
 
-    pub(super) fn seal(
+    pub(super) fn no_op_index(
         &self,
-        records: &Records,
+        traces: &Traces,
         values: &HashMap<Key, Digest>,
         done: &Done,
-    ) -> Seal {
-        let warnings = shown_warnings(records);
-        let mut diagnostics = Vec::new();
-        if let Some(index) = &self.index {
-            let generated = &self.recorded_stubs().into_keys().collect();
-            let sources = Sources {
-                project: self.project,
-                index,
-                known_names: &done.known_names,
-                encoding: &done.source_encoding,
-                generated,
-            };
-            diagnostics = diagnostics::locate(&warnings.iter().collect::<Vec<_>>(), &sources);
-            let copies = done
-                .installed_copies
-                .iter()
-                .filter(|package| index.locates(package) && self.is_own(package));
-            diagnostics.extend(copies.map(|package| note(&installed_copy(package))));
-        }
-        diagnostics.extend(records.traces().flat_map(|trace| &trace.notes).map(note));
+        uses_any_python: bool,
+    ) -> NoOpIndex {
+        let warnings = shown_warnings(traces);
+        let sources = Sources {
+            project: self.project,
+            index: self.index,
+            known_names: &done.known_names,
+            encoding: &done.source_encoding,
+            generated: &self.recorded_stubs().into_keys().collect(),
+        };
+        let mut diagnostics = diagnostics::locate(&warnings.iter().collect::<Vec<_>>(), &sources);
+        let copies = done
+            .installed_copies
+            .iter()
+            .filter(|package| self.is_own(package));
+        diagnostics.extend(copies.map(|package| note(&installed_copy(package))));
+        diagnostics.extend(traces.all().flat_map(|trace| &trace.notes).map(note));
         diagnostics.extend(self.api.0.iter().cloned());
 
         let in_cache =
@@ -196,8 +198,8 @@ impl Build<'_> {
                 .collect(),
             commands,
         };
-        let generated = records.traces().flat_map(|trace| &trace.generated);
-        Seal {
+        let generated = traces.all().flat_map(|trace| &trace.generated);
+        NoOpIndex {
             folders: self.observer.anchors.movable(),
             values: others,
             generated: if self.layout.holds_sources {
@@ -207,26 +209,29 @@ impl Build<'_> {
             },
             concealed: self.observer.vault.conceal(&confidential, values.keys()),
             confidential,
-            uses_any_python: self.uses_any_python(records),
+            uses_any_python,
             builder_failed: done.status != 0,
         }
     }
 
     fn is_own(&self, package: &str) -> bool {
-        let mut files = self.index.iter().flat_map(|index| index.files_of(package));
+        let mut files = self.index.files_of(package);
         files.any(|(path, _)| self.observer.anchors.locate(path).anchor == Anchor::Project)
     }
 
     /// The files and folders whose change can outdate the build, less those that it writes.
-    pub(super) fn watched(&self, seal: &Seal) -> BTreeSet<PathBuf> {
+    pub(super) fn watched(&self, no_op: &NoOpIndex) -> BTreeSet<PathBuf> {
         let stubs = self.recorded_stubs();
-        let locations = seal.values.iter().filter_map(|(input, _)| input.location());
+        let locations = no_op
+            .values
+            .iter()
+            .filter_map(|(input, _)| input.location());
         let editable =
             locations.filter(|at| matches!(at.anchor, Anchor::Project | Anchor::Absolute));
         let paths = editable
-            .filter(|at| !seal.generated.contains(at))
+            .filter(|at| !no_op.generated.contains(at))
             .map(|at| self.observer.anchors.path(at));
-        let packages = seal.values.iter().filter_map(|(input, _)| match input {
+        let packages = no_op.values.iter().filter_map(|(input, _)| match input {
             Key::Packages(folder) => Some(self.observer.anchors.path(folder)),
             _ => None,
         });
@@ -245,8 +250,8 @@ impl Build<'_> {
 }
 
 /// In a clean build's order, and only the first of those that Sphinx gives once.
-fn shown_warnings(records: &Records) -> Vec<Warning> {
-    let stored = records.traces().flat_map(|trace| &trace.warnings);
+fn shown_warnings(traces: &Traces) -> Vec<Warning> {
+    let stored = traces.all().flat_map(|trace| &trace.warnings);
     let mut given = HashSet::new();
     let warnings = stored.filter_map(|json| serde_json::from_str::<Warning>(json).ok());
     warnings
