@@ -76,6 +76,14 @@ def sphinx_python(major):
     return make_environment(ENVIRONMENTS / f"sphinx{major}", python_for(major), requirements)
 
 
+@cache
+def named_python(name):
+    """The interpreter of one of `cases/environments.toml`."""
+    requirements = load_cases("environments")[name]
+    major = requirements[0].removeprefix("sphinx==")[0]
+    return make_environment(ENVIRONMENTS / name, python_for(major), requirements)
+
+
 def comparable(name, raw):
     """Drop what no reader can notice: a BOM, and search words that lead nowhere."""
     if name != "searchindex.js":

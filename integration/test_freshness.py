@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 import pytest
-from harness import ENVIRONMENTS, SPHINXES, Project, make_environment, python_for
+from harness import Project, named_python
 from shop import BASE, CONF, EDIT, FAQ, PRICES, with_more
 
 pytestmark = pytest.mark.sphinxes_take_turns
@@ -288,8 +288,7 @@ def test_no_warning_outlives_a_page_that_apidoc_removes(project):
 
 
 def test_a_theme_that_asks_whether_a_setting_is_given_depends_on_that_one_alone(tmp_path):
-    requirements = [f"sphinx=={SPHINXES['8'][0]}", "pydata-sphinx-theme==0.16.1"]
-    project = Project(tmp_path.resolve(), make_environment(ENVIRONMENTS / "pydata", python_for("8"), requirements))
+    project = Project(tmp_path.resolve(), named_python("old-pydata"))
     files = with_more({CONF: "html_theme = 'pydata_sphinx_theme'\n"})
     project.create(files).build()
     files[CONF] += "linkcheck_retries = 2\n"

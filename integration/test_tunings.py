@@ -5,7 +5,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from harness import ENVIRONMENTS, REPOSITORY, SPHINXES, Project, Site, make_environment, python_for
+from harness import REPOSITORY, Project, Site, named_python
 from rest import listing, page
 
 EVERYWHERE = {
@@ -377,8 +377,7 @@ def test_replacements_agree_with_the_libraries_on_generated_input(project):
 
 
 def test_the_pydata_sidebar_is_the_same_on_every_page(tmp_path):
-    requirements = [f"sphinx=={SPHINXES['8'][0]}", "pydata-sphinx-theme==0.16.1"]
-    python = make_environment(ENVIRONMENTS / "pydata", python_for("8"), requirements)
+    python = named_python("old-pydata")
     project = Project(tmp_path.resolve(), python)
     leaves = ["a1", "a2", "sub/a3", "b1", "b2", "c1", "c2", "d1", "d2", "e1", "e2", "f1", "f2", "shared"]
     options = {"navigation_depth": 2, "collapse_navigation": True}
