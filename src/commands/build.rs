@@ -1,5 +1,7 @@
 //! `docsbuild TARGET`, `check` and `stubs`: one build, and what its findings mean for the exit status.
 
+use std::mem::ManuallyDrop;
+
 use super::cli::Extras;
 use super::session::{Session, findings};
 use super::{Outcome, steps};
@@ -106,7 +108,9 @@ pub fn stubs(session: &Session, shell: &Shell) -> Result<Outcome> {
 
 fn run(session: &Session, shell: &Shell) -> Result<(Job, Report)> {
     let built = session.prepare(shell).and_then(|job| {
-        let report = Engine::default().build(session.project(), &job, shell);
+        // Freeing a large project's traces would only put off the exit.
+        let mut engine = ManuallyDrop::new(Engine::default());
+        let report = engine.build(session.project(), &job, shell);
         shell.end_progress();
         Ok((
             job.clone(),

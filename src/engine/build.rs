@@ -1,7 +1,8 @@
 //! One build: what its phases share, and their order.
 
-use std::collections::HashSet;
 use std::path::{Path, PathBuf};
+
+use foldhash::HashSet;
 
 use super::indexing::SearchPath;
 use super::layout::{self, Layout};
@@ -82,10 +83,10 @@ impl<'a> Build<'a> {
             layout,
             tree: Tree::default(),
             started: Moment::now(),
-            seen: Values::new(),
-            now: Values::new(),
-            written: HashSet::new(),
-            excused: HashSet::new(),
+            seen: Values::default(),
+            now: Values::default(),
+            written: HashSet::default(),
+            excused: HashSet::default(),
             summary: Summary::default(),
             news: Vec::new(),
             kept: Vec::new(),

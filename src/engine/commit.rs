@@ -1,8 +1,9 @@
 //! Turns a finished run into traces, and tidies the output folder to match.
 
-use std::collections::{HashMap, HashSet};
 use std::fs::File;
 use std::path::PathBuf;
+
+use foldhash::{HashMap, HashSet};
 
 use super::conversation::Outcome;
 use super::no_op::NoOpIndex;
@@ -49,10 +50,11 @@ impl Build<'_> {
         let mut values = self.final_values(&traces, uses_any_python);
         values.extend(self.outputs_without_content(&traces, &values));
         let no_op = self.no_op_index(&traces, &values, &done, uses_any_python);
-        values.extend(self.now.drain().filter(|(key, _)| key.table().is_some()));
+        self.now.retain(|key, _| key.table().is_some());
+        self.now.extend(values);
         let stale = plan.dirty.iter().map(|(task, _)| task).collect();
-        traces.environment.settle(&finished, &stale, &values);
-        traces.site.settle(&finished, &stale, &values);
+        traces.environment.settle(&finished, &stale, &self.now);
+        traces.site.settle(&finished, &stale, &self.now);
         let lasts = done.status == 0
             && self.job.filenames.is_empty()
             && !NEVER_FRESH.contains(&&*self.job.builder);
@@ -97,7 +99,7 @@ impl Build<'_> {
         }
         let looked_up: Vec<_> = done.values.drain(..).map(Into::into).collect();
         let mut edges = [(); 2].map(|()| vec![None; looked_up.len()]);
-        let mut finished = HashSet::new();
+        let mut finished = HashSet::default();
         for ran in done.tasks.drain(..) {
             let task = Task {
                 phase: ran.phase,

@@ -1,7 +1,8 @@
 //! Runs the bridge, and answers it until it is done.
 
-use std::collections::HashMap;
 use std::path::PathBuf;
+
+use foldhash::HashMap;
 
 use super::child::Child;
 use super::outputs::Ledgers;

@@ -3,6 +3,8 @@
 use std::fs;
 use std::ops::Range;
 
+use ruff_source_file::UniversalNewlines;
+
 use super::protocol::{Failure, FailurePlace};
 use crate::base::diagnostic::{Diagnostic, Level, Place, Precision};
 use crate::base::error::Error;
@@ -38,10 +40,9 @@ impl FailurePlace {
         // Python's columns count in the text as it has decoded it.
         let text = &source::decode(&bytes)
             .unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into_owned());
-        let skipped = self.line.checked_sub(1)?;
-        let offset: usize = text.split_inclusive('\n').take(skipped).map(str::len).sum();
-        let line = text[offset..].lines().next()?;
-        let (span, precision) = match self.columns(line) {
+        let line = text.universal_newlines().nth(self.line.checked_sub(1)?)?;
+        let offset = line.start().to_usize();
+        let (span, precision) = match self.columns(&line) {
             Some(span) => (span, Precision::Exact),
             None => (
                 line.len() - line.trim_start().len()..line.len(),

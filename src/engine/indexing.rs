@@ -1,9 +1,9 @@
 //! Finds the project's files, and brings the index of its Python up to date.
 
-use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use foldhash::HashSet;
 use serde::{Deserialize, Serialize};
 
 use super::Build;
@@ -13,7 +13,7 @@ use crate::base::error::Result;
 use crate::config::paths::shown;
 use crate::graph::{ABSENT, Graph, Key, Location};
 use crate::index::{SourceFile, large};
-use crate::inputs::{Tree, is_python};
+use crate::inputs::is_python;
 
 /// What only running `conf.py` can tell about where the sources are.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -32,7 +32,7 @@ impl Build<'_> {
             .iter()
             .map(|it| self.observer.anchors.path(it))
             .collect();
-        self.tree = Tree::scan(
+        self.tree.scan(
             self.project,
             &self.job.out_dir,
             &self.search_path.exclude_patterns,
@@ -131,7 +131,7 @@ impl Build<'_> {
             .roots
             .iter()
             .map(|root| self.observer.anchors.path(root));
-        let mut met = HashSet::new();
+        let mut met = HashSet::default();
         learnt
             .chain(self.default_roots())
             .filter(|root| met.insert(root.clone()))

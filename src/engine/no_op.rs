@@ -1,9 +1,10 @@
 //! The no-op index: all that a finished build depended on and reported, laid flat, so that "nothing changed" is quick
 //! to tell.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
+use foldhash::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 
 use super::moving;
@@ -252,7 +253,7 @@ impl Build<'_> {
 /// In a clean build's order, and only the first of those that Sphinx gives once.
 fn shown_warnings(traces: &Traces) -> Vec<Warning> {
     let stored = traces.all().flat_map(|trace| &trace.warnings);
-    let mut given = HashSet::new();
+    let mut given = HashSet::default();
     let warnings = stored.filter_map(|json| serde_json::from_str::<Warning>(json).ok());
     warnings
         .filter(|warning| warning.once.clone().is_none_or(|key| given.insert(key)))

@@ -1,7 +1,8 @@
 //! Takes the value of each input when a build ends, and marks those that changed while it ran.
 
-use std::collections::HashSet;
 use std::path::{Path, PathBuf};
+
+use foldhash::HashSet;
 
 use super::Build;
 use super::traces::Traces;
@@ -92,7 +93,7 @@ impl Build<'_> {
         let (known, unknown): (Vec<_>, Vec<_>) = (self.tree.files.iter())
             .partition(|file| self.seen.contains_key(&as_input(file)) || sightings.has(file));
         if unknown.is_empty() {
-            return HashSet::new();
+            return HashSet::default();
         }
         let known_folders: HashSet<&Path> = known.iter().flat_map(|it| it.ancestors()).collect();
         let has_arrived = |file: &&PathBuf| {

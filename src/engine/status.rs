@@ -1,7 +1,9 @@
 //! What the next build would redo, from the same plan that would drive it.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::path::PathBuf;
+
+use foldhash::HashMap;
 
 use super::commit::NEVER_FRESH;
 use super::{Build, Engine, Status};

@@ -1,8 +1,10 @@
 //! The generated reST in the source folder: only our own files are overwritten or removed.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
+
+use foldhash::{HashMap, HashSet};
 
 use super::Build;
 use super::protocol::WantedStub;
@@ -33,7 +35,7 @@ pub fn remove_stubs(project: &Project) -> Result<Removed> {
     let mut stubs: BTreeMap<_, _> = (recorded.into_iter())
         .map(|(path, stub)| (path, stub.digest))
         .collect();
-    stubs.extend(signed_pages(project, &HashSet::new()));
+    stubs.extend(signed_pages(project, &HashSet::default()));
     let (mut source, mut removed) = (Folder::new(&project.source), Removed::default());
     for (path, digest) in stubs {
         match source.remove_with_folders(&path, Mark::File(digest))? {
@@ -146,9 +148,9 @@ impl Build<'_> {
 
     /// Renders the `[api]` pages whose facts changed. The index must be up to date.
     pub(super) fn update_api_pages(&mut self) -> Result<()> {
-        let intact = self.intact_stubs();
-        let mut wanted = Vec::new();
+        let (mut intact, mut wanted) = (BTreeMap::new(), Vec::new());
         if let Some(api) = &self.project.api {
+            intact = self.intact_stubs();
             let reference = Reference::new(api, self.project, self.index)?;
             for page in &reference.pages {
                 let (path, facts) = (self.project.source.join(&page.path), Some(page.digest));

@@ -86,8 +86,9 @@ impl Traces {
         observer: &Observer<'_>,
         made: Moment,
     ) -> Result<()> {
-        let keys = self.both().into_iter().flat_map(Graph::keys);
-        let variables: Vec<Key> = keys
+        let edges = self.both().into_iter().flat_map(|graph| &graph.edges);
+        let variables: Vec<Key> = edges
+            .map(|(key, _)| key)
             .filter(|key| matches!(key, Key::Variable(_)))
             .cloned()
             .collect();

@@ -1,9 +1,10 @@
 //! `--verify`: a clean build by Sphinx as it comes, in a scratch copy, compared with ours.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use foldhash::HashSet;
 use walkdir::WalkDir;
 
 use super::layout::Layout;

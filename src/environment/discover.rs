@@ -3,10 +3,11 @@
 use std::fs::{self, File};
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use super::pyenv;
 use crate::base::error::{Error, Result};
+use crate::base::interrupt::run_to_end;
 use crate::config::{layout, paths};
 
 /// The interpreter of the environment in `prefix`: a virtual one, or conda's.
@@ -79,7 +80,8 @@ fn behind_shim(python: PathBuf, cwd: &Path) -> PathBuf {
     }
     let mut command = Command::new(&python);
     command.args(["-c", "import sys; sys.stdout.write(sys.executable)"]);
-    let answer = command.current_dir(cwd).output().ok();
+    command.stdin(Stdio::null()).stderr(Stdio::null());
+    let answer = run_to_end(command.current_dir(cwd).stdout(Stdio::piped())).ok();
     let named = answer.map(|it| PathBuf::from(&*String::from_utf8_lossy(&it.stdout)));
     named.filter(|it| it.is_file()).unwrap_or(python)
 }

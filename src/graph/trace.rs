@@ -1,7 +1,8 @@
 //! What each task read and wrote when it last ran.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 
+use foldhash::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 
 use super::{Key, Location, Task, UNSETTLED};
@@ -85,11 +86,12 @@ impl Graph {
     /// A task that is `stale` and not `done` keeps the values that it saw. Any other takes those of the files as they
     /// are now, since the build itself may have changed them.
     pub fn settle(&mut self, done: &HashSet<Task>, stale: &HashSet<&Task>, now: &Values) {
-        let (old, mut edges) = (std::mem::take(&mut self.edges), Vec::new());
-        let mut known = HashMap::new();
-        let mut intern = |key, value| {
-            *(known.entry((key, value)))
-                .or_insert_with(|| push(&mut edges, (Key::clone(key), value)))
+        let old = std::mem::take(&mut self.edges);
+        // Each new edge, as the old one that has its key, and its value.
+        let mut edges = Vec::with_capacity(old.len());
+        let mut known = HashMap::with_capacity_and_hasher(old.len(), Default::default());
+        let mut intern = |at: usize, value| {
+            *(known.entry((&old[at].0, value))).or_insert_with(|| push(&mut edges, (at, value)))
         };
         // For each old edge: its successor with the old value, and with the present one.
         let mut successors = vec![[None; 2]; old.len()];
@@ -102,7 +104,10 @@ impl Graph {
                     let successor = successors[id.index()][usize::from(is_renewed)]
                         .get_or_insert_with(|| {
                             let present = now.get(key).or(key.table().and(Some(seen)))?;
-                            Some(intern(key, if is_renewed { *present } else { *seen }))
+                            Some(intern(
+                                id.index(),
+                                if is_renewed { *present } else { *seen },
+                            ))
                         });
                     successor.map(|successor| *id = successor).is_some()
                 });
@@ -110,28 +115,28 @@ impl Graph {
                 ids.dedup();
             }
         }
-        self.edges = edges;
+        self.edges = with_keys(edges, old);
         self.verify(now);
     }
 
     fn verify(&mut self, now: &Values) {
-        let mut holds: HashMap<&str, bool> = HashMap::new();
+        // For each table: whether the entries that Python gave all hold, and whether it gave them all.
+        let mut tables: HashMap<&str, (bool, bool)> = HashMap::default();
         for (key, seen) in &self.edges {
             if let Some(table) = key.table() {
-                let is_as_verified = || {
-                    let whole = now.get(&Key::Whole(table.to_owned()));
-                    whole.is_none_or(|it| self.verified.get(table) == Some(it))
-                };
-                let holds = holds.entry(table).or_insert(true);
-                *holds &= now.get(key).map_or_else(is_as_verified, |it| it == seen);
+                let (holds, is_complete) = tables.entry(table).or_insert((true, true));
+                match now.get(key) {
+                    Some(present) => *holds &= present == seen,
+                    None => *is_complete = false,
+                }
             }
         }
-        let verified = |(table, holds): (&str, bool)| {
-            let whole = now.get(&Key::Whole(table.to_owned()));
-            let whole = whole.or(self.verified.get(table)).filter(|_| holds)?;
-            Some((table.to_owned(), *whole))
+        let verified = |(table, (holds, is_complete)): (&str, (bool, bool))| {
+            let before = self.verified.get(table);
+            let whole = now.get(&Key::Whole(table.to_owned())).or(before)?;
+            (holds && (is_complete || before == Some(whole))).then(|| (table.to_owned(), *whole))
         };
-        self.verified = holds.into_iter().filter_map(verified).collect();
+        self.verified = tables.into_iter().filter_map(verified).collect();
     }
 
     /// The entries whose value Python has yet to give, of the tables that it has given a new digest for.
@@ -148,7 +153,21 @@ impl Graph {
     }
 }
 
-fn push(edges: &mut Vec<(Key, Digest)>, edge: (Key, Digest)) -> EdgeId {
+/// Moves each key out of the `old` edge that is named. Only the few that two edges need are copied.
+fn with_keys(edges: Vec<(usize, Digest)>, old: Vec<(Key, Digest)>) -> Vec<(Key, Digest)> {
+    let mut keys: Vec<Result<Key, usize>> = old.into_iter().map(|(key, _)| Ok(key)).collect();
+    let mut new: Vec<(Key, Digest)> = Vec::with_capacity(edges.len());
+    for (at, value) in edges {
+        let key = std::mem::replace(&mut keys[at], Err(new.len()));
+        new.push((
+            key.unwrap_or_else(|moved_to| new[moved_to].0.clone()),
+            value,
+        ));
+    }
+    new
+}
+
+fn push<T>(edges: &mut Vec<T>, edge: T) -> EdgeId {
     edges.push(edge);
     EdgeId(u32::try_from(edges.len() - 1).expect("so many edges would not fit in memory"))
 }

@@ -4,11 +4,12 @@
 //! The bridge's forked workers may be the first to ask, and cannot reach the driver. So they run this program with
 //! `FLAG`, and the facts are kept in plain files, which any process can add to.
 
-use std::collections::HashSet;
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
+
+use foldhash::HashSet;
 
 use super::blob;
 use crate::base::digest::Digest;

@@ -7,10 +7,11 @@ mod blob;
 pub mod large;
 mod names;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
+use foldhash::HashMap;
 use rayon::prelude::*;
 
 pub use self::names::{Definition, Exports, Names, Target};
@@ -374,7 +375,7 @@ mod tests {
             let store = large::Store(folder.path().join("store"));
             index.update(files, vec![folder.path().to_owned()], || stored, store)
         };
-        let first = update(&mut Index::default(), &files, HashMap::new());
+        let first = update(&mut Index::default(), &files, HashMap::default());
         assert_eq!((first.facts.len(), first.notes.len()), (3, 1));
 
         let mut stored: HashMap<_, _> = first.facts.into_iter().collect();
@@ -395,7 +396,10 @@ mod tests {
         );
 
         files[1] = write("b.py", "y = 2");
-        assert_eq!(update(&mut index, &files, HashMap::new()).facts.len(), 1);
+        assert_eq!(
+            update(&mut index, &files, HashMap::default()).facts.len(),
+            1
+        );
         assert_eq!(index.definition("b.y")[0].0, files[1].path);
     }
 

@@ -1,8 +1,9 @@
 //! Follows a name through imports to the statement that defines it.
 
 use std::cell::{Cell, RefCell};
-use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
+
+use foldhash::{HashMap, HashSet};
 
 use super::Index;
 use crate::python::facts::{Binding, Export, Kind, head};
@@ -197,7 +198,7 @@ impl<'a> Names<'a> {
                 .names
                 .extend(other.iter().flat_map(|other| other.names.iter().cloned()));
         }
-        let mut seen = HashSet::new();
+        let mut seen = HashSet::default();
         exports.names.retain(|name| seen.insert(name.clone()));
         exports
     }

@@ -1,10 +1,10 @@
 //! File digests, with each file's size and times standing in for its content where that is safe.
 
-use std::collections::HashMap;
 use std::fs::{self, File, Metadata};
 use std::path::Path;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::ABSENT;

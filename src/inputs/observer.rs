@@ -1,9 +1,10 @@
 //! Finds the present value of any input.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 
 use super::hashes::Hashed;
@@ -104,7 +105,7 @@ impl<'a> Observer<'a> {
         inputs: impl Iterator<Item = &'i Key>,
         since: Moment,
     ) -> HashSet<&'i Key> {
-        let mut repositories = HashMap::new();
+        let mut repositories = HashMap::default();
         let is_doubtful = |input: &&'i Key| {
             let Key::Git { folder, args } = *input else {
                 return false;

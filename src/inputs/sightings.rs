@@ -2,10 +2,11 @@
 //!
 //! Times cannot show that a file has gone, or that an older one was moved into its place.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use foldhash::HashMap;
 use serde::Deserialize;
 
 use super::{Key, folders};

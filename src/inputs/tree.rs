@@ -35,13 +35,14 @@ pub struct Tree {
     pub folders: Vec<PathBuf>,
     /// Links to a folder that holds them.
     pub loops: Vec<PathBuf>,
+    /// Kept for the next scan, since a build makes several.
+    excluded: RegexSet,
 }
 
 struct Walk<'a> {
     project: &'a Project,
     out_dir: &'a Path,
-    excluded: RegexSet,
-    tree: Tree,
+    tree: &'a mut Tree,
     /// The real path of each folder from the start down to the present one.
     trail: Vec<PathBuf>,
 }
@@ -54,16 +55,21 @@ pub fn is_python(path: &Path) -> bool {
 impl Tree {
     /// `excluded` are Sphinx's `exclude_patterns`, and `outside` the packages and modules that lie beyond the root.
     pub fn scan(
+        &mut self,
         project: &Project,
         out_dir: &Path,
         excluded: &[String],
         outside: &[PathBuf],
-    ) -> Self {
+    ) {
+        let expressions = expressions_for(excluded);
+        if self.excluded.patterns() != expressions {
+            self.excluded = RegexSet::new(expressions).unwrap_or_default();
+        }
+        (self.files, self.folders, self.loops) = Default::default();
         let mut walk = Walk {
             project,
             out_dir,
-            excluded: exclusions(excluded),
-            tree: Self::default(),
+            tree: self,
             trail: Vec::new(),
         };
         let mut starts = vec![&project.root, &project.source];
@@ -78,11 +84,8 @@ impl Tree {
                 );
             }
         }
-        walk.tree
-            .files
-            .sort_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
-        walk.tree.files.dedup();
-        walk.tree
+        self.files.sort_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
+        self.files.dedup();
     }
 }
 
@@ -140,7 +143,7 @@ impl Walk<'_> {
 
     fn is_excluded(&self, folder: &Path, name: &str) -> bool {
         let path = folder.join(name);
-        (self.excluded).is_match(
+        self.tree.excluded.is_match(
             &path
                 .to_string_lossy()
                 .replace(std::path::MAIN_SEPARATOR, "/"),
@@ -149,13 +152,13 @@ impl Walk<'_> {
 }
 
 /// Matches what Sphinx's patterns do, and all below that. A `[...]` class is left out, which only makes more files count.
-fn exclusions(patterns: &[String]) -> RegexSet {
+fn expressions_for(patterns: &[String]) -> Vec<String> {
     let translated = patterns.iter().filter(|it| !it.contains('[')).map(|it| {
         let any = regex::escape(it).replace(r"\*\*", ".*");
         let whole = any.replace(r"\*", "[^/]*").replace(r"\?", "[^/]");
         format!("^{whole}(/|$)")
     });
-    RegexSet::new(translated).unwrap_or_default()
+    translated.collect()
 }
 
 #[cfg(test)]
@@ -172,11 +175,8 @@ mod tests {
             ("**/drafts", "drafts", false),
             ("a?c", "a/c", false),
         ] {
-            assert_eq!(
-                super::exclusions(&[pattern.to_owned()]).is_match(path),
-                expected,
-                "{pattern} {path}"
-            );
+            let set = regex::RegexSet::new(super::expressions_for(&[pattern.to_owned()])).unwrap();
+            assert_eq!(set.is_match(path), expected, "{pattern} {path}");
         }
     }
 }

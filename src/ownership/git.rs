@@ -1,9 +1,9 @@
 //! Which files git tracks, read from its index, since many a container has a checkout and no git.
 
-use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use foldhash::{HashMap, HashSet};
 use gix_index::hash::Kind;
 
 /// The paths in one index, in lower case: where the disk ignores case, so does git.

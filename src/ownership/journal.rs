@@ -2,7 +2,6 @@
 //!
 //! A line is a JSON array that starts with a kind and an absolute path; `outputs.py` in the bridge writes them.
 
-use std::collections::HashSet;
 use std::fs::{self, File};
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -10,6 +9,7 @@ use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
+use foldhash::HashSet;
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 

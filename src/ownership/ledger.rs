@@ -1,10 +1,11 @@
 //! All that the builds of one target have made in one folder. It is a file beside the database, so that a cache that is
 //! rebuilt still knows it.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Component, Path, PathBuf};
 
+use foldhash::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 
 use super::journal::{self, Claim, Snapshot};
@@ -67,7 +68,7 @@ impl Ledger {
             },
             file,
             folder: folder.to_owned(),
-            claimed: HashSet::new(),
+            claimed: HashSet::default(),
             kept: Vec::new(),
         };
         ledger.take_in_list(&cache.join(format!("{LIST_PREFIX}{name}")), digests)?;
@@ -83,7 +84,7 @@ impl Ledger {
                 folder: joined(cache, &stored.folder),
                 file,
                 stored,
-                claimed: HashSet::new(),
+                claimed: HashSet::default(),
                 kept: Vec::new(),
             };
             ledger.recover(digests)?;
@@ -230,7 +231,7 @@ impl Ledger {
     fn take_in(&mut self, claims: Vec<(Claim, PathBuf)>, digests: Digests<'_>) -> Result<()> {
         let cache = self.file.parent().unwrap_or(&self.file);
         let began = journal::last_change(&self.file);
-        let (mut theirs, mut last_claims) = (HashSet::new(), HashMap::new());
+        let (mut theirs, mut last_claims) = (HashSet::default(), HashMap::default());
         for (claim, path) in claims {
             if claim == Claim::Theirs {
                 theirs.insert(path);

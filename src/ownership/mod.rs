@@ -9,11 +9,11 @@ mod ledger;
 mod same_file;
 mod upgrade;
 
-use std::collections::HashMap;
 use std::fs::{self, File};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
+use foldhash::HashMap;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -107,7 +107,7 @@ impl Folder {
             top: top.to_owned(),
             real_top: dunce::canonicalize(top).unwrap_or_else(|_| top.to_owned()),
             git: git::Indexes::default(),
-            stays_inside: HashMap::new(),
+            stays_inside: HashMap::default(),
         }
     }
 

@@ -1,14 +1,17 @@
 //! Two paths can be one file: by a link among their folders, or by case on a disk that ignores it.
 
 use std::cell::OnceCell;
-use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
+
+use foldhash::{HashMap, HashSet};
 
 /// The files that a build still makes.
 pub struct Wanted {
     paths: HashSet<PathBuf>,
-    /// Their real paths, by those in lower case. Most builds leave no orphan, and never need this.
+    /// The last part of each, in lower case.
+    file_names: OnceCell<HashSet<String>>,
+    /// Their real paths, by those in lower case. Most builds never need this.
     real: OnceCell<HashMap<String, Vec<PathBuf>>>,
 }
 
@@ -16,6 +19,7 @@ impl Wanted {
     pub fn new(paths: impl IntoIterator<Item = PathBuf>) -> Self {
         Self {
             paths: paths.into_iter().collect(),
+            file_names: OnceCell::new(),
             real: OnceCell::new(),
         }
     }
@@ -26,11 +30,17 @@ impl Wanted {
 
     /// Whether the file at `path` is wanted under any name.
     pub fn includes(&self, path: &Path) -> bool {
-        let Some(path) = real(path, &mut HashMap::new()) else {
+        let name = |path: &Path| lower_case(path.file_name().unwrap_or_default().as_ref());
+        let names =
+            (self.file_names).get_or_init(|| self.paths.iter().map(|it| name(it)).collect());
+        if !names.contains(&name(path)) {
+            return false;
+        }
+        let Some(path) = real(path, &mut HashMap::default()) else {
             return false;
         };
         let by_lower_case = self.real.get_or_init(|| {
-            let (mut found, mut folders) = (HashMap::<_, Vec<_>>::new(), HashMap::new());
+            let (mut found, mut folders) = (HashMap::<_, Vec<_>>::default(), HashMap::default());
             for real in self.paths.iter().filter_map(|it| real(it, &mut folders)) {
                 found.entry(lower_case(&real)).or_default().push(real);
             }

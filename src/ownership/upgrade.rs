@@ -2,10 +2,11 @@
 //!
 //! The list has a path on each line, and also names every file of the user's that a hook touched.
 
-use std::collections::HashSet;
 use std::fs::{self, File};
 use std::io::Read;
 use std::path::{Path, PathBuf};
+
+use foldhash::HashSet;
 
 use crate::store;
 

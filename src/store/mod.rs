@@ -6,10 +6,10 @@
 pub mod bridge;
 mod lock;
 
-use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 
+use foldhash::{HashMap, HashSet};
 use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, params};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -151,7 +151,9 @@ impl Cache {
         transaction.execute_batch(SCHEMA)?;
         transaction.execute("INSERT INTO version VALUES (?)", [version()])?;
         transaction.commit()?;
-        self.connection.execute_batch("VACUUM")
+        // Traces take megabytes, and each page costs several system calls.
+        self.connection
+            .execute_batch("PRAGMA page_size = 32768; VACUUM")
     }
 
     fn discard(path: &Path) -> Result<()> {

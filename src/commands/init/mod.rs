@@ -256,20 +256,16 @@ fn notes_on_outer_makefile(root: &Path, inner: &str) -> Vec<Diagnostic> {
 }
 
 fn notes(omissions: &[Omission], name: &str, text: &str) -> Vec<Diagnostic> {
-    let after_breaks = text.match_indices('\n').map(|(at, _)| at + 1);
-    let starts: Vec<usize> = [0].into_iter().chain(after_breaks).collect();
+    let lines: Vec<&str> = text.lines().collect();
     omissions
         .iter()
-        .map(|omission| note(omission, name, text, &starts))
+        .map(|omission| note(omission, name, &lines))
         .collect()
 }
 
-fn note(omission: &Omission, name: &str, text: &str, line_starts: &[usize]) -> Diagnostic {
-    let start = line_starts
-        .get(omission.line.saturating_sub(1))
-        .copied()
-        .unwrap_or(0);
-    let line = text[start..].lines().next().unwrap_or_default().trim_end();
+fn note(omission: &Omission, name: &str, lines: &[&str]) -> Diagnostic {
+    let line = lines.get(omission.line.saturating_sub(1));
+    let line = line.map_or("", |it| it.trim_end());
     let mut place = Place::new(name, line, line.len() - line.trim_start().len()..line.len());
     place.first_line = omission.line.max(1);
     Diagnostic {
