@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-pub use super::place::{Place, Position};
+pub use super::place::{InCell, Place, Position};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -65,6 +65,17 @@ pub struct Diagnostic {
     /// The page that Sphinx names, where the text turned out to be elsewhere. A baseline may have it there.
     #[serde(default)]
     pub blamed: Option<Blamed>,
+    /// Where a baseline has it that was written by a release that placed it less well.
+    #[serde(default)]
+    pub formerly: Vec<Former>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Former {
+    pub file: Option<String>,
+    pub object: Option<String>,
+    /// With no line to tell them apart, any number of equal warnings were counted as one.
+    pub is_merged: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -90,6 +101,7 @@ impl Diagnostic {
             notes: Vec::new(),
             is_repeat: false,
             blamed: None,
+            formerly: Vec::new(),
         }
     }
 

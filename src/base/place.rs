@@ -18,6 +18,17 @@ pub struct Place {
     pub label: Option<String>,
     /// Characters left off the front of `text`, so that many places on one huge line don't each hold all of it.
     pub clipped: usize,
+    #[serde(default)]
+    pub cell: Option<Box<InCell>>,
+}
+
+/// A place in a notebook's JSON, as its author sees it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct InCell {
+    /// From 1, among all cells.
+    pub number: usize,
+    /// With the lines and the text of the cell's source.
+    pub place: Place,
 }
 
 /// Both count from 1, the column in Unicode characters.
@@ -57,6 +68,7 @@ impl Place {
             span: 0..0,
             label: None,
             clipped: 0,
+            cell: None,
         }
     }
 

@@ -9,11 +9,14 @@ use regex::Regex;
 use serde::Deserialize;
 
 use super::{Diagnostic, Place};
+use crate::base::diagnostic::Former;
 use crate::base::error::{Error, IoContext, Result};
 
 const VERSION: i64 = 1;
 const HEADER: &str =
     "# Warnings that `docsbuild check` lets pass. Written by `docsbuild check --update-baseline`.";
+/// A comment, which any release can read past. Without it, an entry may stand for several warnings that had no line.
+const EACH_USE: &str = "# Each use is counted, in the file that holds its text.";
 const ANOTHER_FILE: &str = "set `[check] baseline` to another file, or delete this one and run `docsbuild check --update-baseline`";
 
 /// What stays the same about a warning while the code around it moves.
@@ -32,7 +35,11 @@ pub struct Accepted {
 }
 
 #[derive(Debug, Default, PartialEq)]
-pub struct Baseline(pub BTreeMap<Key, Accepted>);
+pub struct Baseline {
+    pub entries: BTreeMap<Key, Accepted>,
+    /// It was written with warnings that some releases place less well, and has them in their true places.
+    pub counts_each_use: bool,
+}
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -78,6 +85,20 @@ impl Key {
             object: diagnostic.object.clone(),
             message: steady(diagnostic.in_english(), root),
         }
+    }
+
+    /// The keys that a baseline may have for it, each with whether one count stands for any number.
+    pub fn former(diagnostic: &Diagnostic, root: &Path) -> Vec<(Self, bool)> {
+        let key = |former: &Former| Self {
+            file: former.file.as_ref().map(|file| portable(file, root)),
+            object: former.object.clone(),
+            message: steady(diagnostic.in_english(), root),
+        };
+        diagnostic
+            .formerly
+            .iter()
+            .map(|it| (key(it), it.is_merged))
+            .collect()
     }
 
     /// The key of a release that placed this warning no better than Sphinx does.
@@ -146,7 +167,10 @@ fn without_hints(message: &str) -> &str {
 
 impl Baseline {
     pub fn accept(&mut self, key: Key, code: Option<String>, count: usize) {
-        let accepted = self.0.entry(key).or_insert(Accepted { code, count: 0 });
+        let accepted = self
+            .entries
+            .entry(key)
+            .or_insert(Accepted { code, count: 0 });
         accepted.count += count;
     }
 
@@ -159,8 +183,11 @@ impl Baseline {
             Some((opening(&steady(&it.message, root)), english))
         };
         let english: HashMap<_, _> = found.iter().filter_map(wordings).collect();
-        let mut baseline = Self::default();
-        for (key, accepted) in self.0 {
+        let mut baseline = Self {
+            counts_each_use: self.counts_each_use,
+            ..Self::default()
+        };
+        for (key, accepted) in self.entries {
             let message = english
                 .get(&opening(&key.message))
                 .cloned()
@@ -198,7 +225,10 @@ impl Baseline {
         };
         refuse_other_version(&toml::from_str(text).map_err(invalid)?, name)?;
         let stored: Stored = toml::from_str(text).map_err(invalid)?;
-        let mut baseline = Self::default();
+        let mut baseline = Self {
+            counts_each_use: text.lines().any(|line| line == EACH_USE),
+            ..Self::default()
+        };
         for entry in stored.warning {
             let key = Key {
                 file: entry.file,
@@ -212,7 +242,10 @@ impl Baseline {
 
     fn text(&self) -> String {
         let mut text = format!("{HEADER}\nversion = {VERSION}\n");
-        for (key, accepted) in &self.0 {
+        if self.counts_each_use {
+            text += &format!("{EACH_USE}\n");
+        }
+        for (key, accepted) in &self.entries {
             text += "\n[[warning]]\n";
             let fields = [
                 ("file", key.file.as_ref()),

@@ -36,6 +36,7 @@ pub fn gate(
         let mut baseline = Baseline::default();
         for warning in found.iter().filter(|found| is_counted(found)) {
             baseline.accept(Key::of(warning, root), warning.code.clone(), 1);
+            baseline.counts_each_use |= warning.formerly.iter().any(|it| it.is_merged);
         }
         baseline.write(path, &name)?;
         Some(baseline)
@@ -76,7 +77,7 @@ fn compare(
     name: &str,
 ) -> (Vec<Diagnostic>, usize) {
     let mut unused: BTreeMap<Key, usize> = baseline
-        .0
+        .entries
         .into_iter()
         .map(|(key, it)| (key, it.count))
         .collect();
@@ -105,13 +106,23 @@ fn compare(
         *movable.entry(anywhere(key)).or_default() += left;
     }
     let (mut shown, mut failing) = (Vec::new(), HashSet::new());
+    let mut spoken_for = Vec::new();
     for (key, mut diagnostic) in rest {
         if diagnostic.is_repeat && !failing.contains(&key) {
             continue;
         }
+        let mut former = Key::former(&diagnostic, root);
+        former.retain(|(key, _)| unused.contains_key(key));
         let rough = Key::as_sphinx_places(&diagnostic, root);
         let mut covers = |key: &Key| take(&mut movable, &anywhere(key));
-        if is_counted(&diagnostic) && (covers(&key) || rough.as_ref().is_some_and(covers)) {
+        let is_covered = is_counted(&diagnostic)
+            && (covers(&key)
+                || rough.as_ref().is_some_and(&mut covers)
+                || former.iter().any(|(key, is_merged)| {
+                    covers(key) || *is_merged && !baseline.counts_each_use
+                }));
+        if is_covered {
+            spoken_for.extend(former.iter().map(|(key, _)| anywhere(key)));
             count += 1;
             continue;
         }
@@ -128,6 +139,10 @@ fn compare(
         }
         shown.push(diagnostic);
         failing.insert(key);
+    }
+    // What was counted once for each page that showed it is one warning now, so the surplus is nothing fixed.
+    for key in spoken_for {
+        movable.remove(&key);
     }
     shown.extend(fixed_note(&movable, name));
     (shown, count)

@@ -12,13 +12,13 @@ pub struct Location<'a> {
     pub object: Option<&'a str>,
 }
 
-/// Takes apart `file:line`, `file:`, `file:docstring of object:line` and `file:line:<autosummary>:1`.
+/// Takes apart `file:line`, `file:`, `file:docstring of object:line`, and `file:line:<autosummary>:1` and its kind.
 pub fn location(text: &str) -> Location<'_> {
-    let text = text
-        .split(":<autosummary>")
-        .next()
-        .unwrap_or(text)
-        .trim_end_matches(':');
+    let inner = [":<autosummary>", ":<translated>"]
+        .iter()
+        .filter_map(|it| text.find(it))
+        .min();
+    let text = text[..inner.unwrap_or(text.len())].trim_end_matches(':');
     let numbered = text
         .rsplit_once(':')
         .and_then(|(rest, line)| Some((rest, Some(line.parse().ok()?))));
@@ -84,6 +84,7 @@ mod tests {
                 Some(9),
                 None,
             ),
+            ("/p/a.rst:4:<translated>:1", Some("/p/a.rst"), Some(4), None),
             ("<unknown>:1", None, Some(1), None),
             ("", None, None, None),
         ] {

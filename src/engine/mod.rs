@@ -8,6 +8,7 @@ mod conversation;
 mod failure;
 mod indexing;
 mod layout;
+mod locating;
 mod moving;
 mod no_op;
 mod orders;

@@ -14,7 +14,7 @@ use super::{Build, Report, layout};
 use crate::base::diagnostic::{Diagnostic, Level};
 use crate::base::digest::Digest;
 use crate::config::Mode;
-use crate::diagnostics::{self, Sources, Warning};
+use crate::diagnostics::Warning;
 use crate::graph::{ABSENT, Anchor, Change, Key, Location, Note};
 use crate::inputs::Concealed;
 
@@ -169,14 +169,7 @@ impl Build<'_> {
         uses_any_python: bool,
     ) -> NoOpIndex {
         let warnings = shown_warnings(traces);
-        let sources = Sources {
-            project: self.project,
-            index: self.index,
-            known_names: &done.known_names,
-            encoding: &done.source_encoding,
-            generated: &self.recorded_stubs().into_keys().collect(),
-        };
-        let mut diagnostics = diagnostics::locate(&warnings.iter().collect::<Vec<_>>(), &sources);
+        let mut diagnostics = self.located(&warnings, traces, done);
         let copies = done
             .installed_copies
             .iter()

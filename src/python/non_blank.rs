@@ -52,11 +52,20 @@ impl NonBlank {
                 _ => (first, first.len_utf8()),
             };
             if !is_blank(meaning) {
-                self.chars.push(meaning);
-                self.spans.push((at as u32, (at + length) as u32));
+                self.push_char(meaning, at..at + length);
             }
             at += length;
         }
+    }
+
+    pub fn push_char(&mut self, c: char, written: Range<usize>) {
+        self.chars.push(c);
+        self.spans.push((written.start as u32, written.end as u32));
+    }
+
+    /// The source bytes between this character and the one before it.
+    pub fn gap_before(&self, at: usize) -> Option<Range<usize>> {
+        Some(self.spans.get(at.checked_sub(1)?)?.1 as usize..self.spans.get(at)?.0 as usize)
     }
 
     /// The source bytes of these characters.

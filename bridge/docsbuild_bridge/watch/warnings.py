@@ -151,5 +151,7 @@ def _marks(message: str, kwargs: MutableMapping[str, Any]) -> dict[str, Any]:
         task.looked_up.add(("documents", None))
     elif task.phase == recorder.WRITE:  # the warning may name the line of another page's toctree
         task.looked_up.add(("toctree lines", None))
-    origin = describers[0](message, kwargs.get("location"), kwargs) if describers else None
+    # An adapter of an extension's own, such as myst-nb's, has already moved it.
+    location = kwargs.get("location") or (kwargs.get("extra") or {}).get("location")
+    origin = describers[0](message, location, kwargs) if describers else None
     return {"docsbuild_task": task.id, "docsbuild_origin": origin}

@@ -1,5 +1,7 @@
 //! The form that rustc gives its errors.
 
+use std::borrow::Cow;
+
 use annotate_snippets::{
     AnnotationKind, Element, Group, Level as Heading, Origin, Renderer, Snippet,
 };
@@ -87,17 +89,34 @@ fn without_machinery(details: &str) -> String {
 }
 
 fn excerpt(place: &Place, kind: AnnotationKind) -> Element<'_> {
-    let file = printable::line(&place.file);
+    if let Some(cell) = &place.cell {
+        let path = format!("{}:cell {}", printable::line(&place.file), cell.number);
+        return snippet(&cell.place, path.into(), place.label.as_deref(), kind);
+    }
+    snippet(
+        place,
+        printable::line(&place.file).into(),
+        place.label.as_deref(),
+        kind,
+    )
+}
+
+fn snippet<'a>(
+    place: &'a Place,
+    file: Cow<'a, str>,
+    label: Option<&'a str>,
+    kind: AnnotationKind,
+) -> Element<'a> {
     let Some(start) = place.start() else {
         return Origin::path(file).into();
     };
-    if place.clipped > 0 {
+    if place.clipped > 0 || place.text.is_empty() {
         return Origin::path(file)
             .line(start.line)
             .char_column(start.column)
             .into();
     }
-    let label = place.label.as_deref().map(printable::lines);
+    let label = label.map(printable::lines);
     let moved = |offset| {
         let before = place.text.get(..offset).unwrap_or(&place.text);
         // Half of a CRLF would count as a control character.

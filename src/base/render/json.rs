@@ -28,6 +28,18 @@ struct Region<'a> {
     column: Option<usize>,
     end_line: Option<usize>,
     end_column: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cell: Option<Cell<'a>>,
+}
+
+#[derive(Serialize)]
+struct Cell<'a> {
+    number: usize,
+    line: Option<usize>,
+    column: Option<usize>,
+    end_line: Option<usize>,
+    end_column: Option<usize>,
+    text: &'a str,
 }
 
 #[derive(Serialize)]
@@ -51,6 +63,17 @@ fn region(place: Option<&Place>) -> Region<'_> {
         column: start.map(|at| at.column),
         end_line: end.map(|at| at.line),
         end_column: end.map(|at| at.column),
+        cell: place.and_then(|place| place.cell.as_deref()).map(|cell| {
+            let within = region(Some(&cell.place));
+            Cell {
+                number: cell.number,
+                line: within.line,
+                column: within.column,
+                end_line: within.end_line,
+                end_column: within.end_column,
+                text: &cell.place.text,
+            }
+        }),
     }
 }
 

@@ -40,9 +40,19 @@ pub fn slashed(path: &Path) -> String {
         .replace(std::path::MAIN_SEPARATOR, "/")
 }
 
+/// Nobody reads a notebook by the lines of its JSON.
+fn in_cell(diagnostic: &super::diagnostic::Diagnostic) -> Option<String> {
+    let cell = diagnostic.place.as_ref()?.cell.as_ref()?;
+    Some(format!(
+        "in cell {}, line {}",
+        cell.number, cell.place.first_line
+    ))
+}
+
 /// The message with its second places, notes and help, for the formats that have only one text to put them in.
 fn full_text(diagnostic: &super::diagnostic::Diagnostic, checkout: &Checkout) -> String {
     let mut lines = vec![diagnostic.message.trim_end().to_owned()];
+    lines.extend(in_cell(diagnostic));
     for place in &diagnostic.related {
         let line = place
             .start()

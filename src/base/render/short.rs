@@ -9,17 +9,19 @@ pub fn short(diagnostic: &Diagnostic) -> String {
         None => format!("{}:1:1: ", place.file),
     });
     let code = diagnostic.code.as_ref().map(|code| format!("[{code}]"));
+    let cell = super::in_cell(diagnostic).map(|cell| format!(" ({cell})"));
     let lines = diagnostic
         .message
         .lines()
         .map(str::trim)
         .filter(|line| !line.is_empty());
     let text = format!(
-        "{}{}{}: {}",
+        "{}{}{}: {}{}",
         place.unwrap_or_default(),
         diagnostic.level.name(),
         code.unwrap_or_default(),
         lines.collect::<Vec<_>>().join(" "),
+        cell.unwrap_or_default(),
     );
     printable::defused(&printable::line(&text))
 }

@@ -66,14 +66,14 @@ fn literals(file: &Rc<File>, indices: &[usize]) -> Vec<Literal> {
 }
 
 /// A quote as non-blank text.
-struct Wanted {
+pub struct Wanted {
     before: Vec<char>,
-    text: Vec<char>,
+    pub text: Vec<char>,
     after: Vec<char>,
 }
 
 impl Wanted {
-    fn new(quote: &Quote) -> Self {
+    pub fn new(quote: &Quote) -> Self {
         Self {
             before: visible(&quote.before),
             text: visible(&quote.text),
@@ -86,7 +86,7 @@ impl Wanted {
     }
 
     /// How many characters agree before and after, if the text is at `start`.
-    fn sides(&self, non_blank: &[char], start: usize) -> Option<(usize, usize)> {
+    pub fn sides(&self, non_blank: &[char], start: usize) -> Option<(usize, usize)> {
         let rest = non_blank[start..].strip_prefix(&self.text[..])?;
         let backwards = self
             .before

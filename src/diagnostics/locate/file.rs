@@ -5,12 +5,16 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::path::PathBuf;
 
+use super::borrowed::pieces::{self, Piece};
+use super::notebook::{self, Cell};
 use crate::base::diagnostic::Place;
 use crate::python::non_blank::{checksum, is_blank};
 use crate::python::outline::Outline;
 
 /// A place keeps at most this many bytes of its line on each side.
 const WIDEST_MARGIN: usize = 2000;
+/// More than one, since a word that a rewrite added may happen to be rare.
+const RAREST_WORDS: usize = 3;
 
 #[derive(Default)]
 pub struct File {
@@ -20,6 +24,8 @@ pub struct File {
     pub text: String,
     line_starts: Vec<usize>,
     outline: OnceCell<Outline>,
+    cells: OnceCell<Vec<Cell>>,
+    pieces: OnceCell<Vec<Piece>>,
     prose_by_owner: OnceCell<HashMap<String, Vec<usize>>>,
     prose_by_checksum: OnceCell<HashMap<(usize, u32), Vec<usize>>>,
     prose_by_word: OnceCell<WordIndex>,
@@ -58,6 +64,7 @@ impl File {
             text: self.text[start..end].to_owned(),
             span: span.start - start..span.end - start,
             label: None,
+            cell: notebook::in_cell(self.cells(), &self.name, &span).map(Box::new),
             clipped: self.text[line_start..start].chars().count(),
         }
     }
@@ -98,6 +105,22 @@ impl File {
             grouped(lines.map(|line| (self.text[line.clone()].to_lowercase(), line)))
         });
         lines.get(&text.to_lowercase()).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn has_extension(&self, wanted: &str) -> bool {
+        self.path.extension().is_some_and(|it| it == wanted)
+    }
+
+    pub fn cells(&self) -> &[Cell] {
+        let read = || {
+            self.has_extension("ipynb")
+                .then(|| notebook::cells(&self.text))
+        };
+        self.cells.get_or_init(|| read().unwrap_or_default())
+    }
+
+    pub fn pieces(&self) -> &[Piece] {
+        self.pieces.get_or_init(|| pieces::of(self))
     }
 
     pub fn outline(&self) -> &Outline {
@@ -181,6 +204,16 @@ impl WordIndex {
             }
         }
         index
+    }
+
+    /// For each of the rarest words of `text` that any has, the texts that have it.
+    pub fn likeliest(&self, text: &str) -> Vec<&[usize]> {
+        let mut holders: Vec<_> = words(text)
+            .filter_map(|word| Some(&self.0.get(word)?[..]))
+            .collect();
+        holders.sort_by_key(|found| found.len());
+        holders.truncate(RAREST_WORDS);
+        holders
     }
 
     /// The texts that may hold `text`: those with its rarest word, or with the rarest of `context` if it has none.

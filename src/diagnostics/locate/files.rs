@@ -5,9 +5,10 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use super::Sources;
 use super::file::{File, WordIndex};
+use super::inputs::Inputs;
 use super::origin::{Origin, Quote};
+use super::{Sources, catalogue};
 use crate::config::paths;
 use crate::python::codec::Codec;
 use crate::python::outline::{Definition, Import, Kind};
@@ -83,6 +84,8 @@ pub struct Files<'a> {
     pub sources: &'a Sources<'a>,
     pages: Codec,
     read: RefCell<HashMap<PathBuf, Option<Rc<File>>>>,
+    resolved: RefCell<HashMap<PathBuf, PathBuf>>,
+    inputs: OnceCell<Inputs>,
     project_words: OnceCell<(Vec<&'a Path>, WordIndex)>,
 }
 
@@ -93,31 +96,46 @@ impl<'a> Files<'a> {
             // In an encoding that we lack, the lines and all ASCII text are still found.
             pages: Codec::named(sources.encoding).unwrap_or(Codec::UTF_8),
             read: RefCell::default(),
+            resolved: RefCell::default(),
+            inputs: OnceCell::new(),
             project_words: OnceCell::new(),
         }
     }
 
     /// A relative path is taken from the source folder.
+    pub fn path(&self, given: impl AsRef<Path>) -> PathBuf {
+        let source = &self.sources.project.source;
+        let mut resolved = self.resolved.borrow_mut();
+        let known = resolved.entry(source.join(given));
+        known
+            .or_insert_with_key(|given| paths::resolve(source, given))
+            .clone()
+    }
+
+    /// As diagnostics give it.
+    pub fn name(&self, path: &Path) -> String {
+        crate::base::render::slashed(
+            path.strip_prefix(&self.sources.project.root)
+                .unwrap_or(path),
+        )
+    }
+
+    pub fn inputs(&self) -> &Inputs {
+        self.inputs
+            .get_or_init(|| Inputs::new(self.sources, self.pages))
+    }
+
     pub fn get(&self, path: impl AsRef<Path>) -> Option<Rc<File>> {
-        let project = self.sources.project;
-        let given = project.source.join(path);
-        if let Some(known) = self.read.borrow().get(&given) {
-            return known.clone();
-        }
-        let path = paths::resolve(&project.source, &given);
+        let path = self.path(path);
         let known = self.read.borrow().get(&path).cloned();
         let file = known.unwrap_or_else(|| {
-            let name =
-                crate::base::render::slashed(path.strip_prefix(&project.root).unwrap_or(&path));
             Some(Rc::new(File::new(
                 path.clone(),
-                name,
+                self.name(&path),
                 read(&path, self.pages)?,
             )))
         });
-        self.read
-            .borrow_mut()
-            .extend([(given, file.clone()), (path, file.clone())]);
+        self.read.borrow_mut().insert(path, file.clone());
         file
     }
 
@@ -240,8 +258,8 @@ impl<'a> Files<'a> {
     }
 }
 
-/// A Python file declares its own encoding.
-fn read(path: &Path, pages: Codec) -> Option<String> {
+/// A Python file and a catalogue declare their own encodings.
+pub fn read(path: &Path, pages: Codec) -> Option<String> {
     let size = path
         .metadata()
         .ok()
@@ -255,6 +273,12 @@ fn read(path: &Path, pages: Codec) -> Option<String> {
     {
         return Some(text);
     }
-    let text = pages.decode(&bytes);
+    let is_catalogue = path.extension().is_some_and(|it| it == "po");
+    let codec = if is_catalogue {
+        catalogue::codec(&bytes)
+    } else {
+        pages
+    };
+    let text = codec.decode(&bytes);
     Some(text.replace("\r\n", "\n").replace('\r', "\n"))
 }

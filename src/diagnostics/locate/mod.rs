@@ -4,26 +4,33 @@
 //! line and a column, so a line added above moves the carets with no rebuild.
 
 mod annotation;
+mod borrowed;
+mod catalogue;
 mod declaration;
 mod docstring;
 mod file;
 mod files;
+mod generated;
+mod inputs;
+mod notebook;
 mod origin;
 mod statement;
 
 use std::collections::BTreeSet;
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use serde::Deserialize;
 
+use self::borrowed::{Claim, Use};
 use self::docstring::Docstrings;
 use self::file::File;
 use self::files::Files;
-use self::origin::{Lead, Origin, Part, Quote};
+use self::origin::{Lead, Origin, Quote};
 use super::suggest::KnownNames;
 use super::{Blamed, Diagnostic, Place, Precision, Warning, help, message};
+use crate::base::diagnostic::Former;
 use crate::python::non_blank::visible;
 
 /// What locating may consult, besides the files themselves.
@@ -34,8 +41,10 @@ pub struct Sources<'a> {
     pub known_names: &'a str,
     /// Sphinx's `source_encoding`, by the name that Python's `codecs` gives it.
     pub encoding: &'a str,
-    /// The pages that docsbuild generated, which are no place to mend anything.
+    /// The files that a build generated, which are no place to mend anything.
     pub generated: &'a BTreeSet<PathBuf>,
+    /// The user's files that the build read, less its documents. Asked for only if some text has to be searched for.
+    pub inputs: &'a dyn Fn() -> Vec<PathBuf>,
 }
 
 /// Places each warning, merges those that mean the same text, and sorts by file and line.
@@ -45,12 +54,25 @@ pub fn locate(warnings: &[&Warning], sources: &Sources<'_>) -> Vec<Diagnostic> {
         docstrings: Docstrings::default(),
         names: KnownNames::new(sources.known_names),
     };
-    let mut found: Vec<_> = warnings
+    let origins = warnings
         .iter()
-        .map(|warning| locator.diagnose(warning))
+        .map(|it| Origin::deserialize(&it.origin).unwrap_or_default());
+    let described: Vec<_> = warnings.iter().zip(origins).collect();
+    let claims: Vec<_> = described
+        .iter()
+        .map(|(warning, origin)| locator.claim(warning, origin))
+        .collect();
+    let mut found: Vec<_> = (described.into_iter().zip(borrowed::share_out(&claims)))
+        .map(|((warning, origin), source)| locator.diagnose(warning, origin, source))
         .collect();
     found.sort_by(|a, b| (identity(a), rank(a)).cmp(&(identity(b), rank(b))));
-    found.dedup_by(|a, b| identity(a) == identity(b));
+    found.dedup_by(|other, kept| {
+        let is_same = identity(other) == identity(kept);
+        if is_same {
+            kept.formerly.append(&mut other.formerly);
+        }
+        is_same
+    });
     found
 }
 
@@ -119,6 +141,23 @@ impl Found {
             is_repeat: false,
         }
     }
+
+    /// Says which `part` of the object this is, unless it has a label.
+    fn labelled_for(mut self, object: Option<&str>, part: &str) -> Self {
+        if let (None, Some(object)) = (&self.label, object) {
+            let lender = self
+                .file
+                .owner_at(self.span.start)
+                .filter(|owner| is_other(owner, object));
+            self.label = Some(match lender {
+                Some(lender) if part == "docstring" => {
+                    format!("in the text of {lender}{SHOWN_FOR}{object}")
+                }
+                _ => format!("in the {part} of {object}"),
+            });
+        }
+        self
+    }
 }
 
 struct Locator<'a> {
@@ -128,8 +167,40 @@ struct Locator<'a> {
 }
 
 impl Locator<'_> {
-    fn diagnose(&mut self, warning: &Warning) -> Diagnostic {
-        let mut origin = Origin::deserialize(&warning.origin).unwrap_or_default();
+    /// The uses of the warning's text outside the page that Sphinx found it on.
+    fn claim<'a>(&self, warning: &'a Warning, origin: &Origin) -> Claim<'a> {
+        let mut excerpts = Vec::from_iter(origin.excerpts.iter().map(|excerpt| (excerpt, None)));
+        excerpts.sort_by_key(|(excerpt, _)| !excerpt.exact);
+        let page = self.on_generated_page(origin).filter(|page| {
+            let (before, after) = page.excerpt.quote.rest_of_line();
+            let is_summary_entry =
+                origin.missing.is_some() && before.trim().is_empty() && after.is_empty();
+            !page.excerpt.is_declaration && !is_summary_entry
+        });
+        excerpts.extend(
+            page.as_ref()
+                .map(|page| (page.excerpt, Some(page.path.as_path()))),
+        );
+        let claims = excerpts.into_iter().map(|(excerpt, page)| Claim {
+            message: &warning.message,
+            page: page
+                .filter(|_| excerpt.object.is_none())
+                .map(Path::to_owned),
+            uses: borrowed::search(&self.files, excerpt, page),
+        });
+        claims
+            .into_iter()
+            .find(|claim| !claim.uses.is_empty())
+            .unwrap_or_default()
+    }
+
+    /// `source` is where the text turned out to be written, if not where Sphinx found it.
+    fn diagnose(
+        &mut self,
+        warning: &Warning,
+        mut origin: Origin,
+        source: Option<Use>,
+    ) -> Diagnostic {
         let location = warning
             .location
             .as_deref()
@@ -138,6 +209,7 @@ impl Locator<'_> {
         if origin.leads.is_empty() && origin.object.is_none() {
             origin.object = location.object.map(str::to_owned);
         }
+        let formerly = self.formerly(warning, &location, &origin);
         let followed = origin
             .leads
             .iter()
@@ -146,7 +218,25 @@ impl Locator<'_> {
             .or_else(|| self.definition(&origin))
             .or_else(|| self.line(&location).filter(|_| origin.parsed.is_none()));
         let mut parsed = origin.parsed.as_ref().map(parsed_place);
-        if let Some(page) = found
+
+        let page = self.on_generated_page(&origin);
+        let on_page = page
+            .as_ref()
+            .map(|page| self.as_generated(page, found.as_ref()));
+        let excerpts = origin
+            .excerpts
+            .iter()
+            .chain(page.as_ref().map(|it| it.excerpt));
+        let subject = excerpts.into_iter().find_map(|it| it.object.clone());
+        let is_in_source = source.is_some();
+        if let Some(source) = source {
+            let in_source = Found::new(&source.file, source.span, source.is_exact);
+            let is_prose = source.file.owner_at(in_source.span.start).is_some();
+            origin.object = subject.filter(|_| is_prose).or(origin.object);
+            found = Some(in_source.labelled_for(origin.object.as_deref(), "docstring"));
+        } else if let Some(described) = page.and_then(|page| self.in_described(&page)) {
+            (found, origin.object, parsed) = (Some(described), subject, on_page.clone());
+        } else if let Some(page) = found
             .as_ref()
             .filter(|found| self.files.sources.generated.contains(&found.file.path))
         {
@@ -164,6 +254,7 @@ impl Locator<'_> {
             code: warning.code.clone(),
             english: warning.english.clone(),
             object: origin.object.clone(),
+            formerly,
             ..Diagnostic::new(warning.level, &warning.message)
         };
         if let Some(found) = found {
@@ -175,14 +266,23 @@ impl Locator<'_> {
             diagnostic.precision = found.precision;
             diagnostic.is_repeat = found.is_repeat;
             diagnostic.related.extend(found.related);
+        } else if let Some(place) = on_page.or_else(|| self.as_sphinx_said(&location)) {
+            diagnostic.precision = place.start().map_or(Precision::Object, |_| Precision::Line);
+            diagnostic.place = Some(place);
         } else if let Some(place) = self.page(warning, &location, &origin) {
             diagnostic.place = Some(place);
             diagnostic.precision = Precision::Object;
         }
         let is_from_rewrite =
             diagnostic.precision == Precision::Line && origin.leads.iter().any(is_in_docstring);
-        diagnostic.parsed =
-            parsed.filter(|_| diagnostic.precision > Precision::Line || is_from_rewrite);
+        let is_on_directive =
+            diagnostic.precision == Precision::Line && !is_in_source && !origin.excerpts.is_empty();
+        diagnostic.parsed = parsed.filter(|_| {
+            diagnostic.precision > Precision::Line || is_from_rewrite || is_on_directive
+        });
+        diagnostic
+            .notes
+            .extend(unplaced_line(&location, &diagnostic));
         diagnostic.blamed = self.blamed(&location, &diagnostic);
         self.add_twin(&mut diagnostic);
         diagnostic.help.extend(
@@ -196,21 +296,21 @@ impl Locator<'_> {
 
     fn follow(&mut self, origin: &Origin, lead: &Lead) -> Option<Found> {
         let files = &self.files;
-        let (mut found, part) = match lead {
+        let (found, part) = match lead {
             Lead::Page {
                 file,
                 line,
                 start,
                 length,
                 opening,
-                exact,
+                excerpt,
             } => {
                 let file = files.get(file)?;
                 let span = file.non_blank_span(*line, *start, *length);
                 return match span
                     .filter(|span| visible(&file.text[span.clone()]).starts_with(&visible(opening)))
                 {
-                    Some(span) => Some(Found::new(&file, span, *exact)),
+                    Some(span) => Some(Found::new(&file, span, excerpt.exact)),
                     None => Some(Found::new(&file, file.line(*line)?, false)),
                 };
             }
@@ -226,31 +326,9 @@ impl Locator<'_> {
                 self.docstrings.find_added(files, origin, quote, *exact)?,
                 "docstring",
             ),
-            Lead::Annotation(lead) => {
-                let is_signature = matches!(lead.part, Part::Parameter | Part::Return);
-                (
-                    annotation::find(files, origin, lead)?,
-                    if is_signature {
-                        "signature"
-                    } else {
-                        "definition"
-                    },
-                )
-            }
+            Lead::Annotation(lead) => (annotation::find(files, origin, lead)?, lead.part.called()),
         };
-        if let (None, Some(object)) = (&found.label, &origin.object) {
-            let lender = found
-                .file
-                .owner_at(found.span.start)
-                .filter(|owner| is_other(owner, object));
-            found.label = Some(match lender {
-                Some(lender) if part == "docstring" => {
-                    format!("in the text of {lender}{SHOWN_FOR}{object}")
-                }
-                _ => format!("in the {part} of {object}"),
-            });
-        }
-        Some(found)
+        Some(found.labelled_for(origin.object.as_deref(), part))
     }
 
     fn definition(&self, origin: &Origin) -> Option<Found> {
@@ -277,7 +355,8 @@ impl Locator<'_> {
     fn line(&self, location: &message::Location) -> Option<Found> {
         let file = self
             .files
-            .get(location.file.filter(|_| location.object.is_none())?)?;
+            .get(location.file.filter(|_| location.object.is_none())?)
+            .filter(|file| !file.has_extension("ipynb"))?;
         Some(Found::new(&file, file.line(location.line?)?, false))
     }
 
@@ -318,26 +397,37 @@ impl Locator<'_> {
         })
     }
 
-    /// The object of a summary's entry, whose link leads nowhere.
-    fn summarised(&self, origin: &Origin, entry: &Found) -> Option<String> {
-        let target = &origin.missing.as_ref()?.target;
-        let written = &entry.file.text[entry.span.clone()];
-        let is_entry = target.ends_with(written.trim_start_matches('~'));
-        let is_known = !self.files.sources.index.definition(target).is_empty();
-        (is_entry && is_known).then(|| target.clone())
-    }
-
-    /// The object that a line of a generated page is about. Such a page is named after its module or object.
-    fn subject_of(&self, page: &File, line: usize) -> Option<String> {
-        let stem = page.path.file_stem()?.to_str()?;
-        let nearest = declaration::documented_at(page, line).map(|name| name.replace("::", "."));
-        let names = nearest
-            .into_iter()
-            .flat_map(|name| [format!("{stem}.{name}"), name])
-            .chain([stem.to_owned()]);
-        names
-            .into_iter()
-            .find(|name| !self.files.sources.index.definition(name).is_empty())
+    /// Where a release that follows no text out of its page has the warning, if that may be elsewhere.
+    fn formerly(
+        &self,
+        warning: &Warning,
+        location: &message::Location,
+        origin: &Origin,
+    ) -> Vec<Former> {
+        let page = self.on_generated_page(origin);
+        let named = location.file.and_then(|file| self.files.document(file));
+        let document = warning
+            .document
+            .as_ref()
+            .and_then(|it| self.files.document(it));
+        let is_gone = named.is_none() && self.as_sphinx_said(location).is_some();
+        let is_in_notebook = named.as_ref().is_some_and(|it| it.has_extension("ipynb"));
+        let former = |file: Option<&Rc<File>>, is_merged| Former {
+            file: file.map(|it| it.name.clone()),
+            object: origin.object.clone(),
+            is_merged,
+        };
+        match page.and_then(|page| self.files.get(page.path)) {
+            Some(page) => vec![former(Some(&page), false)],
+            None if is_gone => vec![former(None, true)],
+            None if is_in_notebook || !origin.excerpts.is_empty() => {
+                vec![
+                    former(named.as_ref(), true),
+                    former(document.as_ref(), true),
+                ]
+            }
+            None => Vec::new(),
+        }
     }
 
     fn add_twin(&self, diagnostic: &mut Diagnostic) {
@@ -370,6 +460,13 @@ impl Locator<'_> {
             .related
             .extend(other.map(|place| place.labelled("the other instance")));
     }
+}
+
+/// Sphinx's line, where it counts some other text than the file's and so cannot be the place.
+fn unplaced_line(location: &message::Location, placed: &Diagnostic) -> Option<String> {
+    let line = location.line.filter(|_| location.object.is_none())?;
+    let has_no_line = placed.place.as_ref().is_none_or(|it| it.start().is_none());
+    has_no_line.then(|| format!("Sphinx names line {line} of the text that it parsed"))
 }
 
 fn is_in_docstring(lead: &Lead) -> bool {

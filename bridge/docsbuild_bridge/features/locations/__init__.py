@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from sphinx.application import Sphinx
 
 _CITATION = "citation"
+_LAST = 10**9
 
 _apps: list[Sphinx] = []
 # Origins that are still empty, each with its task, message and location.
@@ -24,10 +25,11 @@ _postponed: list[tuple[Json, recorder.Task, str, Any]] = []
 
 
 def setup(app: Sphinx, request: Request) -> None:
-    from . import fields, marks
+    from . import fields, generated, marks
 
     _apps[:] = [app]
     homes.source_folder = request.source
+    app.connect("config-inited", generated.note_folders, priority=_LAST)
     marks.install(app)
     fields.install()
 

@@ -9,14 +9,29 @@ from typing import TYPE_CHECKING, Any
 from docutils import nodes
 from sphinx import addnodes
 
-from . import citations, docstrings, homes, imports, markdown, marks, mistakes, passages, references, rows, stack
+from . import (
+    borrowed,
+    citations,
+    docstrings,
+    homes,
+    imports,
+    markdown,
+    marks,
+    mistakes,
+    passages,
+    references,
+    rows,
+    stack,
+    translations,
+)
 from .origin import Origin, annotation
-from .text import Text, ink, quote
+from .text import Text, ink, ink_span, quote
 
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
 
 _BLOCKS = (nodes.paragraph, nodes.title, nodes.rubric, nodes.term)
+_LINKS = (addnodes.pending_xref, addnodes.download_reference)
 _NEAR = 8  # lines between a node's text and the line that it is given
 _UNDEFINED_NAME = re.compile(r"name '([\w.]+)' is not defined")
 _TARGET_EXISTS = re.compile("more than one|local id not found|Failed to create a cross reference")
@@ -35,10 +50,16 @@ def explain(app: Sphinx, message: str, location: Any, subtype: object) -> Origin
     elif document := _MISSING_DOCUMENT.match(message):
         origin.missing = {"role": "std:doc", "target": document[1], "scope": []}
 
+    if stack.translating() and message.startswith("inconsistent "):
+        translations.inconsistent(app, origin)
+        _after_parsing(app, origin, "", node)
+        return origin
+    if isinstance(node, addnodes.pending_xref) and _in_original(app, origin, node):
+        return origin
     if isinstance(node, addnodes.pending_xref) or (isinstance(node, nodes.Element) and hasattr(node, marks.MARK)):
         if not isinstance(node, addnodes.desc) and node.parent is not None:
             references.trace(app, origin, node)
-        if origin.leads:
+        if origin.leads or any("files" in each for each in origin.excerpts):
             return origin
     if (subtype == "import_object" or "import" in message.split("\n")[0]) and (lead := imports.failing_statement()):
         origin.leads.append(lead)
@@ -50,6 +71,16 @@ def explain(app: Sphinx, message: str, location: Any, subtype: object) -> Origin
     if in_text is not origin:
         origin.leads += [lead for lead in in_text.leads if lead["kind"] == "page"]
     return origin
+
+
+def _in_original(app: Sphinx, origin: Origin, node: addnodes.pending_xref) -> bool:
+    """For a reference that a translation took over."""
+    block = translations.original(node) if str(node.source).endswith(translations.SOURCE_MARK) else None
+    if block is None or not block.line or not translations.copies_original(block, node):
+        return False
+    passage, row = _passage(app, str(block.source), block.line - 1, block)
+    opening = passage.shown.row_of(block.rawsource.partition("\n")[0], row) if passage else None
+    return bool(passage and opening is not None and references.search(passage, origin, opening, node))
 
 
 def _during_autodoc(origin: Origin, message: str) -> None:
@@ -64,11 +95,13 @@ def _during_autodoc(origin: Origin, message: str) -> None:
 def _while_parsing(app: Sphinx, origin: Origin, message: str) -> bool:
     for scene in stack.scenes():
         owner, row = marks.owner_of(scene.source, scene.row, scene.text)
-        passage = passages.of(app, owner)
+        passage, row = borrowed.passage_at(app, owner, row)
         whole = 0, len(scene.text)
         span = mistakes.inline_span(message, scene.text, scene.at) if scene.kind == "inline" else whole
         placed = passage.shown.place(row, scene.text, *span) if passage and scene.text else None
         if not passage or (scene.text and not placed):
+            if isinstance(owner, str) and scene.text and not origin.excerpts:
+                _in_borrowed_scene(app, origin, message, scene, owner)
             # Generated text: the directive that made it comes next.
             if scene.kind != "directive" and scene.text:
                 origin.parsed = origin.parsed or quote(scene.text, *span)
@@ -76,7 +109,7 @@ def _while_parsing(app: Sphinx, origin: Origin, message: str) -> bool:
         row = passage.shown.row_at(placed[0]) if placed else row
         if scene.kind == "inline" and placed:
             passage.point(origin, placed, True)
-        elif origin.parsed:
+        elif origin.parsed or origin.excerpts:
             mistakes.in_line(passage, origin, row, "")
         elif scene.kind == "directive":
             mistakes.in_directive(passage, origin, passage.shown.rows(row, scene.size), message, scene.entry)
@@ -86,18 +119,49 @@ def _while_parsing(app: Sphinx, origin: Origin, message: str) -> bool:
     return False
 
 
+def _in_borrowed_scene(app: Sphinx, origin: Origin, message: str, scene: stack.Scene, source: str) -> None:
+    text, row = scene.around or (scene.text, 0)
+    passage = borrowed.of(app, source, text)
+    if scene.kind == "inline":
+        passage.point(origin, ink_span(text, *mistakes.inline_span(message, text, scene.at)), True)
+    elif scene.kind == "directive":
+        mistakes.in_directive(passage, origin, passage.shown.rows(row, scene.size), message, scene.entry)
+    else:
+        mistakes.in_line(passage, origin, row, message)
+
+
+def _in_borrowed_text(passage: borrowed.Borrowed, origin: Origin, message: str, node: nodes.Node | None) -> None:
+    if not (isinstance(node, _LINKS) and references.search(passage, origin, 0, node)):
+        borrowed.point_at_names(passage, origin, message)
+
+
+def _text_around(node: nodes.Node | None) -> str:
+    """What was parsed to give the node: its paragraph, or else the nearest raw text."""
+    around = [each for each in references.ancestors(node) if getattr(each, "rawsource", "")]
+    blocks = (each for each in around if isinstance(each, _BLOCKS) and not each.get("translated"))
+    return str(next(blocks, around[0]).rawsource) if around else ""
+
+
 def _after_parsing(app: Sphinx, origin: Origin, message: str, location: Any) -> None:
     node = location if isinstance(location, nodes.Node) else None
     source, line = _source_and_line(app, location)
     if not source or not line:
         return
     block = stack.markdown_block() if node is None else None
-    passage, row = _passage(app, block.source if block else source, line - 1, node)
+    parsed_as = block.source if block else source
+    passage, row = _passage(app, parsed_as, line - 1, node)
+    text = block.text if block else _text_around(node)
+    first_line = text.strip().partition("\n")[0]
+    is_elsewhere = not passage or (first_line and passage.shown.row_of(first_line, row) is None)
+    if is_elsewhere and not origin.excerpts and docstrings.SOURCE_MARK not in parsed_as:
+        _in_borrowed_text(borrowed.of(app, parsed_as, text, node), origin, message, node)
     if not passage or (isinstance(node, nodes.citation) and citations.point(passage, origin, node)):
         return
-    if block and (opening := passage.shown.row_of(block.opening, block.row)) is not None:
-        row = max(0, row + opening - block.row)
-    if isinstance(node, (addnodes.pending_xref, addnodes.download_reference)):
+    if block:
+        block_row = block.row + row - (line - 1)
+        if (opening := passage.shown.row_of(first_line, block_row)) is not None:
+            row = max(0, row + opening - block_row)
+    if isinstance(node, _LINKS):
         paragraph = next((each for each in references.ancestors(node) if isinstance(each, _BLOCKS)), node)
         if paragraph.source == source and paragraph.line:
             row -= max(0, min(line - paragraph.line, row))
@@ -148,6 +212,6 @@ def _passage(app: Sphinx, source: str, row: int, node: nodes.Node | None) -> tup
     name = source.rpartition(docstrings.SOURCE_MARK)[2]
     entries = (table or docstrings.table).get(name) or docstrings.parsed_as(name)
     if not entries and docstrings.SOURCE_MARK not in source:
-        return passages.of(app, source), row
+        return borrowed.passage_at(app, source, row)
     first_row, packed = max((entry for entry in entries if entry[0] <= row), default=(0, None))
     return passages.of(app, packed), row - first_row

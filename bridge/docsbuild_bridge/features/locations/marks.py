@@ -6,8 +6,10 @@ Lines come from the state machine's own input, since the numbers that docutils r
 
 from __future__ import annotations
 
+import os
 import re
 from contextlib import suppress
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Union
 
 from docutils import nodes
@@ -16,14 +18,17 @@ from docutils.statemachine import StateMachine
 from sphinx import addnodes
 
 from ...compat import moving
+from ...trace import routing
 from . import docstrings, homes, rows
 
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
 
 MARK = moving.MARK
+# Follows the name of an object whose summary is from no docstring that autodoc announced.
+SUMMARY = ":<summary>"
 
-# A packed docstring, the path of a page, or nothing for text that was generated.
+# A packed docstring, the path of a page, a name for text that is in neither, or nothing for what autodoc generated.
 Owner = Union[bytes, str, None]
 # The owner, the row in it where the parsed text begins, that text, and the node's offset in it.
 Mark = tuple[Owner, int, str, int]
@@ -36,6 +41,7 @@ _FIRST = -(10**9)
 _MAY_REFER = re.compile(r"[`|]|_(?!\w)").search
 _REFERENCES = (addnodes.pending_xref, nodes.Referential, nodes.substitution_reference)
 _SUMMARY_ENTRY = re.compile(r":py:obj:`[^`]* <([^`]+)>`(?:\\|$)")
+_MADE = re.compile(r"(.+):(\d+):<made for (.*)>")
 _NEARBY_LINES = (0, -1, 1, 2, 3, 4, 5, 6, 7, 8)
 
 
@@ -79,9 +85,9 @@ def _begin_document(_app: Sphinx, _name: str, source: list[str]) -> None:
 
 
 def _note_rewritten_page(app: Sphinx, name: str, source: list[str]) -> None:
-    if source[0] != _Reading.page:
+    if source[0] != _Reading.page and not (path := str(app.env.doc2path(name))).endswith(".ipynb"):
         with OPTIONAL:
-            docstrings.record_page(str(app.env.doc2path(name)), _Reading.page, source[0])
+            docstrings.record_page(path, _Reading.page, source[0])
 
 
 def _end_document(_app: Sphinx, doctree: nodes.document) -> None:
@@ -134,7 +140,7 @@ def owner_of(source: str, row: int, text: str) -> tuple[Owner, int]:
         return _summary_owner(source, text)
     if docstrings.SOURCE_MARK not in source:
         rewritten = docstrings.table.get(source)
-        return rewritten[0][1] if rewritten else source or None, row
+        return rewritten[0][1] if rewritten else _with_maker(source) or None, row
     env = _Reading.app.env
     document = getattr(env, "current_document", None)
     described = document.obj_desc_name if document is not None else (env.temp_data.get("object") or [""])[0]
@@ -143,13 +149,36 @@ def owner_of(source: str, row: int, text: str) -> tuple[Owner, int]:
     return (found[0].packed, found[1]) if found else (None, 0)
 
 
+@lru_cache(maxsize=256)
+def _is_file(source: str) -> bool:
+    with routing.paused():
+        return os.path.isfile(source)
+
+
+def _with_maker(source: str) -> str:
+    """A directive may give its text any name for a source. The directive's own place is then added to it."""
+    if not source or source.endswith(">") or _is_file(source):
+        return source
+    for directive in rows.running_directives():
+        page, row = source_of(directive.state_machine, directive.lineno, "")
+        if _is_file(page):
+            return f"{page}:{row}:<made for {source}>"
+    return source
+
+
+def made_by_directive(owner: str) -> tuple[str, int, str] | None:
+    """The page and row of the directive that made the text, and what it called the source."""
+    made = _MADE.fullmatch(owner)
+    return (made[1], int(made[2]), made[3]) if made else None
+
+
 def _summary_owner(source: str, text: str) -> tuple[Owner, int]:
     """A row is two cells: a link that autosummary makes, then the first sentence of a docstring."""
     found = docstrings.containing(docstrings.by_name.get(_Reading.summary_row, [])[-2:], text)
     if not found and (entry := _SUMMARY_ENTRY.match(text)):
         _Reading.summary_row = entry[1]
         return source, 0
-    return (found[0].packed, 0) if found else (None, 0)
+    return found[0].packed if found else _Reading.summary_row + SUMMARY, 0
 
 
 def subject_of(description: addnodes.desc) -> tuple[str, list[homes.Home]] | None:

@@ -161,19 +161,26 @@ def at_node(passage: Passage, origin: Origin, row: int, message: str, node: node
     if node is None:
         # Markdown gives the first line of the paragraph.
         size = next((at - row for at in text.rows(row + 1, _LONGEST_BLOCK) if not text.lines[at].strip()), 1)
-    lines = [(at, markdown.masked(text.lines[at], keep_roles=True)) for at in text.rows(row, size)]
     for name in names_in(message):
-        marked = rf"(?:[{{|\[`<#(^]|(?:::|\}}|\{{\{{) +)[~.]?({re.escape(name)})(?![\w-])"
-        marked += rf"|(?<![\w-])({re.escape(name)})_(?!\w)"
-        uses = [(at, use) for at, line in lines for use in re.finditer(marked, line, re.IGNORECASE)]
-        if uses:
-            at, use = uses[text.take_turn((row, message), len(uses))]
+        if span := use_of(text, text.rows(row, size), name, message):
             # A reference comes here only if it was found in none of the forms that it can be written in.
-            exact = not isinstance(node, addnodes.pending_xref)
-            passage.point(origin, text.span(at, *use.span(use.lastindex or 0)), exact)
+            passage.point(origin, span, not isinstance(node, addnodes.pending_xref))
             return
     if (filled := _filled(text, row)) is not None:
         passage.point(origin, text.row_span(filled), False)
+
+
+def use_of(text: Text, rows: range, name: str, message: str) -> Span | None:
+    """Where `name` is part of some markup. Equal messages take turns."""
+    marked = rf"(?:[{{|\[`<#(^]|(?:::|\}}|\{{\{{) +)[~.]?({re.escape(name)})(?![\w-])"
+    marked += rf"|(?<![\w-])({re.escape(name)})_(?!\w)"
+    lines = ((at, markdown.masked(text.lines[at], keep_roles=True)) for at in rows)
+    uses = [(at, use) for at, line in lines for use in re.finditer(marked, line, re.IGNORECASE)]
+    uses = [(at, use) for at, use in uses if use[use.lastindex or 0] == name] or uses
+    if not uses:
+        return None
+    at, use = uses[text.take_turn((rows.start, message), len(uses))]
+    return text.span(at, *use.span(use.lastindex or 0))
 
 
 def _declarations(

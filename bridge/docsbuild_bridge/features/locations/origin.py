@@ -15,6 +15,7 @@ class Origin:
 
     object: str | None = None
     homes: list[Home] = field(default_factory=list)
+    excerpts: list[Json] = field(default_factory=list)  # text to search the project for, before any lead is followed
     leads: list[Json] = field(default_factory=list)  # where to look, in order
     parsed: Json = None  # the reST that Sphinx saw
     missing: Json = None  # the role and target of a reference that failed

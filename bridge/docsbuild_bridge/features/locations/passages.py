@@ -13,14 +13,18 @@ from typing import TYPE_CHECKING
 from ...protocol import Json
 from ...trace import recorder, routing
 from ...watch import files
-from . import homes
+from . import generated, homes
 from .alignment import Alignment
 from .origin import Origin
-from .text import Span, Text
+from .origin import annotation as in_definition
+from .text import Span, Text, quote
 
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
 
+NOTEBOOK = ".ipynb"
+
+_CONVERTERS = ("nbsphinx_custom_formats", "nb_custom_formats")
 _INVENTORY = re.compile(r"\w+:(?=\w)")
 
 
@@ -45,11 +49,25 @@ class Page(Passage):
     def point(
         self, origin: Origin, span: Span, exact: bool, spellings: Sequence[str] = (), annotation: Json = None
     ) -> None:
-        origin.leads.append(_page_lead(homes.portable(self.path), self.shown, span, exact))
+        origin.leads.append(_page_lead(homes.portable(self.path), self.shown, span, exact, annotation))
 
 
-def _page_lead(file: str, text: Text, span: Span, exact: bool) -> Json:
+@lru_cache(maxsize=4)
+def _subjects(text: Text) -> generated.Subjects:
+    return generated.Subjects(text.lines)
+
+
+def _page_lead(file: str, text: Text, span: Span, exact: bool, annotation: Json = None) -> Json:
     row = text.row_at(span[0])
+    subject, is_bases = _subjects(text).at(row), text.lines[row].lstrip().startswith("Bases: ")
+    excerpt = {
+        "quote": text.quote(span, margin=2) if span[0] < span[1] else quote("", 0, 0),
+        "exact": exact,
+        "object": subject.name,
+        "annotation": in_definition("bases", text.ink[span[0] : span[1]]) if is_bases else annotation,
+        "is_declaration": subject.is_declaration or is_bases,
+        "generated": generated.output_around(file, text.lines),
+    }
     return {
         "kind": "page",
         "file": file,
@@ -57,7 +75,7 @@ def _page_lead(file: str, text: Text, span: Span, exact: bool) -> Json:
         "start": span[0] - text.starts[row],
         "length": span[1] - span[0],
         "opening": text.ink[span[0] : min(span[1], span[0] + 40)],
-        "exact": exact,
+        "excerpt": excerpt,
     }
 
 
@@ -137,13 +155,24 @@ def unpack(packed: bytes) -> Docstring:
     return RewrittenPage(found, written, shown) if isinstance(found, str) else Docstring(name, found, written, shown)
 
 
-@lru_cache(maxsize=64)
-def _page(path: str, encoding: str) -> Page | None:
+def read(path: str, encoding: str) -> str | None:
     try:
         with routing.paused(), open(path, encoding=encoding, errors="replace") as file:
-            return Page(path, file.read().removeprefix("\ufeff"))
+            return file.read().removeprefix("\ufeff")
     except (OSError, ValueError, LookupError):
         return None
+
+
+@lru_cache(maxsize=64)
+def _page(path: str, encoding: str) -> Page | None:
+    text = read(path, encoding)
+    return None if text is None else Page(path, text)
+
+
+def is_converted(app: Sphinx, source: str) -> bool:
+    """Whether the parser makes other text of the file, to which all line numbers then refer."""
+    custom = (suffix for name in _CONVERTERS if name in app.config for suffix in app.config[name])
+    return source.endswith((NOTEBOOK, *custom))
 
 
 @lru_cache(maxsize=2)
@@ -155,7 +184,7 @@ def of(app: Sphinx, owner: bytes | str | None) -> Passage | None:
     """The passage for a packed docstring, or for what docutils calls a source."""
     if isinstance(owner, bytes):
         return unpack(owner)
-    if not owner:
+    if not owner or is_converted(app, owner):
         return None
     for name in ("rst_prolog", "rst_epilog"):
         if f"<{name}" in owner:

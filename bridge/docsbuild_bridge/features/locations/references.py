@@ -13,10 +13,10 @@ from docutils import nodes
 from sphinx import addnodes
 
 from ...protocol import Json
-from . import citations, markdown, passages
+from . import borrowed, citations, markdown, passages
 from .marks import MARK, Mark
 from .origin import Origin, annotation
-from .text import Span, Text, find_name, ink, name_pattern, quote
+from .text import Span, Text, find_name, ink, ink_span, name_pattern, quote
 
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
@@ -73,7 +73,8 @@ def trace(app: Sphinx, origin: Origin, node: nodes.Element) -> None:
 
     exact = span is not None
     span = span or (0, len(parsed.split("\n")[0]))
-    if (passage := passages.of(app, owner)) and (placed := passage.shown.place(row, parsed, *span)):
+    passage, row = borrowed.passage_at(app, owner, row)
+    if passage and (placed := passage.shown.place(row, parsed, *span)):
         if mark:
             lead = _annotation_in_field(passage.shown.lines[passage.shown.row_at(placed[0])], target, node)
         if not lead and described is not None and described.get("objtype") == "attribute":
@@ -84,6 +85,13 @@ def trace(app: Sphinx, origin: Origin, node: nodes.Element) -> None:
         return
     if parsed:
         origin.parsed = _own_lines(parsed, span)
+    if parsed and isinstance(owner, str):
+        elsewhere = borrowed.of(app, owner, parsed, node)
+        elsewhere.point(origin, ink_span(parsed, *span), exact)
+        # Of a link that was converted from Markdown, only the address is as it was written.
+        if address := find_name(parsed[: span[1]], str(node.get("refuri", "")), max(span[0], parsed.rfind("<", *span))):
+            elsewhere.point(origin, ink_span(parsed, *address), exact)
+        borrowed.point_at_directive(app, origin, owner)
     if subject and target:
         origin.object, origin.homes = subject
         if signature is not None:

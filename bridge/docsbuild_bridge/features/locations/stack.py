@@ -12,6 +12,7 @@ from docutils.parsers.rst import Directive
 from docutils.parsers.rst.states import Inliner, RSTState
 from docutils.statemachine import StateMachine
 from docutils.utils import Reporter
+from sphinx.transforms.i18n import Locale
 
 from . import rows
 from .marks import source_of
@@ -20,6 +21,7 @@ from .marks import source_of
 _ENTRY_VARIABLES = {"parse_content": "entry", "get_items": "name"}
 # A Markdown fence has an opening line and options, which its `block_text` may lack.
 _FENCE_LINES = 8
+_NEIGHBOURS = 12
 _MARKDOWN_TEXT = ("inline", "fence", "colon_fence")
 
 
@@ -31,6 +33,7 @@ class Scene(NamedTuple):
     at: int = 0  # where the inline construct begins
     size: int = 1  # the lines of the directive
     entry: str | None = None
+    around: tuple[str, int] | None = None  # the lines of a directive or near a line, and the row in them
 
 
 def _methods() -> Iterator[tuple[str, Any, dict[str, Any]]]:
@@ -63,7 +66,7 @@ def anonymous_link() -> nodes.Element | None:
 class MarkdownBlock(NamedTuple):
     source: str
     row: int  # as MyST counts, which in an included file or a nested fence is only near
-    opening: str
+    text: str
 
 
 def markdown_block() -> MarkdownBlock | None:
@@ -72,8 +75,8 @@ def markdown_block() -> MarkdownBlock | None:
         if _renders_markdown(name, owner) and (token := variables.get("token")) is not None:
             while token.type not in _MARKDOWN_TEXT and token.parent is not None and token.parent.type != "root":
                 token = token.parent
-            opening = token.content if token.type == "inline" else token.markup + token.info
-            return MarkdownBlock(str(owner.document["source"]), (token.map or [1])[0] - 1, opening.partition("\n")[0])
+            text = token.content if token.type == "inline" else f"{token.markup}{token.info}\n{token.content}"
+            return MarkdownBlock(str(owner.document["source"]), (token.map or [1])[0] - 1, text)
     return None
 
 
@@ -88,6 +91,18 @@ def autodoc_subject() -> tuple[str, str, object] | None:
             what, fullname, subject = variables["args"][:3]
             return what, fullname, subject
     return None
+
+
+def translating() -> str | None:
+    """The original of the message that Sphinx is translating."""
+    calls = (found for name, owner, found in _methods() if name == "apply" and isinstance(owner, Locale))
+    return next(calls, {}).get("msg")
+
+
+def compared_references() -> tuple[list[nodes.Element], list[nodes.Element]]:
+    """Those of a message and of its translation, which Sphinx has found to differ."""
+    found = next((each for name, _, each in _methods() if name == "compare_references"), {})
+    return list(found.get("old_refs", ())), list(found.get("new_refs", ()))
 
 
 def scenes() -> Iterator[Scene]:
@@ -115,7 +130,8 @@ def _directive(machine: Any, lineno: int, block: str, entry: object = None) -> S
     opening = str(block).partition("\n")[0].strip() if is_rst else ""
     size = str(block).count("\n") + (1 if is_rst else _FENCE_LINES)
     source, row = source_of(machine, lineno, opening)
-    return Scene("directive", source, row, opening, size=size, entry=entry if isinstance(entry, str) else None)
+    entry = entry if isinstance(entry, str) else None
+    return Scene("directive", source, row, opening, 0, size, entry, (str(block), 0) if is_rst else None)
 
 
 def _in_state(name: str, machine: Any, variables: dict[str, Any], match: Any) -> Scene:
@@ -131,6 +147,9 @@ def _in_state(name: str, machine: Any, variables: dict[str, Any], match: Any) ->
         onwards = range(max(0, machine.line_offset - 2), len(lines))
         wanted = report["source"], report["line"] - 1
         index = next((at for at in onwards if lines.items[at] == wanted), machine.line_offset)
+        if lines.items[index + 1 : index + 2] == [wanted]:
+            # Some directives give all their lines one number. A paragraph ends just before the line that is at fault.
+            index = machine.line_offset + (name == "text")
     elif isinstance(lineno := report.get("line") or variables.get("lineno"), int):
         index = lineno - machine.input_offset - 1
     else:
@@ -138,4 +157,6 @@ def _in_state(name: str, machine: Any, variables: dict[str, Any], match: Any) ->
     index = max(0, min(index, len(lines) - 1))
     while index and not lines[index].strip():
         index -= 1
-    return Scene("line", *rows.of(machine, index), lines[index].strip())
+    first = max(0, index - _NEIGHBOURS)
+    around = "\n".join(lines.data[first : index + _NEIGHBOURS]), index - first
+    return Scene("line", *rows.of(machine, index), lines[index].strip(), around=around)

@@ -25,6 +25,10 @@ def ink(text: str) -> str:
     return "".join(text.split())
 
 
+def ink_span(text: str, start: int, end: int) -> Span:
+    return len(ink(text[:start])), len(ink(text[:end]))
+
+
 def name_pattern(name: str) -> re.Pattern[str]:
     """Matches `name` where it is no part of a longer word."""
     opening = r"(?<![^\W_])(?<!\w_)" if re.match(r"\w", name) else ""
