@@ -5,10 +5,10 @@ Each entry is encrypted with its own source as the key, since `conf.py` or a mod
 
 from __future__ import annotations
 
-import hashlib
 import marshal
 import os
 import sys
+import zlib
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from importlib.machinery import SourceFileLoader
@@ -18,12 +18,12 @@ from typing import Any
 
 from . import cipher
 
-_SUM_SIZE = 16
+_SUM_SIZE = 4
 _GET_CODE = SourceFileLoader.get_code
 
 
-def _checksum(*parts: bytes) -> bytes:
-    return hashlib.blake2b(b"\0".join(parts), digest_size=_SUM_SIZE).digest()
+def _checksum(data: bytes) -> bytes:
+    return zlib.crc32(data).to_bytes(_SUM_SIZE, "little")
 
 
 class CodeCache:
@@ -67,12 +67,13 @@ class CodeCache:
         return lambda _name: code
 
     def _file_for(self, path: str) -> str:
-        return os.path.join(self.folder, _checksum(os.fsencode(path), MAGIC_NUMBER, bytes([sys.flags.optimize])).hex())
+        name = cipher.key_of(os.fsencode(path), MAGIC_NUMBER, bytes([sys.flags.optimize]))
+        return os.path.join(self.folder, name[:16].hex())
 
     def _stored(self, path: str, source: bytes) -> CodeType | None:
-        with suppress(OSError):
+        with suppress(OSError):  # as for another source, which is the wrong key
             stored = _read(self._file_for(path))
-            if stored[:_SUM_SIZE] == _checksum(source, stored[_SUM_SIZE:]):
+            if stored[:_SUM_SIZE] == _checksum(stored[_SUM_SIZE:]):
                 kept: CodeType = marshal.loads(cipher.decrypt(cipher.key_of(source), stored[_SUM_SIZE:]))
                 return kept
         return None
@@ -86,7 +87,7 @@ class CodeCache:
         with suppress(OSError):
             os.makedirs(self.folder, exist_ok=True)
             with open(self._file_for(loader.path), "wb") as file:
-                file.write(_checksum(source, data) + data)
+                file.write(_checksum(data) + data)
         return code
 
 

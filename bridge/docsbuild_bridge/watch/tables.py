@@ -68,7 +68,8 @@ def _may_be_kept(frame: FrameType | None, is_own: bool) -> bool:
     """Whether an extension is running, which may use the value for other pages without looking again."""
     outermost = _task_frames[-1] if _task_frames else None
     while frame and frame is not outermost:
-        if _is_foreign(frame.f_code.co_filename):
+        # Asking a frame for its code raises an audit event, which costs ten times as much.
+        if _is_foreign(frame.f_globals.get("__file__") or frame.f_code.co_filename):
             function = frame.f_globals.get(frame.f_code.co_name)
             if not is_own or type(function) is type(_is_foreign):  # as behind `functools.cache`
                 return True
