@@ -12,7 +12,7 @@ RUST_LAYERS = [
     *("diagnostics", "api", "engine", "serve", "init", "commands"),
 ]
 PYTHON_LAYERS = [
-    *("protocol", "trace", "compat", "watch", "tasks", "features", "tunings"),
+    *("protocol", "trace", "compat", "watch", "tasks", "adapters", "features", "tunings"),
     *("warm", "extension", "main", "start"),
 ]
 BRIDGE = REPOSITORY / "bridge/docsbuild_bridge"

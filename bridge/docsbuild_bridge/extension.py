@@ -6,7 +6,7 @@ import os
 import sys
 from typing import TYPE_CHECKING
 
-from . import tunings
+from . import adapters, tunings
 from .compat import pickles
 from .features import locations
 from .features.timings import clock
@@ -40,6 +40,7 @@ class Extension:
             plain.take_over(self.session, reason)
         else:
             self.incremental = incremental.Incremental(self.session)
+            app.connect("config-inited", lambda *_: adapters.install(self.session), priority=1_000_000)
 
     @staticmethod
     def _add_features(app: Sphinx, request: Request) -> None:

@@ -34,6 +34,7 @@ def main(code: CodeCache) -> None:
     from . import warm
     from .extension import Extension
     from .tasks import application
+    from .tasks.set_up import begin_configuring
     from .watch import copying, warnings
 
     copying.install()
@@ -52,6 +53,7 @@ def main(code: CodeCache) -> None:
         threads.blame(lambda: "conf.py")
         loaded.append(Extension(app, request))
 
+    begin_configuring(request)
     status = application.run(request, set_up)
     if not loaded:
         failure.stop(

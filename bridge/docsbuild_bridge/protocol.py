@@ -14,6 +14,7 @@ Phase = Literal[
     "installed",
     "import",
     "configure",
+    "generate",
     "templates",
     "stub",
     "shared",
@@ -66,7 +67,7 @@ class Owned(TypedDict, total=False):
 class RecordedTask(TypedDict):
     phase: Phase
     key: str
-    state: str
+    state: Json
     outputs: list[str]
 
 
@@ -83,6 +84,8 @@ class Request:
     out_dir: str
     cache: str
     doctrees: str
+    usual_out_dir: str
+    usual_doctrees: str
     scratch: str
     journals: list[Journal]
     facts: str
@@ -207,6 +210,7 @@ class Message(TypedDict, total=False):
     configured: Configured
     look_again: LookAgain
     about_to_use: dict[Observed, Json]
+    generated: DoneTask
     self_test: str
     stubs: list[WantedStub]
     values: list[TableValue]

@@ -93,6 +93,8 @@ fn clean(
             let folder = ledger.folder();
             if folder.starts_with(&project.build) || sites.iter().any(|site| site == folder) {
                 outputs.add(ledger.remove_all_but(&Wanted::new([]))?);
+            } else if folder == project.source {
+                stubs.add(ledger.remove_all_but(&Wanted::new([]))?);
             }
         }
     }

@@ -45,6 +45,8 @@ pub(super) struct Build<'a> {
     pub written: HashSet<PathBuf>,
     /// Sources that a command may have written before they were read.
     pub excused: HashSet<PathBuf>,
+    /// The sources as Sphinx is to read them. An extension may remove those that it made before the build ends.
+    pub as_read: Values,
     pub summary: Summary,
     /// Shown this once.
     pub news: Vec<Diagnostic>,
@@ -87,6 +89,7 @@ impl<'a> Build<'a> {
             now: Values::default(),
             written: HashSet::default(),
             excused: HashSet::default(),
+            as_read: Values::default(),
             summary: Summary::default(),
             news: Vec::new(),
             kept: Vec::new(),
@@ -164,12 +167,14 @@ impl<'a> Build<'a> {
     /// Stands for all that loading the traces goes by.
     pub fn origin_of_traces(&self) -> Digest {
         let Layout {
+            generators,
             environment,
             site,
             real_site,
             ..
         } = &self.layout;
-        let checksums = [environment, site, real_site].map(|name| self.cache.checksum(name));
+        let checksums =
+            [generators, environment, site, real_site].map(|name| self.cache.checksum(name));
         Digest::of_value(&(checksums, self.settings()))
     }
 

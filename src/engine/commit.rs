@@ -8,12 +8,12 @@ use foldhash::{HashMap, HashSet};
 use super::conversation::Outcome;
 use super::no_op::NoOpIndex;
 use super::protocol::{Done, DoneTask};
-use super::traces::Traces;
+use super::traces::{Stored, Traces};
 use super::{Build, layout};
 use crate::base::digest::Digest;
 use crate::base::error::Result;
 use crate::config::Mode;
-use crate::graph::{ABSENT, Anchor, Graph, Key, Location, Phase, Task, Trace, Values};
+use crate::graph::{ABSENT, Anchor, Graph, Key, Location, Phase, Task, Trace, UNSETTLED, Values};
 use crate::inputs::{Moment, is_python};
 
 /// These ask the world, not the sources.
@@ -30,7 +30,7 @@ impl Build<'_> {
         } = outcome;
         (self.summary.read, self.summary.written) = (done.read, done.written);
         let earlier_outputs: Vec<Location> = traces
-            .both()
+            .graphs()
             .into_iter()
             .flat_map(Graph::outputs)
             .cloned()
@@ -52,7 +52,9 @@ impl Build<'_> {
         let no_op = self.no_op_index(&traces, &values, &done, uses_any_python);
         self.now.retain(|key, _| key.table().is_some());
         self.now.extend(values);
+        self.recall_passing_sources();
         let stale = plan.dirty.iter().map(|(task, _)| task).collect();
+        traces.generators.settle(&finished, &stale, &self.now);
         traces.environment.settle(&finished, &stale, &self.now);
         traces.site.settle(&finished, &stale, &self.now);
         let lasts = done.status == 0
@@ -90,6 +92,45 @@ impl Build<'_> {
             });
         }
         Ok(no_op)
+    }
+
+    /// Stores one generator's trace ahead of the others.
+    pub(super) fn keep_generator(&mut self, traces: &mut Traces, ran: DoneTask) -> Result<()> {
+        let task = Task {
+            phase: Phase::Generate,
+            key: ran.key.clone(),
+        };
+        let (graph, mut trace) = (&mut traces.generators, Trace::default());
+        let first_new = graph.edges.len();
+        self.take_in(graph, &mut trace, ran);
+        graph.traces.insert(task.clone(), trace);
+        let keys = Vec::from_iter(graph.edges[first_new..].iter().map(|(key, _)| key));
+        let mut values: Values = graph.edges.iter().cloned().collect();
+        for (&key, now) in keys.iter().zip(self.observer.values(&keys)) {
+            let value = if self.held(key, now) { now } else { UNSETTLED };
+            values.insert(key.clone(), value);
+        }
+        let others = Vec::from_iter(graph.traces.keys().cloned());
+        graph.settle(
+            &HashSet::from_iter([task]),
+            &others.iter().collect(),
+            &values,
+        );
+        let (variables, name) = (traces.variables(), &self.layout.generators);
+        let (graph, observer) = (&mut traces.generators, &self.observer);
+        Stored::save(graph, self.cache, name, observer, &variables, self.started)
+    }
+
+    /// A page that was generated, read and removed again is fresh when it comes back the same.
+    fn recall_passing_sources(&mut self) {
+        for (key, as_read) in std::mem::take(&mut self.as_read) {
+            let path = key.location().map(|at| self.observer.anchors.path(at));
+            if let Some(now) = self.now.get_mut(&key).filter(|now| **now == ABSENT)
+                && path.is_some_and(|path| self.written.contains(&path))
+            {
+                *now = as_read;
+            }
+        }
     }
 
     /// Returns the tasks that were done.
@@ -130,6 +171,9 @@ impl Build<'_> {
             .inputs
             .into_iter()
             .map(|it| it.into_key(&self.observer.anchors));
+        let is_generator = ran.phase == Phase::Generate;
+        let unobserved = [Key::Interpreter, Key::Declared];
+        let keys = keys.chain(unobserved.into_iter().filter(|_| is_generator));
         trace.reads.extend(keys.map(|key| graph.add_edge(key)));
         for path in ran.outputs {
             self.note_written(&path);
@@ -140,6 +184,8 @@ impl Build<'_> {
             if is_ours && !is_scratch && path.symlink_metadata().is_ok() {
                 trace.writes.push(graph.add_edge(Key::File(location)));
             } else if !is_ours && path.is_file() {
+                let kept = is_generator.then(|| Key::File(location.clone()));
+                trace.writes.extend(kept.map(|key| graph.add_edge(key)));
                 trace.generated.insert(location);
             }
         }

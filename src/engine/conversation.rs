@@ -45,7 +45,11 @@ impl Build<'_> {
         self.observer.vault.keep_key()?;
         self.remove_outdated_catalogues()?;
         self.scan();
-        let traces = self.take_traces();
+        let mut traces = self.take_traces();
+        if self.job.fresh_env {
+            let generators = traces.generators.traces.values_mut();
+            generators.for_each(|it| it.lapsed = Some("`-E` was given".into()));
+        }
         if traces.site_moved {
             demands
                 .entry(Demand::WriteAll)
@@ -71,10 +75,14 @@ impl Build<'_> {
         loop {
             let mut child = waiting.take().map_or_else(|| self.start_python(), Ok)?;
             let with_tasks = !std::mem::take(&mut knows_tasks);
+            if self.remove_stray_sources(&mut ledgers, traces.generators.outputs())? {
+                self.scan();
+                plan = self.plan(&traces);
+            }
             let owned = self.begin_run(&mut ledgers)?;
             let briefing = self.briefing(&traces, &demands, with_tasks);
             child.send(&Order::Build(Briefing { owned, ..briefing }))?;
-            let ending = self.converse(&mut child, &traces, &mut plan);
+            let ending = self.converse(&mut child, &mut traces, &mut plan);
             self.shell.end_progress();
             if ending.is_ok() {
                 child.finish(self.shell);
@@ -106,7 +114,12 @@ impl Build<'_> {
         }
     }
 
-    fn converse(&mut self, child: &mut Child, traces: &Traces, plan: &mut Plan) -> Result<Ending> {
+    fn converse(
+        &mut self,
+        child: &mut Child,
+        traces: &mut Traces,
+        plan: &mut Plan,
+    ) -> Result<Ending> {
         self.look_at(vec![Key::Interpreter, Key::Declared]);
         self.update_index()?;
         self.look_at(self.tree_inputs(true));
@@ -125,9 +138,17 @@ impl Build<'_> {
                     if ran_commands {
                         self.excuse_changed_sources();
                     }
+                    let sources = self.tree_inputs(false);
+                    let values = self.observer.values(&Vec::from_iter(&sources));
+                    self.as_read = sources.into_iter().zip(values).collect();
                 }
                 Message::AboutToUse(input) => {
                     self.look_at(vec![input.into_key(&self.observer.anchors)]);
+                    child.send(&())?;
+                    continue;
+                }
+                Message::Generated(ran) => {
+                    self.keep_generator(traces, ran)?;
                     child.send(&())?;
                     continue;
                 }
@@ -137,9 +158,9 @@ impl Build<'_> {
                 }
                 Message::Values(values) => {
                     self.now.extend(values.into_iter().map(Into::into));
-                    *plan = Plan::new(traces.both(), &self.now);
+                    *plan = Plan::new(traces.graphs(), &self.now);
                     let unknown = traces
-                        .both()
+                        .graphs()
                         .into_iter()
                         .flat_map(|it| it.unknown(&self.now));
                     child.send(&protocol::Verdict::new(plan, unknown))?;
@@ -203,7 +224,7 @@ impl Build<'_> {
 
     /// Takes the value of every key that Rust can compute, and decides anew.
     pub(super) fn plan(&mut self, traces: &Traces) -> Plan {
-        let keys = traces.both().into_iter().flat_map(Graph::keys);
+        let keys = traces.graphs().into_iter().flat_map(Graph::keys);
         let keys: Vec<&Key> = keys.filter(|key| key.table().is_none()).collect();
         for (key, value) in keys.iter().zip(self.observer.values(&keys)) {
             if let Some(known) = self.now.get_mut(key) {
@@ -213,7 +234,7 @@ impl Build<'_> {
                 self.seen.entry((*key).clone()).or_insert(value);
             }
         }
-        Plan::new(traces.both(), &self.now)
+        Plan::new(traces.graphs(), &self.now)
     }
 
     fn look_at(&mut self, mut inputs: Vec<Key>) {
@@ -247,7 +268,7 @@ impl Build<'_> {
             Key::File(file) => Some(self.observer.anchors.path(file)),
             _ => None,
         });
-        let edges = traces.both().into_iter().flat_map(|graph| &graph.edges);
+        let edges = traces.graphs().into_iter().flat_map(|graph| &graph.edges);
         protocol::Plan {
             dirty: protocol::dirty(plan),
             changed: changed.collect(),

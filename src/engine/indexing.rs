@@ -55,7 +55,7 @@ impl Build<'_> {
 
     /// Whether the build may have used the project's Python with no sign of it: through the index, or a command.
     pub(super) fn uses_any_python(&self, traces: &Traces) -> bool {
-        let mut keys = traces.both().into_iter().flat_map(Graph::keys);
+        let mut keys = traces.graphs().into_iter().flat_map(Graph::keys);
         self.needs_facts() || keys.any(|key| matches!(key, Key::Program(_) | Key::Unknowable(_)))
     }
 

@@ -13,6 +13,8 @@ pub struct Layout {
     /// Then no file in it counts as ours.
     pub holds_sources: bool,
     pub doctrees: PathBuf,
+    /// The traces of what generates sources, and the ledger of the files that it made.
+    pub generators: String,
     /// The traces of what Sphinx has read, which `html` and `check` share.
     pub environment: String,
     /// The traces of this job's writing.
@@ -42,6 +44,7 @@ impl Layout {
             holds_sources: project.source.starts_with(&out_dir),
             out_dir,
             doctrees: project.cache.join("doctrees").join(folder),
+            generators: generated_in(project),
             environment: format!("environment {}", job.environment),
             site,
             real_site,
@@ -73,6 +76,19 @@ pub fn site_name(project: &Project, environment: &str, out_dir: &Path) -> String
 /// Names the ledger of what was made in the folder beside any site.
 pub fn extras_in(project: &Project, folder: &Path) -> String {
     format!("extras {}", from_cache(project, folder).display())
+}
+
+pub fn generated_in(project: &Project) -> String {
+    let source = from_cache(project, &project.source);
+    format!("generated in {}", source.display())
+}
+
+/// Where sphinx-build would keep its doctrees. Some extensions make their own folders beside them.
+pub fn usual_doctrees(project: &Project) -> PathBuf {
+    match project.cache.parent() {
+        Some(holder) if holder != project.build => holder.to_owned(),
+        _ => project.build.join("doctrees"),
+    }
 }
 
 fn from_cache(project: &Project, folder: &Path) -> PathBuf {

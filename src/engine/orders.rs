@@ -1,5 +1,7 @@
 //! Starts Python for a job, and words what it is told of earlier builds.
 
+use serde_json::value::RawValue;
+
 use super::child::Child;
 use super::protocol::{Briefing, Demands, Owned, RecordedTask, Request};
 use super::traces::Traces;
@@ -35,6 +37,8 @@ impl Build<'_> {
             out_dir: &self.layout.out_dir,
             cache: &project.cache,
             doctrees: self.layout.doctrees.clone(),
+            usual_out_dir: &job.out_dir,
+            usual_doctrees: layout::usual_doctrees(project),
             scratch: project.cache.join("scratch"),
             journals: self.journals(),
             facts: layout::facts_file(project),
@@ -62,7 +66,7 @@ impl Build<'_> {
             graph.traces.iter().map(move |(task, trace)| RecordedTask {
                 phase: task.phase,
                 key: &task.key,
-                state: &trace.state,
+                state: serde_json::from_str(&trace.state).unwrap_or(RawValue::NULL),
                 outputs: graph.outputs_of(trace).map(|it| anchors.path(it)).collect(),
             })
         };
@@ -75,7 +79,7 @@ impl Build<'_> {
                 .any(|json| json.contains("\"missing\"")),
             owned: Owned::default(),
             key: self.observer.vault.key_for_bridge(),
-            tasks: with_tasks.then(|| traces.both().into_iter().flat_map(recorded).collect()),
+            tasks: with_tasks.then(|| traces.graphs().into_iter().flat_map(recorded).collect()),
         }
     }
 }

@@ -20,7 +20,17 @@ pub struct Ledgers {
     site: Option<Ledger>,
     /// What extensions leave in the build folder beside the output, which only `clean` removes.
     by_products: Option<Ledger>,
+    /// What generators make among the sources.
+    generated: Option<Ledger>,
     heartbeat: Option<Heartbeat>,
+}
+
+impl Ledgers {
+    fn all(&mut self) -> impl Iterator<Item = &mut Ledger> {
+        [&mut self.site, &mut self.by_products, &mut self.generated]
+            .into_iter()
+            .flatten()
+    }
 }
 
 impl Drop for Ledgers {
@@ -32,14 +42,15 @@ impl Drop for Ledgers {
 }
 
 impl Build<'_> {
-    /// The name and folder of each of the two ledgers.
-    fn ledger_places(&self) -> [Option<(String, &Path)>; 2] {
+    /// The name and folder of each ledger.
+    fn ledger_places(&self) -> [Option<(String, &Path)>; 3] {
         let (project, layout) = (self.project, &self.layout);
         let has_site = self.job.mode == Mode::Build && !layout.holds_sources;
         let has_own_folder = !project.source.starts_with(&project.build);
         [
             has_site.then(|| (layout.site.clone(), &*layout.out_dir)),
             has_own_folder.then(|| (layout::extras_in(project, &project.build), &*project.build)),
+            (!layout.holds_sources).then(|| (layout.generators.clone(), &*project.source)),
         ]
     }
 
@@ -56,7 +67,7 @@ impl Build<'_> {
     pub(super) fn open_ledgers(&mut self) -> Result<Ledgers> {
         let places = self.ledger_places();
         let places = places.map(|it| it.map(|(name, folder)| (name, folder.to_owned())));
-        let [site, by_products] = places.map(|place| {
+        let [site, by_products, generated] = places.map(|place| {
             let digests = &mut |files: &[&Path]| self.observer.digests(files);
             let open = |(name, folder): (String, PathBuf)| {
                 Ledger::open(&self.project.cache, &name, &folder, digests)
@@ -66,8 +77,26 @@ impl Build<'_> {
         Ok(Ledgers {
             site: site?,
             by_products: by_products?,
+            generated: generated?,
             heartbeat: None,
         })
+    }
+
+    /// Removes the generated sources that no generator is known to make, as after a failed run. Says if there were any.
+    pub(super) fn remove_stray_sources<'l>(
+        &mut self,
+        ledgers: &mut Ledgers,
+        known: impl Iterator<Item = &'l Location>,
+    ) -> Result<bool> {
+        let Some(ledger) = &mut ledgers.generated else {
+            return Ok(false);
+        };
+        ledger.forget_last_run();
+        let wanted = Wanted::new(known.map(|file| self.observer.anchors.path(file)));
+        let removed = ledger.remove_all_but(&wanted)?;
+        self.kept.extend(removed.kept);
+        removed.files.iter().for_each(|it| self.note_written(it));
+        Ok(!removed.files.is_empty())
     }
 
     pub(super) fn begin_run(&mut self, ledgers: &mut Ledgers) -> Result<Owned> {
@@ -76,15 +105,14 @@ impl Build<'_> {
             as_of: Moment::now(),
             paths: Vec::new(),
         };
-        for ledger in ledgers.site.iter_mut().chain(&mut ledgers.by_products) {
+        for ledger in ledgers.all() {
             let ours = ledger.begin(&mut |files| self.observer.digests(files))?;
             owned.paths.extend(ours);
         }
         if let Some(site) = &ledgers.site {
             let digests = &mut |files: &[&Path]| self.observer.digests(files);
             let theirs = users_files(&self.project.cache, site.folder(), &owned.paths, digests)?;
-            let mut both = ledgers.site.iter().chain(&ledgers.by_products);
-            both.try_for_each(|ledger| ledger.note_theirs(&theirs))?;
+            (ledgers.all()).try_for_each(|ledger| ledger.note_theirs(&theirs))?;
         }
         let journals = self.journals().into_iter().map(|journal| journal.file);
         ledgers.heartbeat = Some(Heartbeat::start(journals.collect()));
@@ -93,7 +121,7 @@ impl Build<'_> {
 
     pub(super) fn end_run(&mut self, ledgers: &mut Ledgers) -> Result<()> {
         ledgers.heartbeat = None;
-        for ledger in ledgers.site.iter_mut().chain(&mut ledgers.by_products) {
+        for ledger in ledgers.all() {
             ledger.end(&mut |files| self.observer.digests(files))?;
             self.kept.append(&mut ledger.kept);
         }
@@ -108,7 +136,7 @@ impl Build<'_> {
         earlier: &[Location],
     ) -> Result<()> {
         let anchors = &self.observer.anchors;
-        let live = traces.both().into_iter().flat_map(Graph::outputs);
+        let live = traces.graphs().into_iter().flat_map(Graph::outputs);
         let wanted = Wanted::new(live.map(|output| anchors.path(output)));
         let cached = earlier.iter().filter(|it| it.anchor == Anchor::Cache);
         for doctree in cached.map(|it| anchors.path(it)) {
@@ -164,6 +192,13 @@ pub fn with_outputs_noted<T>(
     extras.end_unwatched(in_extras, &theirs, Some(&before), &mut read_digests)?;
     shell.diagnostics(&ownership::notes(&project.root, extras.kept));
     Ok(result)
+}
+
+/// What generators have made among the sources and is still ours, so that a clean checkout would lack it.
+pub(super) fn generated_sources(project: &Project) -> Result<Vec<PathBuf>> {
+    let name = layout::generated_in(project);
+    Ledger::open(&project.cache, &name, &project.source, &mut read_digests)?
+        .begin(&mut read_digests)
 }
 
 /// The ledger of each target that was built with this cache, by whichever release.

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+use serde_json::value::RawValue;
 
 use crate::base::digest::Digest;
 use crate::config::api::Api;
@@ -27,6 +28,9 @@ pub struct Request<'a> {
     pub out_dir: &'a Path,
     pub cache: &'a Path,
     pub doctrees: PathBuf,
+    /// What sphinx-build would have in place of `out_dir` and `doctrees`.
+    pub usual_out_dir: &'a Path,
+    pub usual_doctrees: PathBuf,
     pub scratch: PathBuf,
     pub journals: Vec<Journal<'a>>,
     pub facts: PathBuf,
@@ -106,7 +110,7 @@ pub enum Order<'a> {
 pub struct RecordedTask<'a> {
     pub phase: Phase,
     pub key: &'a str,
-    pub state: &'a str,
+    pub state: &'a RawValue,
     pub outputs: Vec<PathBuf>,
 }
 
@@ -182,6 +186,8 @@ pub enum Message {
     },
     /// The bridge waits while the driver takes the input's value. Answered with null.
     AboutToUse(Observed),
+    /// A generator that took its time is done, and need not run again should the build fail. Answered with null.
+    Generated(DoneTask),
     /// Asks whether these versions pass the self-test.
     SelfTest(String),
     /// All autosummary stubs that should exist. Answered with a plan.

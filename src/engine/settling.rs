@@ -21,7 +21,7 @@ impl Build<'_> {
                 .map(|template| Key::File(self.observer.anchors.locate(template))),
         );
         others.push(Key::WriteSettings);
-        let traced = traces.both().into_iter().flat_map(Graph::keys);
+        let traced = traces.graphs().into_iter().flat_map(Graph::keys);
         let all: HashSet<&Key> = traced
             .filter(|key| key.table().is_none())
             .chain(&others)
@@ -55,7 +55,7 @@ impl Build<'_> {
     }
 
     /// Whether the input had the value `now` all through the build, or got it from the build itself.
-    fn held(&self, input: &Key, now: Digest) -> bool {
+    pub(super) fn held(&self, input: &Key, now: Digest) -> bool {
         let path = input
             .location()
             .map(|location| self.observer.anchors.path(location));

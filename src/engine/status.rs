@@ -109,7 +109,12 @@ pub fn status(project: &Project, job: &Job) -> Result<Status> {
 fn list_reading(plan: &Plan, environment: &Graph, status: &mut Status) {
     let first = |phases: &[Phase]| phases.iter().find_map(|&phase| plan.reason(phase));
     let for_all = first(&[Phase::Installed, Phase::Consistency]);
-    let for_any = first(&[Phase::Configure, Phase::Shared, Phase::Templates]);
+    let for_any = first(&[
+        Phase::Configure,
+        Phase::Generate,
+        Phase::Shared,
+        Phase::Templates,
+    ]);
     let for_code = plan.reason(Phase::Import);
     let reasons: HashMap<_, _> = plan.dirty.iter().map(|(task, why)| (task, why)).collect();
     let traces = environment.traces.iter();

@@ -1,4 +1,4 @@
-//! The two graphs that a job starts from, as the cache keeps them.
+//! The graphs that a job starts from, as the cache keeps them.
 
 use std::mem::take;
 use std::path::{Path, PathBuf};
@@ -15,6 +15,8 @@ use crate::inputs::{Concealed, Moment, Observer};
 use crate::store::Cache;
 
 pub struct Traces {
+    /// What makes files among the sources, which all builders share.
+    pub generators: Graph,
     pub environment: Graph,
     pub site: Graph,
     /// How the folders moved since the environment was saved: old, new.
@@ -70,6 +72,7 @@ impl Traces {
             site.traces.values_mut().for_each(|it| it.writes.clear());
         }
         Self {
+            generators: newest(&[&layout.generators]).0,
             environment,
             site,
             moves,
@@ -86,25 +89,9 @@ impl Traces {
         observer: &Observer<'_>,
         made: Moment,
     ) -> Result<()> {
-        let edges = self.both().into_iter().flat_map(|graph| &graph.edges);
-        let variables: Vec<Key> = edges
-            .map(|(key, _)| key)
-            .filter(|key| matches!(key, Key::Variable(_)))
-            .cloned()
-            .collect();
-        let store = |name, graph: &mut Graph| {
-            let mut stored = Stored {
-                made,
-                folders: observer.anchors.movable(),
-                graph: take(graph),
-                ..Stored::default()
-            };
-            let confidential = stored.withhold();
-            stored.concealed = observer.vault.conceal(&confidential, variables.iter());
-            cache.store(name, &stored)?;
-            *graph = stored.with(Some(confidential));
-            Ok(())
-        };
+        let variables = self.variables();
+        let store = |name, graph| Stored::save(graph, cache, name, observer, &variables, made);
+        store(&layout.generators, &mut self.generators)?;
         // `stubs` reads no document, so it must not pass its view of the inputs off as the environment's.
         if mode == Mode::Stubs {
             return store(&layout.site, &mut self.environment);
@@ -113,25 +100,55 @@ impl Traces {
         store(&layout.site, &mut self.site)
     }
 
-    pub fn both(&self) -> [&Graph; 2] {
-        [&self.environment, &self.site]
+    pub fn variables(&self) -> Vec<Key> {
+        let edges = self.graphs().into_iter().flat_map(|graph| &graph.edges);
+        let keys = edges.map(|(key, _)| key);
+        keys.filter(|key| matches!(key, Key::Variable(_)))
+            .cloned()
+            .collect()
+    }
+
+    pub fn graphs(&self) -> [&Graph; 3] {
+        [&self.generators, &self.environment, &self.site]
     }
 
     /// In a clean build's order.
     pub fn all(&self) -> impl Iterator<Item = &Trace> {
-        self.both().into_iter().flat_map(|it| it.traces.values())
+        self.graphs().into_iter().flat_map(|it| it.traces.values())
     }
 
     pub fn of(&mut self, phase: Phase) -> &mut Graph {
-        if phase.makes_site() {
-            &mut self.site
-        } else {
-            &mut self.environment
+        match phase {
+            Phase::Generate => &mut self.generators,
+            _ if phase.makes_site() => &mut self.site,
+            _ => &mut self.environment,
         }
     }
 }
 
 impl Stored {
+    /// Any of the `variables` may be quoted in what is withheld.
+    pub fn save(
+        graph: &mut Graph,
+        cache: &Cache,
+        name: &str,
+        observer: &Observer<'_>,
+        variables: &[Key],
+        made: Moment,
+    ) -> Result<()> {
+        let mut stored = Self {
+            made,
+            folders: observer.anchors.movable(),
+            graph: take(graph),
+            ..Self::default()
+        };
+        let confidential = stored.withhold();
+        stored.concealed = observer.vault.conceal(&confidential, variables.iter());
+        cache.store(name, &stored)?;
+        *graph = stored.with(Some(confidential));
+        Ok(())
+    }
+
     fn withhold(&mut self) -> Confidential {
         let mut taken = Confidential::default();
         for (task, trace) in &mut self.graph.traces {

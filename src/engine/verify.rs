@@ -11,7 +11,7 @@ use super::layout::Layout;
 use super::moving;
 use super::protocol::Demand;
 use super::traces::Stored;
-use super::{Engine, Report, stub_files};
+use super::{Engine, Report, lock, outputs, stub_files};
 use crate::base::error::{Error, IoContext, Result};
 use crate::base::shell::Shell;
 use crate::config::{Job, Mode, Project};
@@ -38,7 +38,13 @@ pub fn verify(project: &Project, job: &Job, shell: &Shell, report: &Report) -> R
     let top = top.unwrap_or(&project.repository);
     let copy = scratch.join(top.file_name().unwrap_or("project".as_ref()));
     let stubs = stub_files::own_stubs(project).into_iter();
-    let left_out = stubs.chain([project.cache.clone(), job.out_dir.clone()]);
+    let generated = {
+        let _lock = lock(project, shell)?;
+        outputs::generated_sources(project)?
+    };
+    let (made_folders, generated): (Vec<_>, Vec<_>) =
+        generated.into_iter().partition(|path| path.is_dir());
+    let left_out = (stubs.chain(generated)).chain([project.cache.clone(), job.out_dir.clone()]);
     let left_out = left_out
         .filter(|path| !project.source.starts_with(path))
         .collect();
@@ -50,6 +56,10 @@ pub fn verify(project: &Project, job: &Job, shell: &Shell, report: &Report) -> R
             |rest| copy.join(rest).components().collect(),
         )
     };
+    // What a folder holds sorts after it, and one with a file of the user's stays.
+    for folder in made_folders.iter().rev() {
+        let _ = fs::remove_dir(moved(folder));
+    }
     let in_scratch = |path: &PathBuf, name| {
         if path.starts_with(top) {
             moved(path)

@@ -64,7 +64,7 @@ impl Build<'_> {
         // It is `conf.py` that decides where modules are found, and with what variables they load.
         let conf = self.project.conf_dir.as_ref().map(|it| it.join("conf.py"));
         let conf = conf.map(|it| Key::File(self.observer.anchors.locate(&it)));
-        let edges = traces.both().into_iter().flat_map(|graph| &graph.edges);
+        let edges = traces.graphs().into_iter().flat_map(|graph| &graph.edges);
         let finds_modules =
             |key: &Key| matches!(key, Key::Modules(_)) || Some(key) == conf.as_ref();
         let graph = &traces.environment;

@@ -147,6 +147,7 @@ impl fmt::Display for Change {
                 "documents" => write!(out, "the page {name} {happened}"),
                 "sources" => write!(out, "the source file of {name} {happened}"),
                 "markup" => write!(out, "the project's {name} {happened}"),
+                "kept" => write!(out, "what an extension's set-up keeps in `{name}` changed"),
                 "doctrees" => write!(out, "{name} was read"),
                 _ => write!(out, "`{name}` in Sphinx's `{table}` {happened}"),
             },

@@ -13,6 +13,8 @@ pub enum Phase {
     Import,
     /// `conf.py` and the set-up of extensions. Every run of Python repeats them, and compares what they give.
     Configure,
+    /// Code that makes files for the build to read: a listener at set-up, a gallery's example, a plot.
+    Generate,
     /// What all autosummary stubs share.
     Templates,
     /// One autosummary entry.

@@ -187,6 +187,10 @@ impl Ledger {
         Ok(removed)
     }
 
+    pub fn forget_last_run(&mut self) {
+        self.claimed.clear();
+    }
+
     fn paths(&self) -> impl Iterator<Item = PathBuf> {
         self.stored.made.keys().map(|name| self.folder.join(name))
     }
@@ -194,7 +198,7 @@ impl Ledger {
     fn recover(&mut self, digests: Digests<'_>) -> Result<()> {
         let last_beat = journal::last_change(&journal_of(&self.file));
         self.take_in_journal(|path| is_as_of(path, last_beat), digests)?;
-        self.claimed.clear();
+        self.forget_last_run();
         Ok(())
     }
 

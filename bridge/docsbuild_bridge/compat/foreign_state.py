@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
+import copy
+from collections.abc import Callable, Container
 from typing import Any
 
 from sphinx.environment import BuildEnvironment
@@ -18,6 +19,11 @@ KNOWN_DOMAINS = frozenset(
     {"py", "std", "js", "rst", "c", "cpp", "math", "citation", "changeset", "index", "todo", "duration", "docsbuild"}
 )
 
+# What an adapter gives to compare in the place of a thing.
+stand_ins: dict[str, Callable[[], object]] = {}
+# Lists that documents only add to, each with the way to an item's document.
+lists_by_document: dict[str, Callable[[Any], str]] = {}
+
 
 def of(env: BuildEnvironment) -> dict[str, Any]:
     found = {name: value for name, value in vars(env).items() if name not in _SPHINX_ATTRIBUTES}
@@ -27,13 +33,44 @@ def of(env: BuildEnvironment) -> dict[str, Any]:
     return found
 
 
+def put_back(env: BuildEnvironment, name: str, saved: Any) -> None:
+    """Into the collection that is there, since its extension may hold on to that."""
+    domain, _, key = name.rpartition(":")
+    holder = env.domaindata[domain] if domain else vars(env)
+    present = holder[key]
+    if isinstance(present, (dict, set)) and type(saved) is type(present):
+        present.clear()
+        present.update(saved)
+    elif isinstance(present, list) and isinstance(saved, list):
+        present[:] = saved
+    else:
+        holder[key] = saved
+
+
+def reset(env: BuildEnvironment, name: str) -> None:
+    """To how a fresh environment has it."""
+    domain, _, key = name.rpartition(":")
+    initial = env.domains[domain].initial_data if domain in env.domaindata else {}
+    holder = env.domaindata.get(domain, {}) if domain else vars(env)
+    holder.pop(key, None)
+    if key in initial:
+        holder[key] = copy.deepcopy(initial[key])
+
+
 def sizes(env: BuildEnvironment) -> dict[str, int]:
-    return {name: fingerprint.size_of(value) for name, value in of(env).items()}
+    return {name: fingerprint.size_of(it) for name, it in of(env).items() if name not in lists_by_document}
+
+
+def comparable(name: str, value: Any) -> Any:
+    if name in stand_ins:
+        return stand_ins[name]()
+    as_plain = getattr(type(value), "_docsbuild_plain", None)
+    return as_plain(value) if as_plain else value
 
 
 def digests(env: BuildEnvironment, only: Container[str] | None = None) -> dict[str, str]:
     """An empty collection is left out: extensions make theirs whenever they first need it."""
-    held = ((name, value) for name, value in of(env).items() if only is None or name in only)
+    held = ((name, comparable(name, it)) for name, it in of(env).items() if only is None or name in only)
     return {name: fingerprint.of(value) for name, value in held if not isinstance(value, (list, set, dict)) or value}
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from sphinx.application import Sphinx
@@ -24,10 +25,27 @@ def wrap(app: Sphinx, event: str, name: str, wrapper: Callable[..., Any]) -> boo
         handler = listener.handler
         module, _, function = name.rpartition(".")
         if getattr(handler, "__name__", "") == function and str(getattr(handler, "__module__", "")).startswith(module):
-            listeners[position] = listener._replace(handler=lambda *args, real=handler: wrapper(real, *args))
-            listeners[position].handler.__qualname__ = function  # Sphinx names it if it fails
+            wrapped = functools.wraps(handler, updated=())(lambda *args, real=handler: wrapper(real, *args))
+            listeners[position] = listener._replace(handler=wrapped)
             return True
     return False
+
+
+@contextmanager
+def between(app: Sphinx, event: str, choose: Callable[[Handler], tuple[Handler, Handler] | None]) -> Iterator[None]:
+    """Has the two functions that `choose` gives for a listener called before and after it, with no frame around it."""
+    listeners = app.events.listeners[event]
+    spread, added = [], []
+    for listener in listeners:
+        pair = choose(listener.handler) or ()
+        ends = [listener._replace(handler=lambda *_, call=call: call()) for call in pair]
+        spread += [*ends[:1], listener, *ends[1:]]
+        added += ends
+    listeners[:] = spread
+    try:
+        yield
+    finally:
+        listeners[:] = [it for it in listeners if it not in added]
 
 
 def around(owner: object, name: str, wrapper: Callable[..., Any]) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..trace import lookups, recorder
 from ..watch import read_order
-from . import plan
+from . import generators, plan
 from .bystanders import Bystanders
 from .markup_use import INVENTORIES
 from .session import Session
@@ -67,4 +67,4 @@ def _own_reason(env: Any, name: str, state: Any) -> str | None:
         return "there is no record of it"
     if name in env.reread_always:
         return "it asks to be read each time"
-    return plan.dirty.get((recorder.READ, name)) or state.get("outdated")
+    return plan.dirty.get((recorder.READ, name)) or state.get("outdated") or generators.outdated_for(state)

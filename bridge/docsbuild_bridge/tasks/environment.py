@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import pickle
 import types
+from contextlib import suppress
 from typing import Any, Final
 
 import sphinx.builders
@@ -13,9 +14,10 @@ from sphinx.environment import CONFIG_OK
 from ..compat import foreign_state, listeners, pickles
 from ..trace import channel, digests, fingerprint, lookups, recorder, routing
 from ..trace.state import State
-from ..watch import config, files, hooks
+from ..watch import config, files, hooks, tables
 from ..watch.conf_code import ConfCode
-from . import discovery, plan
+from . import discovery, generators, plan, set_up
+from .kept import Kept
 from .session import Session
 from .workers import forking, pool
 
@@ -38,6 +40,7 @@ class Environment:
         self.session, app = session, session.app
         self.earlier: State = {**recorder.recorded.get((recorder.CONSISTENCY, ""), {})}
         self.conf = ConfCode(session.request.conf_dir)
+        self.kept = Kept(session)
         config.install()
         self.own_attributes = {*vars(app), *_LATE_ATTRIBUTES, "_init_env", "_post_init_env", "setup_extension"}
         self.saving: pool.Worker[None] | None = None
@@ -47,6 +50,8 @@ class Environment:
 
     def _choose(self, create: Any, *_: Any) -> Any:
         session = self.session
+        set_up.end_configuring()
+        plan.refresh()
         earlier = recorder.recorded.get((recorder.CONFIGURE, "run"), {})
         recorder.current().state["conf"] = self.conf.whole
         is_conf_edited = earlier.get("conf") != self.conf.whole
@@ -61,7 +66,7 @@ class Environment:
         recorder.extend(recorder.CONFIGURE)
         recorder.extend(recorder.INSTALLED).inputs.update(("file", path) for path in hooks.extension_files(session.app))
 
-        self._compare(config.EARLY, "early set-up")
+        self._compare(config.EARLY, generators.CONF_EFFECTS[0])
         outdated = self._forced() or (None if earlier else "nothing has been built yet")
         session.clean_because = outdated or self.earlier.get("always_clean")
         if outdated:
@@ -74,6 +79,7 @@ class Environment:
         if session.clean_because:
             recorder.drop_all(*_ENVIRONMENT_PHASES, recorder.IMPORT)
             recorder.drop(recorder.CONFIGURE, "")
+            _remove_extensions_files(session.request.doctrees)
             recorder.extend(recorder.IMPORT).state = {"version": session.code_version}
         return create(True)
 
@@ -88,7 +94,7 @@ class Environment:
         app, version = self.session.app, self.session.code_version
         lookups.offer(of_settings, config.digests(app, version) | {"conf.py": self.conf.whole})
         rest = hooks.set_up(app, self.own_attributes, version)
-        rest["what conf.py does besides setting values"] = self.conf.digest(vars(app.config)["_raw_config"])
+        rest[generators.CONF_EFFECTS[1]] = self.conf.digest(vars(app.config)["_raw_config"])
         if of_settings == config.FINAL:
             settings = {name: value for name, value in app.env.settings.items() if name != "env"}
             rest["a setting of docutils"] = fingerprint.of(settings, version)
@@ -100,6 +106,7 @@ class Environment:
         request = self.session.request
         env = pickles.load(os.path.join(request.doctrees, self.earlier["file"]), request.moves)
         discovery.restore(self.session.app.project, env.project)
+        self.kept.saved = foreign_state.of(env)
         env.setup(self.session.app)
         env.config_status = CONFIG_OK
         vars(self.session.app)["_fresh_env_used"] = False
@@ -130,23 +137,20 @@ class Environment:
         were_stubs_rendered = plan.reason(recorder.TEMPLATES)
         self._compare(config.FINAL, "set-up")
         changed = None if were_stubs_rendered else plan.reason(recorder.TEMPLATES)
-        if session.clean_because:
-            return
-        kept = foreign_state.digests(session.app.env)
-        before = self.earlier.get("foreign", {})
-        if differing := sorted(name for name in kept.keys() | before.keys() if kept.get(name) != before.get(name)):
-            changed = f"an extension reset what it keeps in `{differing[0]}`"
-        if reason := changed or plan.reason(recorder.INSTALLED):
+        reason = self.kept.reconcile(self.earlier) or changed or plan.reason(recorder.INSTALLED)
+        if reason and not session.clean_because:
             channel.start_again("read_all", reason)
 
     def _dump(self, value: Any, *args: Any, **kwargs: Any) -> None:
         session = self.session
         if value is not session.app.env:
-            pickles.dump(value, *args, **kwargs)
+            # A part that an extension parsed by itself may hold on to the whole environment, and never looks at it.
+            tables.muting("*")(pickles.dump)(value, *args, **kwargs)
             return
         value.config.__getstate__()  # for its warnings
         state = recorder.current().state
         state.update({**self.earlier, **state, "foreign": foreign_state.digests(value)})
+        state["at_set_up"] = self.kept.at_set_up
         if session.clean_because:
             state["identity"] = digests.unique()
         changed = (
@@ -179,6 +183,14 @@ class Environment:
             except pool.WorkerFailed:
                 del recorder.state(recorder.CONSISTENCY)["file"]
                 channel.note("the environment could not be saved, so the next build will read everything")
+
+
+def _remove_extensions_files(doctrees: str) -> None:
+    """A clean build finds none of the caches that they keep beside the doctrees."""
+    with routing.paused(), suppress(FileNotFoundError):
+        for entry in list(os.scandir(doctrees)):
+            if entry.is_file() and not entry.name.endswith(".doctree") and not entry.name.startswith("environment-"):
+                os.remove(entry.path)
 
 
 def doctree_path(session: Session, document: str) -> str:

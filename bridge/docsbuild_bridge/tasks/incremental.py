@@ -14,9 +14,9 @@ from sphinx.environment import BuildEnvironment
 from ..compat import listeners
 from ..protocol import Request
 from ..trace import channel
-from ..watch import config, files, snapshots
+from ..watch import child_python, config, package_state, snapshots
 from ..watch.hooks import SETTING_UP, Hooks
-from . import diagrams, side_inputs
+from . import diagrams, generators, set_up, side_inputs
 from .bystanders import Bystanders
 from .directives import Directives
 from .environment import Environment
@@ -50,6 +50,9 @@ class Incremental:
     def __init__(self, session: Session) -> None:
         self.session = session
         self.environment = Environment(session)
+        self.listeners = set_up.Listeners(session)
+        package_state.install(session.app)
+        child_python.install(session.request)
         self.environment.own_attributes |= {"_init_builder", "build"}
         listeners.around(session.app, "_init_builder", self._init_builder)
 
@@ -58,7 +61,7 @@ class Incremental:
         side_inputs.install(session)
         self.bystanders = Bystanders(session)
         stubs = Stubs(session, self.bystanders)
-        init()
+        self.listeners.run(init)
         stubs.finish()
         session.hooks = Hooks(session.app)
         if session.hooks.of_project(SETTING_UP):  # they may have changed objects since the stubs were made
@@ -69,6 +72,8 @@ class Incremental:
         Directives(session)
         diagrams.install()
         links = SourceLinks(session)
+        session.before_reading.append(self.listeners.sort_inputs)
+        session.after_reading.append(generators.retire_for_documents)
         Reading(session, self.environment, self.bystanders)
         Writing(session, links)
 
@@ -76,5 +81,5 @@ class Incremental:
         self.bystanders.late()  # for a builder that reads nothing
         self.environment.finish_saving()
         config.record_set_up(self.session.hooks)
+        self.listeners.sort_inputs()
         self.environment.sort_set_up_inputs()
-        files.forget_passing_folders()

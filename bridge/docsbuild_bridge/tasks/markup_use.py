@@ -20,6 +20,9 @@ from .session import Session
 
 INVENTORIES = "inventories"
 
+# Directives whose adapters say what they depend on.
+followed_by_adapters: set[object] = set()
+
 
 class MarkupUse:
     def __init__(self, session: Session) -> None:
@@ -49,7 +52,8 @@ class MarkupUse:
                 task.inputs.add(("today", None))
             if key in self.digests:
                 task.looked_up.add(("markup", key))
-            if places.owner_of(found[0]) in (Owner.PROJECT, Owner.INSTALLED):
+            is_followed = isinstance(found[0], type) and found[0] in followed_by_adapters
+            if places.owner_of(found[0]) in (Owner.PROJECT, Owner.INSTALLED) and not is_followed:
                 imports.catch_up()
                 _note_provider(places.package_of(found[0]))
         return found

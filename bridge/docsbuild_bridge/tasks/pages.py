@@ -16,6 +16,7 @@ from ..trace import channel, fingerprint, lookups, places, recorder, routing
 from ..trace.places import Owner
 from ..trace.state import State
 from ..watch import config, files, hooks, imports, tables, views
+from ..watch.gathering import Gathering
 from ..watch.holdings import Holdings
 from . import checking, deciding, plan
 from .environment import declared_inputs, doctree_path
@@ -26,7 +27,6 @@ from .workers import forking, pool
 _PAGES_WORTH_A_WORKER = 8
 # They warm the templates for the workers, and show whether an extension gathers anything from pages.
 _PAGES_BEFORE_FORKING = 2
-_CHANGED_BY_WRITING = ("messagelog", "images", "secnumbers", "fignumbers", "_css_files", "_js_files")
 _MODULE_PAGE = "2 source of "
 SEARCH_INDEX: recorder.Id = recorder.FINISH, "6 search"
 
@@ -111,13 +111,13 @@ class Pages:
         self.all_because = self._why_all()
         documents, modules = self._choose(names)
         self.holdings = Holdings(session.app, session.hooks, while_writing=True)
-        self.sizes = self._sizes()
+        self.gathering = Gathering(session.app, session.hooks)
         self._write_tasks(documents + modules)
         self.changes_search |= bool(documents)
         self._index_the_others(documents)
         session.written.update(documents)
-        if self._has_gathered():
-            self.need_all("a hook gathers something from the pages as they are written")
+        if reason := self._gathered():
+            self.need_all(reason)
 
         recorder.extend(recorder.RENDER).state = {
             "is_complete": not request.filenames,
@@ -155,18 +155,10 @@ class Pages:
             channel.start_again("write_together", reason)
         self.together = recorder.extend(recorder.RENDER).state["together"] = reason
 
-    def _has_gathered(self) -> bool:
-        return self.holdings.have_moved() or self._sizes() != self.sizes
-
-    def _sizes(self) -> object:
-        """Of the collections in which installed extensions could gather something for the end of the build."""
-        found = self.session.hooks
-        if not found.packages(hooks.FINISHING):
-            return None
-        held = (*vars(self.session.app).items(), *vars(self.builder).items())
-        on_app = {name: fingerprint.size_of(it) for name, it in held if name not in _CHANGED_BY_WRITING}
-        sizes = {name: size for name, size in (on_app | foreign_state.sizes(self.env)).items() if size}
-        return found.collections(), sizes
+    def _gathered(self) -> str | None:
+        if self.holdings.have_moved():
+            return "a hook of the project's gathers something from the pages as they are written"
+        return self.gathering.gathered()
 
     def _write_tasks(self, tasks: list[str]) -> None:
         found = self.session.hooks
@@ -181,8 +173,8 @@ class Pages:
             for page in tasks[-_PAGES_BEFORE_FORKING:]:
                 self._write(page)
             tasks = tasks[:-_PAGES_BEFORE_FORKING]
-            if self._has_gathered():
-                channel.start_again("write_together", "a hook gathers something from the pages as they are written")
+            if reason := self._gathered():
+                channel.start_again("write_together", reason)
             if self.module_digests:
                 imports.catch_up()
             if tasks and forking.is_allowed(self.session.request):  # those pages and imports may have started threads
@@ -206,15 +198,15 @@ class Pages:
             for page in mine:
                 self._write(page)
             index = builder.indexer and search.tables(builder.indexer)
-            return not self._has_gathered(), index, builder.images
+            return self._gathered(), index, builder.images
 
         try:
             results = pool.share_out(tasks, count, work, "Writing", self.session.request)
         except pool.WorkerFailed:
             channel.start_again("write_together", "writing failed in a worker")
-        for kept_nothing, index, images in results:
-            if not kept_nothing:
-                channel.start_again("write_together", "a hook gathers something from the pages as they are written")
+        for gathered, index, images in results:
+            if gathered:
+                channel.start_again("write_together", gathered)
             if index:
                 search.merge(builder.indexer, index)
             builder.images.update(images)

@@ -10,7 +10,7 @@ from typing import Any
 from ..protocol import WantedStub
 from ..trace import channel, recorder, routing
 from ..watch import files, outputs
-from . import plan
+from . import plan, set_up
 from .session import Session
 
 
@@ -18,10 +18,12 @@ def take_over(session: Session, reason: str) -> None:
     app = session.app
     session.clean_because = reason
     channel.explain("Reading", "every page", reason)
-    outputs.remove(path for made in recorder.recorded_outputs.values() for path in made)
+    set_up.end_configuring()
+    earlier = [task_id for task_id in recorder.recorded if task_id[0] != recorder.GENERATE]
+    outputs.remove(path for task_id in earlier for path in recorder.recorded_outputs[task_id])
     with routing.paused(), suppress(OSError):
         os.remove(os.path.join(session.request.doctrees, "environment.pickle"))
-    for task_id in list(recorder.recorded):
+    for task_id in earlier:
         recorder.drop(*task_id)
     plan.ask({"stubs": []})
     app.connect("builder-inited", _adopt_stubs, priority=1_000_000)

@@ -11,7 +11,7 @@ from typing import Any
 from ..compat import foreign_state, listeners
 from ..protocol import Demand
 from ..trace import channel, digests, fingerprint, places, recorder, routing
-from ..watch import config, files, hooks, imports, read_order, tables, views
+from ..watch import files, hooks, imports, read_order, tables, views
 from ..watch.holdings import Holdings
 from . import deciding, plan, probes
 from .bystanders import Bystanders
@@ -59,6 +59,8 @@ class Reading:
 
     def _read_all(self, names: list[str]) -> None:
         session, env = self.session, self.env
+        for callback in session.before_reading:
+            callback()
         in_own_order = names != sorted(names)
         if in_own_order and not session.clean_because:
             channel.start_again("read_all", "an extension changes the order of reading")
@@ -178,7 +180,7 @@ class Reading:
         session.environment_changed = True
         routing.lent.clear()
         routing.used_by_sphinx.clear()
-        config.used_by_extensions.clear()
+        routing.lent_lookups.clear()
         if session.hooks.of_project(hooks.READING):
             imports.catch_up()
         with recorder.running(recorder.begin(recorder.READ, name)) as task:
@@ -203,9 +205,9 @@ class Reading:
             if used[1] not in declared_by_extensions:
                 for provider in running.intersection(task.state.get("providers", ())) or [deciding.EVERYONE]:
                     recorder.extend(recorder.SHARED, provider).inputs.add(used)
-        for setting, extension in config.used_by_extensions:
+        for key, extension in routing.lent_lookups:
             provider = extension if extension in task.state.get("providers", ()) else deciding.EVERYONE
-            recorder.extend(recorder.SHARED, provider).looked_up.add((config.FINAL, setting))
+            recorder.extend(recorder.SHARED, provider).looked_up.add(key)
 
     def _read_in_workers(self, names: list[str], count: int) -> None:
         def work(mine: Iterator[str]) -> tuple[list[str], bytes | None, set[str]]:
@@ -268,7 +270,7 @@ class Reading:
         if self.session.clean_because or not self.session.environment_changed:
             return
         held, now = foreign_state.of(self.env), foreign_state.digests(self.env)
-        for name in now.keys() - self._shared_lists():
+        for name in now.keys() - self._shared_lists() - foreign_state.lists_by_document.keys():
             if now[name] != self.foreign_before.get(name) and not foreign_state.is_by_document(
                 held[name], self.env.found_docs
             ):

@@ -35,6 +35,7 @@ class Session:
     hooks: Hooks = field(init=False)
     read: set[str] = field(default_factory=set)
     written: set[str] = field(default_factory=set)
+    before_reading: list[Callable[[], None]] = field(default_factory=list)
     after_reading: list[Callable[[], None]] = field(default_factory=list)
     environment_changed: bool = False
     imported_ahead: ImportedAhead | None = None

@@ -28,7 +28,6 @@ class Stubs:
         self.scratch = os.path.join(session.request.cache, "stub")
         self.wanted: dict[str, str | None] = {}
         self.kept: set[str] = set()
-        self.warned_pages: dict[str, recorder.Task] = {}
         self.all_because: str | None = None
         self.has_hooks = False
         self.generator: Any = None
@@ -54,11 +53,6 @@ class Stubs:
         self.finish()
 
     def finish(self) -> None:
-        # apidoc runs later, and removes the page of a module that is gone.
-        for path, task in self.warned_pages.items():
-            with routing.paused():
-                if not os.path.exists(path):
-                    task.warnings.clear()
         if self.is_done:
             return
         self.is_done = True
@@ -123,8 +117,6 @@ class Stubs:
                 if "automodule" in text:
                     imports.catch_up()
                 found = self.generator.find_autosummary_in_lines(text.splitlines(), filename=path)
-            if task.warnings and path not in self.wanted:
-                self.warned_pages[path] = task
             entries = [[it.name, _relative(it.path, self.source), it.template, it.recursive] for it in found if it.path]
             state = task.state = {"text": digest, "entries": entries, "imports": imports.take() or earlier}
         return [tuple(entry) for entry in state["entries"]]

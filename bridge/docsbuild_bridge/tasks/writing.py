@@ -23,6 +23,9 @@ _SEES_EVERY_PAGE = (
     *("index_page", "post_process_images", "load_indexer", "dump_search_index", "copy_image_files"),
 )
 
+# Files that an adapter knows to be complete, whichever pages were written.
+whole_at_the_end: set[str] = set()
+
 
 class Writing:
     def __init__(self, session: Session, links: SourceLinks) -> None:
@@ -152,6 +155,7 @@ def _obstacle(builder: Any) -> str | None:
 def _digests(paths: set[str]) -> dict[str, str]:
     """Of those that are files of the site."""
     with routing.paused():
+        paths = paths - whole_at_the_end
         return {path: files.content_digest(path) for path in paths if files.in_output(path) and os.path.isfile(path)}
 
 

@@ -120,7 +120,7 @@ class Walk:
         return self._instance(value, kind, depth, in_libraries)
 
     def _function(self, function: FunctionType, depth: int, in_libraries: int) -> object:
-        closure = tuple(_content(cell) for cell in function.__closure__ or ())
+        closure = tuple(content_of(cell) for cell in function.__closure__ or ())
         defaults = function.__defaults__, function.__kwdefaults__
         owner = places.owner(function.__code__.co_filename)
         if owner is not Owner.PROJECT:
@@ -221,7 +221,7 @@ def _draws_random_numbers(value: Any) -> bool:
     return is_method and type(value.__self__).__name__ in ("Random", "RandomState")
 
 
-def _content(cell: CellType) -> object:
+def content_of(cell: CellType) -> object:
     try:
         return cell.cell_contents
     except ValueError:

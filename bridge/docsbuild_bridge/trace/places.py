@@ -86,9 +86,10 @@ def caller(frame: FrameType | None) -> tuple[Owner, FrameType | None]:
 
 
 def importer(frame: FrameType | None) -> Owner | None:
-    """Whose module is being imported, innermost first. `conf.py` is run, not imported."""
+    """Whose module is being imported, innermost first. `conf.py` and scripts are run, not imported."""
     while frame:
-        if frame.f_code.co_name == "<module>" and frame.f_globals.get("__spec__"):
+        is_module = frame.f_code.co_name == "<module>" and frame.f_globals.get("__spec__")
+        if is_module and frame.f_globals.get("__name__") != "__main__":
             found = owner(frame.f_code.co_filename)
             if found is not Owner.PYTHON:
                 return found
@@ -105,11 +106,17 @@ def package_of(thing: object) -> str:
     while isinstance(thing, partial):
         thing = thing.func
     module = getattr(thing, "__module__", None)
-    return module.partition(".")[0] if isinstance(module, str) and module != "builtins" else "conf"
+    return package_named(module) if isinstance(module, str) and module != "builtins" else "conf"
 
 
 def package_at(frame: FrameType) -> str:
-    return str(frame.f_globals.get("__name__", "conf")).partition(".")[0]
+    return package_named(str(frame.f_globals.get("__name__", "conf")))
+
+
+@cache
+def package_named(module: str) -> str:
+    """Extensions that share a namespace package have nothing to do with each other."""
+    return ".".join(module.split(".")[: 2 if module.startswith(("sphinxcontrib.", "sphinxext.")) else 1])
 
 
 def owner_of(thing: object) -> Owner:

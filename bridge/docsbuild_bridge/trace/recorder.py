@@ -19,6 +19,7 @@ from .state import State
 INSTALLED: Final = "installed"
 IMPORT: Final = "import"
 CONFIGURE: Final = "configure"
+GENERATE: Final = "generate"
 TEMPLATES: Final = "templates"
 STUB: Final = "stub"
 SHARED: Final = "shared"
@@ -92,7 +93,7 @@ def load(records: list[RecordedTask]) -> None:
     _outputs_by_phase.clear()
     for record in records:
         task_id = record["phase"], record["key"]
-        recorded[task_id], recorded_outputs[task_id] = json.loads(record["state"] or "{}"), record["outputs"]
+        recorded[task_id], recorded_outputs[task_id] = record["state"] or {}, record["outputs"]
         _recorded_by_phase[record["phase"]][record["key"]] = recorded[task_id]
         _outputs_by_phase[record["phase"]].append(record["outputs"])
 

@@ -5,8 +5,9 @@ Much is loaded once and used by later tasks with no sign of it, so such inputs g
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
 from types import FrameType
 
 from ..protocol import Phase
@@ -22,10 +23,30 @@ _SHARED_BY: dict[Phase, Phase] = {
 _redirections: list[tuple[recorder.Id, ...]] = []
 # What extensions read for the present document, with the packages that were running.
 lent: dict[recorder.Input, set[str]] = {}
-# The paths that Sphinx itself used for it.
+# The same for the tables that they looked into.
+lent_lookups: set[tuple[recorder.Lookup, str]] = set()
+# The files that Sphinx itself opened for it.
 used_by_sphinx: set[str] = set()
-# The files that the project's code read while Sphinx was set up, each with the line of `conf.py` or 0 for a hook.
+# The files that the project's code read outside any listener, each with the line of `conf.py`.
 read_by_conf: set[tuple[recorder.Input, int]] = set()
+# Those that listeners read before the documents were, by package.
+read_by_listeners: dict[str, set[recorder.Input]] = {}
+before_first_read: list[Callable[[str], object]] = []
+PROJECT = "the project"
+
+
+@dataclass
+class Generating:
+    task: recorder.Task
+    is_isolated: bool
+    settings: set[str | None] = field(default_factory=set)
+
+
+generators: list[Generating] = []
+
+
+def is_isolated() -> bool:
+    return bool(generators) and generators[-1].is_isolated
 
 
 class _Redirection:
@@ -62,6 +83,10 @@ def has_own(used: recorder.Input) -> bool:
 
 def note(used: recorder.Input, frame: FrameType | None) -> None:
     importer = places.importer(frame)
+    if generators and importer is None and not _redirections:
+        generators[-1].task.inputs.add(used)
+        if is_isolated():
+            return
     if importer is not None:
         recorder.extend(recorder.IMPORT if importer is Owner.PROJECT else recorder.INSTALLED).inputs.add(used)
     elif _redirections:
@@ -76,25 +101,47 @@ def note(used: recorder.Input, frame: FrameType | None) -> None:
         (recorder.extend(_SHARED_BY[task.phase]) if lasts and task.phase in _SHARED_BY else task).inputs.add(used)
         if task.phase == recorder.READ and used[0] in ("file", "exists", "stat", "listing", "variable"):
             owner = places.caller(frame)[0]
-            if owner is Owner.SPHINX:
+            if owner is Owner.SPHINX and used[0] == "file":
                 used_by_sphinx.add(used[1])
-            elif owner is not Owner.PYTHON and used[0] != "exists":
+            elif owner in (Owner.PROJECT, Owner.INSTALLED) and used[0] != "exists":
                 lent.setdefault(used, set()).update(_running_packages(frame))
 
 
 def _note_for_set_up(used: recorder.Input, frame: FrameType | None) -> None:
+    task = recorder.current()
     if used[0] in ("command", "unknowable"):
-        recorder.current().inputs.add(used)
+        # After reading, an extension may keep a command's answer for each document and not ask again.
+        lasts = task.phase == recorder.CONSISTENCY and used[0] == "command" and not used[1][2]
+        (recorder.extend(recorder.INSTALLED) if lasts else task).inputs.add(used)
         return
     owner, reader = places.caller(frame)
     while reader and not (reader.f_code.co_name == "<module>" and places.is_project(reader.f_code.co_filename)):
         reader = reader.f_back
     if used[0] in ("variable", "variables", "today"):
         recorder.extend(recorder.CONFIGURE).inputs.add(used)
-    elif owner is not Owner.PROJECT:  # a library may keep what a file holds where nobody can compare it
+    elif task.phase == recorder.CONFIGURE and (package := _listening_package(frame)):
+        if package not in read_by_listeners:
+            for callback in before_first_read:
+                callback(package)
+        read_by_listeners.setdefault(package, set()).add(used)
+    elif owner is Owner.PROJECT and reader:
+        read_by_conf.add((used, reader.f_lineno))
+    else:  # a library may keep what a file holds where nobody can compare it
         recorder.extend(recorder.INSTALLED).inputs.add(used)
-    else:
-        read_by_conf.add((used, reader.f_lineno if reader else 0))
+
+
+def _listening_package(frame: FrameType | None) -> str | None:
+    """Of the outermost listener that is running, unless that is Sphinx's own and generates nothing."""
+    found = inner = None
+    while frame:
+        if frame.f_globals.get("__name__") == "sphinx.events":
+            found = inner or found
+        elif (owner := places.owner(frame.f_code.co_filename)) is Owner.PROJECT:
+            inner = PROJECT
+        elif owner is Owner.INSTALLED or (owner is Owner.SPHINX and generators):
+            inner = places.package_at(frame)
+        frame = frame.f_back
+    return found
 
 
 def _running_packages(frame: FrameType | None) -> Iterator[str]:

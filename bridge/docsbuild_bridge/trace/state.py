@@ -44,6 +44,13 @@ class State(TypedDict, total=False):
     own_files: list[str]
     language: str
 
+    # Of a generator.
+    given: str
+    settings: dict[str, str | None]
+    sets: list[str]  # on the environment
+    warned: bool
+    document: str  # that it runs for
+
     # Of a page that asks for stubs, and of a stub.
     stubs_first: int  # for how many more builds
     text: str
@@ -55,10 +62,11 @@ class State(TypedDict, total=False):
     descends: bool
 
     # Of reading a document.
-    stamp: str  # new at each reading
+    stamp: str  # new at each reading, and whenever a generator starts afresh
     shows: dict[str, str]
     probes: list[Probe]
     providers: list[str]  # the packages whose markup it uses
+    generators: dict[str, str]  # each with its stamp
     copies: list[str]
     remembered: dict[str, list[Json]]
     outdated: str
@@ -76,6 +84,7 @@ class State(TypedDict, total=False):
     file: str  # the saved environment
     identity: str  # new at each clean build
     foreign: dict[str, str]
+    at_set_up: dict[str, str]
     hidden: list[str]
     always_clean: str
     serial: str
@@ -84,4 +93,5 @@ class State(TypedDict, total=False):
     is_complete: bool
     linked: dict[str, str]
     together: str | None
+    pages: list[str]  # that it filled a template for
     digest: str

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import sys
+from collections.abc import Callable
 from types import FrameType
 from typing import Any
 
@@ -11,7 +12,7 @@ import sphinx.config
 from sphinx.application import Sphinx
 from sphinx.util.logging import suppress_logging
 
-from ..trace import fingerprint, places, recorder
+from ..trace import fingerprint, places, recorder, routing
 from ..trace.places import Owner
 from . import hooks
 
@@ -34,8 +35,8 @@ _OWN_FILE = sphinx.config.Config.__iter__.__code__.co_filename
 
 # Each setting, or None for all, with the extension that used it, or None for Sphinx.
 used_in_set_up: set[tuple[str | None, str | None]] = {(name, None) for name in _READ_BEFORE_EXTENSIONS}
-# The same for the document that is being read.
-used_by_extensions: set[tuple[str | None, str]] = set()
+# What an adapter gives to compare in the place of a setting's value.
+stand_ins: dict[str, Callable[[Any], object]] = {}
 _is_off: list[None] = []
 
 
@@ -78,6 +79,8 @@ def _note(name: str | None, frame: FrameType) -> None:
     is_sphinx_checking = inner is not frame.f_code and inner.co_name not in _ONE_SETTING and not extension
     if inner.co_name == "__iter__":
         name = None
+    if routing.generators and not is_sphinx_checking:
+        routing.generators[-1].settings.add(name)
     if task.phase in (recorder.CONFIGURE, recorder.CONSISTENCY):
         if not is_sphinx_checking:
             used_in_set_up.add((name, extension))
@@ -86,7 +89,7 @@ def _note(name: str | None, frame: FrameType) -> None:
     elif task.phase == recorder.READ:
         task.looked_up.add((FINAL, name))
         if extension:
-            used_by_extensions.add((name, extension))
+            routing.lent_lookups.add(((FINAL, name), extension))
     elif task.phase != recorder.FINISHED:
         # An extension may keep the value for other pages.
         is_shared = extension or task.phase == recorder.PREPARE
@@ -117,9 +120,8 @@ def values(app: Sphinx) -> dict[str, Any]:
 
 def digests(app: Sphinx, code_version: str) -> dict[str, str]:
     """`html_context` often holds a module of the project's, which is no reason to read again after each edit."""
-    found = {
-        name: fingerprint.of(it, "" if name.startswith("html_") else code_version) for name, it in values(app).items()
-    }
+    compared = ((name, stand_ins[name](it) if name in stand_ins else it) for name, it in values(app).items())
+    found = {name: fingerprint.of(it, "" if name.startswith("html_") else code_version) for name, it in compared}
     held = object.__getattribute__(app.config, "__dict__")
     given = (name for table in ("_raw_config", "_overrides", "overrides") for name in held.get(table, ()))
     return found | {name: f"given {found.get(name)}" for name in given}

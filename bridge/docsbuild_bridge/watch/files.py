@@ -87,6 +87,8 @@ def wrote(path: str, *, replaces: bool = False, how: str = outputs.MADE) -> None
         unseen_work.add("write")
     written.add(path)
     recorder.current().outputs.add(path)
+    if routing.generators and outputs.may_be_ours(path) and (routing.is_isolated() or not in_output(path)):
+        routing.generators[-1].task.outputs.add(path)
 
 
 def add_output(task: recorder.Task, path: str) -> None:
@@ -135,15 +137,6 @@ def used(kind: Observed, path: str, frame: FrameType | None) -> None:
 def used_installed(path: str) -> None:
     if not _INSTALLATION_DETAIL.search(path):
         recorder.extend(recorder.INSTALLED).inputs.add(("file", path))
-
-
-def forget_passing_folders() -> None:
-    """autoapi makes a folder of sources and removes it again, which would look like a change to the set-up."""
-    task = recorder.done.get((recorder.INSTALLED, ""))
-    if task:
-        with routing.paused():
-            looked_for = (used for used in task.inputs if used[0] in ("exists", "listing") and used[1] in touched)
-            task.inputs -= {used for used in looked_for if not os.path.exists(used[1])}
 
 
 def _used_output(kind: str, path: str) -> None:
@@ -232,6 +225,8 @@ def _connected(database: Any) -> None:
         wrote(path)
     elif path:
         outputs.before_change(path)
+        with routing.paused():
+            touched.update(() if os.path.exists(path) else [path])
 
 
 def _removed(name: Any, folder: int | None = None) -> None:

@@ -71,31 +71,17 @@ class Hooks:
         owned = ((phase, hook, places.owner_of(hook)) for phase, hook in _all(app))
         self.foreign = [each for each in owned if each[2] in (Owner.PROJECT, Owner.INSTALLED)]
 
+    def of(self, *phases: str) -> list[Any]:
+        return [hook for phase, hook, _ in self.foreign if phase in phases]
+
     def of_project(self, *phases: str) -> list[Any]:
         return [hook for phase, hook, owner in self.foreign if owner is Owner.PROJECT and phase in phases]
 
     def packages(self, *phases: str) -> set[str]:
-        return {places.package_of(hook) for phase, hook, _ in self.foreign if phase in phases}
+        return {places.package_of(hook) for hook in self.of(*phases)}
 
     def has_any_of(self, extension: str, *phases: str) -> bool:
-        modules = (f"{getattr(hook, '__module__', '')}." for phase, hook, _ in self.foreign if phase in phases)
-        # Extensions that share a namespace package have nothing to do with each other.
-        package = extension if extension.startswith(("sphinxcontrib.", "sphinxext.")) else extension.partition(".")[0]
-        return any(module.startswith(f"{package}.") for module in modules)
-
-    def collections(self) -> list[int]:
-        """The sizes of whatever installed extensions could gather from pages for the end of the build."""
-        gatherers = self.packages(FINISHING)
-        hooks = [hook for phase, hook, _ in self.foreign if phase == WRITING and places.package_of(hook) in gatherers]
-        holders = [
-            getattr(hook, "__self__", None) or sys.modules.get(getattr(hook, "__module__", "")) for hook in hooks
-        ]
-        held = (item for holder in holders for item in fingerprint.attributes_of(holder).items())
-        return [
-            fingerprint.size_of(value)
-            for name, value in held
-            if not name.startswith("__") and "cache" not in name.lower()
-        ]
+        return places.package_named(extension) in self.packages(*phases)
 
 
 def set_up(app: Sphinx, own_attributes: set[str], code_version: str) -> dict[str, str]:

@@ -27,12 +27,13 @@ _main_process = os.getpid()
 
 
 class _Build:
-    cache = out = "\0"
+    cache = out = source = "\0"
     ours_as_of = 0
 
 
 def begin(request: Request) -> None:
     _Build.cache, _Build.out, _Build.ours_as_of = request.cache, request.out_dir, request.owned["as_of"]
+    _Build.source = request.source
     _ours.update(request.owned["paths"])
     for journal in request.journals:
         descriptor = os.open(
@@ -45,8 +46,13 @@ def _journal_for(path: str) -> int | None:
     for folder, _, descriptor in _journals:
         in_cache = places.is_below(path, _Build.cache) and len(_Build.cache) > len(folder)
         if places.is_below(path, folder) and not in_cache:
-            return descriptor if path != folder else None
+            # Only a generator's trace can tell when a file among the sources has to go.
+            return descriptor if path != folder and (folder != _Build.source or routing.generators) else None
     return None
+
+
+def may_be_ours(path: str) -> bool:
+    return _journal_for(path) is not None
 
 
 def is_ours(path: str) -> bool:

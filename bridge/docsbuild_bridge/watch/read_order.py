@@ -164,6 +164,8 @@ def restore_order(env: BuildEnvironment) -> None:
     for version, notes in list(changes.items()):
         notes.sort(key=lambda note: note.docname) if notes else changes.pop(version)
     _sort(changes, lambda version: (changes[version][0].docname, changes[version][0].lineno or 0))
+    for name, document_of in foreign_state.lists_by_document.items():
+        foreign_state.of(env)[name].sort(key=document_of)
     held = [*vars(env).values(), *(table for data in env.domaindata.values() for table in data.values())]
     for table in held:
         if isinstance(table, dict) and len(table) > 1 and foreign_state.is_by_document(table, env.found_docs):

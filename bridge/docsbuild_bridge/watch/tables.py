@@ -19,7 +19,7 @@ from typing import Any
 from docutils import nodes
 
 from ..compat import foreign_state
-from ..trace import digests, fingerprint, lookups, places, recorder
+from ..trace import digests, fingerprint, lookups, places, recorder, routing
 from ..trace.places import Owner
 
 _OF_ENVIRONMENT = (
@@ -33,6 +33,10 @@ _FORGETFUL_PACKAGES = ("jinja2", "myst_parser")
 _ONLY_CHANGING = ("__setitem__", "__delitem__", "update")
 _CHANGING = (*_ONLY_CHANGING, "setdefault", "pop")
 
+# What the set-up leaves on the environment, with a digest of each thing.
+KEPT = "kept"
+
+made_at_set_up: set[str] = set()
 muted: set[str] = set()  # tables whose present user says for itself what it depends on
 # What the present document has looked up, and what it has changed.
 looked_up_in_reading: set[recorder.Lookup] = set()
@@ -46,6 +50,11 @@ _task_frames: list[FrameType] = []
 def note(table: str, name: str | None = None, *, looks: bool = True, changes: bool = False) -> None:
     task, key = recorder.current(), (table, name)
     if table in muted or "*" in muted:
+        return
+    if task.phase == recorder.READ and table in made_at_set_up:
+        task.looked_up.add((KEPT, table))
+        if reader := places.caller(sys._getframe(1))[1]:
+            routing.lent_lookups.add(((KEPT, table), places.package_at(reader)))
         return
     if task.phase == recorder.READ:
         (changed_in_reading if changes else looked_up_in_reading).add(key)
@@ -177,11 +186,13 @@ class _Watched:
     def __reduce_ex__(self, _protocol: object) -> tuple[Any, ...]:
         """Whoever pickles or copies it gets a plain table."""
         note(self._docsbuild_table)
-        table: Any = self
-        original, items = self._docsbuild_original, list(dict.items(table))
+        return _itself, (self._docsbuild_plain(),)
+
+    def _docsbuild_plain(self: Any) -> object:
+        original, items = self._docsbuild_original, list(dict.items(self))
         dict.clear(original)
         dict.update(original, items)
-        return _itself, (original,)
+        return original
 
 
 def _itself(value: object) -> object:
@@ -210,7 +221,8 @@ def _watch(holder: dict[str, Any], name: str, table: str) -> Any:
     kind: Any = type(dict.__getitem__(holder, name))
     if issubclass(kind, _Watched):
         return dict.__getitem__(holder, name)
-    if not issubclass(kind, dict):
+    # An extension's own kind of table may not survive a copy.
+    if kind not in (dict, defaultdict) and not (issubclass(kind, dict) and places.owner_of(kind) is Owner.SPHINX):
         note(table)
         return dict.__getitem__(holder, name)
     if _is_held_elsewhere(holder, name):
@@ -281,13 +293,15 @@ def watch_attribute(owner: object, name: str, table: str, by_entry: bool = True)
         vars(instance)[name] = value
 
     setattr(type(owner), name, property(get, set, lambda instance: vars(instance).__delitem__(name)))
-    offer(table, lambda: vars(owner).get(name))
+    offer(table, lambda: foreign_state.comparable(table, vars(owner).get(name)))
 
 
 def install(env: Any) -> None:
     """Before the documents are read."""
     for name in _OF_ENVIRONMENT:
         watch_attribute(env, name, name)
+    for name in made_at_set_up & vars(env).keys():
+        watch_attribute(env, name, name, by_entry=False)
     for domain in list(env.domaindata):
         data = _DomainData(env.domaindata[domain])
         data.domain = domain
@@ -302,7 +316,7 @@ def follow_pages(env: Any) -> None:
     """Once the documents are read."""
     _are_pages_followed.append(None)
     for name in foreign_state.of(env).keys() & vars(env).keys():
-        watch_attribute(env, name, name, by_entry=False)
+        watch_attribute(env, name, name, by_entry=name not in foreign_state.stand_ins)
     for domain, data in env.domaindata.items():
         for name in data:
             offer(f"{domain}:{name}", functools.partial(dict.get, data, name))

@@ -64,10 +64,10 @@ def _variable_read(name: str, frame: FrameType) -> None:
         variables_at_import.add(name)
     if at_import and owner is Owner.SPHINX:  # for the gettext builder's date, and for the terminal
         recorder.extend(recorder.CONFIGURE).inputs.add(variable)
-    elif owner is Owner.INSTALLED and recorder.current().phase == recorder.CONFIGURE:
-        recorder.extend(recorder.INSTALLED).inputs.add(variable)  # it may be kept where no configuration shows it
     else:
         routing.note(variable, frame)
+    if owner is Owner.INSTALLED and recorder.current().phase == recorder.CONFIGURE and not routing.is_isolated():
+        recorder.extend(recorder.INSTALLED).inputs.add(variable)  # it may be kept where no configuration shows it
     # Whoever asks for it uses the clock when it is not set.
     if name == _FIXED_DATE and not at_import:
         routing.note(("today", None), frame)
@@ -113,7 +113,7 @@ def _ran(args: Any, folder: Any, variables: Any) -> None:
         given = variables.values() if isinstance(variables, dict) else map(os.environ.get, variables_set)
         children.before_command([*argv, *map(os.fsdecode, filter(None, given))], cwd)
     task = recorder.current()
-    if task.phase in (recorder.READ, recorder.WRITE):
+    if task.phase in (recorder.READ, recorder.WRITE) and not routing.is_isolated():
         task.state["ran_command"] = True
     for word in argv[1:]:
         path = os.path.normpath(os.path.join(cwd, word))

@@ -1,0 +1,60 @@
+"""Tells whether an installed package has kept something in its own modules since it first read a file at set-up."""
+
+from __future__ import annotations
+
+import functools
+import sys
+from collections.abc import Iterator
+from types import FunctionType, MethodType, ModuleType
+from typing import Any
+
+from sphinx.application import Sphinx
+
+from ..compat import listeners
+from ..trace import fingerprint, places, routing
+
+_CACHED_FUNCTION = type(functools.cache(int))
+
+# For each holder of the package: itself, so that its id stays its own, and a mark of each thing that it holds.
+_Marks = dict[int, tuple[object, object]]
+_before: dict[str, tuple[_Marks, int]] = {}
+
+
+def install(app: Sphinx) -> None:
+    routing.before_first_read.append(lambda package: _before.setdefault(package, _marks(package, app)))
+
+
+def has_moved(package: str, app: Sphinx) -> bool:
+    (before, hooks_before), (now, hooks) = _before[package], _marks(package, app)
+    return hooks != hooks_before or any(now[holder][1] != before[holder][1] for holder in before.keys() & now.keys())
+
+
+def _marks(package: str, app: Sphinx) -> tuple[_Marks, int]:
+    hooks = [hook for _, hook in listeners.all_of(app) if places.package_of(hook) == package]
+    if package == routing.PROJECT or package == "sphinx":
+        return {}, 0
+    holders: list[Any] = [module for name, module in list(sys.modules.items()) if places.package_named(name) == package]
+    holders += hooks
+    marks: _Marks = {}
+    for holder in holders:
+        if id(holder) not in marks:
+            held = list(_held_by(holder))
+            holders += [it for it in held if places.package_of(type(it) if not callable(it) else it) == package]
+            marks[id(holder)] = holder, [_mark(it) for it in held if not issubclass(type(it), ModuleType)]
+    return marks, len(hooks)
+
+
+def _held_by(holder: Any) -> Iterator[Any]:
+    kind = type(holder)
+    if kind is MethodType:
+        yield holder.__self__
+    elif kind is functools.partial:
+        yield from (*holder.args, *holder.keywords.values())
+    elif kind is FunctionType:
+        yield from (fingerprint.content_of(cell) for cell in holder.__closure__ or ())
+    attributes = vars(holder) if issubclass(kind, type) else fingerprint.attributes_of(holder)
+    yield from (value for name, value in attributes.items() if not str(name).startswith("__"))
+
+
+def _mark(value: Any) -> object:
+    return value.cache_info().currsize if type(value) is _CACHED_FUNCTION else (id(value), fingerprint.size_of(value))
