@@ -11,6 +11,7 @@ from typing import Any
 
 from ..compat import listeners
 from ..tasks.session import Session
+from ..trace import recorder, routing
 from ..watch import tables
 
 _THEIRS = "sphinx_codeautolink_transforms"
@@ -45,5 +46,6 @@ def _resolve(create_references: Any, app: Any, env: Any) -> None:
     found = vars(env).get(_THEIRS, {})
     found.clear()
     found.update((key, _copy(blocks)) for _, kept in sorted(_as_read(env).items()) for key, blocks in kept)
-    create_references(app, env)
+    with routing.inputs_to((recorder.RENDER, "")):
+        create_references(app, env)
     tables.held_elsewhere.add(_THEIRS)  # so every page counts as showing it

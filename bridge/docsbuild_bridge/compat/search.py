@@ -26,11 +26,12 @@ def _load_except(builder: Any, rewritten: set[str]) -> bool:
             routing.paused(),
             open(os.path.join(builder.outdir, builder.searchindex_filename), encoding="utf-8") as file,
         ):
-            frozen = builder.indexer_format.load(file)
-        indexer.load(None, _Loaded(frozen))
-    except (OSError, ValueError, KeyError):
+            loaded = _Loaded(builder.indexer_format.load(file))
+        indexer.load(None, loaded)
+    except Exception:  # an extension may have its own kind of index
         return False
     # Sphinx's own loading forgets these.
+    frozen = loaded.frozen
     entries: dict[str, list[tuple[str, str, str]]] = {}
     for entry, uses in frozen["indexentries"].items():
         for position, anchor, is_main in uses:
@@ -46,8 +47,17 @@ def _load_except(builder: Any, rewritten: set[str]) -> bool:
 
 
 class _Loaded:
+    """A format that gives the index without parsing it again, also to a subclass that changes it and hands it on."""
+
     def __init__(self, frozen: Any) -> None:
-        self.load = lambda _stream: frozen
+        self.frozen = frozen
+
+    def load(self, _stream: object) -> Any:
+        return self.frozen
+
+    def dumps(self, frozen: Any) -> str:
+        self.frozen = frozen
+        return ""
 
 
 def start_empty(indexer: Any) -> None:

@@ -30,6 +30,7 @@ class Kept:
             for name in sorted(now.keys() | self.saved.keys()):
                 if not self._settle(name, now.get(name), earlier["foreign"].get(name, "")):
                     return f"the set-up changed what an extension keeps in `{name}`"
+        self.saved.clear()  # a table that is held elsewhere cannot be watched
         tables.made_at_set_up.update(self.at_set_up)
         lookups.offer(tables.KEPT, self.at_set_up)
         plan.compare(tables.KEPT)

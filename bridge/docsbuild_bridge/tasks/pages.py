@@ -61,6 +61,8 @@ class Pages:
             recorder.extend(recorder.RENDER).looked_up.add((views.SHAPE, None))
         views.narrow()
         tables.complete()
+        files.unseen_work.discard("command")  # which would excuse a change to a document that has been read
+        plan.refresh()  # a page may show a file that was written while another was read
         plan.compare()
 
     def _shown_by_every_page(self) -> dict[str, str | None]:

@@ -75,6 +75,9 @@ class Reading:
         probes.make_way_for(session, names)
         self._announce(names)
         self.holdings = Holdings(self.app, session.hooks, while_writing=False)
+        self.filled_before = self.environment.earlier.get("filled_before", [])
+        if session.clean_because:
+            self.filled_before = sorted(name for name, size in foreign_state.sizes(env).items() if size)
         if not session.clean_because:
             names.sort()
             self._purge([*names, *self.removed])
@@ -92,7 +95,7 @@ class Reading:
         self._check_foreign_state()
 
         task = recorder.begin(recorder.CONSISTENCY)
-        task.state["hidden"] = sorted(hidden)
+        task.state["hidden"], task.state["filled_before"] = sorted(hidden), self.filled_before
         recorder.switch(task)
         for callback in self.session.after_reading:
             callback()
@@ -152,7 +155,10 @@ class Reading:
             added_to.update((recorder.state(recorder.READ, name) or self.earlier.get(name, {})).get("adds_to", ()))
         read_order.replant_symbols(env)
         for name in added_to:  # all that add to it have just been purged
-            if fingerprint.size_of(foreign_state.of(env).get(name)):
+            rest: Any = foreign_state.of(env).get(name)
+            if name not in self.filled_before and fingerprint.is_flat(rest):
+                rest.clear()
+            if fingerprint.size_of(rest):
                 demand: Demand = "read_serially" if self.session.clean_because else "read_all"
                 channel.start_again(demand, f"an extension does not take a document's part out of `{name}`")
 

@@ -128,6 +128,7 @@ class _Listener:
         held, state = foreign_state.of(self.session.app.env), generator.task.state
         made = (name for name, value in held.items() if self.before.get(name, self) is not value)
         state["sets"] = sorted({*state.get("sets", ()), *made})
+        self.before.clear()  # a table that is held elsewhere cannot be watched
         if generator.has_files:
             is_projects = places.owner_of(self.handler) is Owner.PROJECT
             self.all.generating_packages.add(routing.PROJECT if is_projects else places.package_of(self.handler))

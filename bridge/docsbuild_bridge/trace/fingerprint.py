@@ -256,5 +256,10 @@ def size_of(value: Any, depth: int = 2) -> int:
     return 0
 
 
+def is_flat(value: Any) -> bool:
+    """Whether it is a collection that holds no other."""
+    return _is_collection(value) and not any(map(_is_collection, value.values() if isinstance(value, dict) else value))
+
+
 def _is_collection(value: object) -> bool:
     return issubclass(type(value), (list, set, dict, deque))

@@ -126,6 +126,8 @@ def _note_for_set_up(used: recorder.Input, frame: FrameType | None) -> None:
         read_by_listeners.setdefault(package, set()).add(used)
     elif owner is Owner.PROJECT and reader:
         read_by_conf.add((used, reader.f_lineno))
+    elif task.phase == recorder.CONSISTENCY and used[0] == "exists":  # only the pages can show the answer
+        recorder.extend(recorder.RENDER).inputs.add(used)
     else:  # a library may keep what a file holds where nobody can compare it
         recorder.extend(recorder.INSTALLED).inputs.add(used)
 

@@ -85,6 +85,7 @@ class State(TypedDict, total=False):
     identity: str  # new at each clean build
     foreign: dict[str, str]
     at_set_up: dict[str, str]
+    filled_before: list[str]  # what extensions had put something into before any document was read
     hidden: list[str]
     always_clean: str
     serial: str

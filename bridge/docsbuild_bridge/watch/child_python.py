@@ -66,7 +66,9 @@ def collect() -> None:
         if ("process", child.process) not in entries or any(kind == "command" for kind, _ in entries):
             child.task.state["ran_command"] = True
         written = {path for kind, path in entries if kind == "wrote"}
-        files.touched.update(filter(_is_input, written))
+        if made := set(filter(_is_input, written)):
+            files.touched.update(made)
+            files.unseen_work.add("write")
         for kind, path in entries:
             if kind in ("file", "exists", "listing") and path not in written and _is_input(path):
                 sightings.note(kind, path)

@@ -17,7 +17,7 @@ from . import hooks
 
 # Sphinx changes these as it writes. Themes fill in their defaults as they meet the first page.
 _CHANGED_BY_WRITING = ("messagelog", "images", "secnumbers", "fignumbers", "_css_files", "_js_files", "theme_options")
-# Code that uses one of these may get at any attribute.
+# A hook that uses one of these may get at any attribute.
 _ANY_NAME = frozenset({"vars", "__dict__", "asdict"})
 
 
@@ -55,7 +55,7 @@ class Gathering:
         functions: dict[str, list[CodeType]] = defaultdict(list)
         packages = {places.package_of(hook) for _, hook, _ in self.found.foreign}
         for name, module in list(sys.modules.items()):
-            for alias, code in _functions_in(module) if places.package_named(name) in packages else ():
+            for alias, code in _functions_in(module, packages) if places.package_named(name) in packages else ():
                 functions[alias].append(code)
         reached: dict[str, set[str] | None] = {}
         for package in sorted(self.finishers):
@@ -63,14 +63,17 @@ class Gathering:
             # A closure may hold other functions.
             waiting = [it for it in map(_code_of, own) if it and not set(it.co_freevars) - {"__class__"}]
             is_plain = len(waiting) == len(own) and not any(it in own for it in self.found.of_project(hooks.FINISHING))
+            is_plain &= all(_ANY_NAME.isdisjoint(it.co_names) for it in waiting)
             names: set[str] = set()
+            texts: set[str] = set()
             while waiting:
                 code = waiting.pop()
-                new = {*code.co_names, *(it for it in code.co_consts if isinstance(it, str))} - names
+                new = set(code.co_names) - names
                 names |= new
+                texts.update(it for it in code.co_consts if isinstance(it, str))
                 waiting += [it for it in code.co_consts if isinstance(it, CodeType)]
                 waiting += [it for name in new for it in functions[name]]
-            reached[package] = names if is_plain and names.isdisjoint(_ANY_NAME) else None
+            reached[package] = names | texts if is_plain else None
         return reached
 
 
@@ -82,10 +85,12 @@ def _code_of(function: Any) -> CodeType | None:
     return code if isinstance(code, CodeType) else None
 
 
-def _functions_in(module: ModuleType) -> Iterator[tuple[str, CodeType]]:
+def _functions_in(module: ModuleType, packages: set[str]) -> Iterator[tuple[str, CodeType]]:
     """Each with the name that leads to it. That of a class leads to its special methods."""
     for name, value in fingerprint.attributes_of(module).items():
         is_class = issubclass(type(value), type)
+        if not callable(value) or places.package_of(value) not in packages:
+            continue
         for inner, member in vars(value).items() if is_class else [(name, value)]:
             is_function = type(member).__name__ in ("function", "property", "staticmethod", "classmethod")
             if (is_function or type(member).__name__ == "_lru_cache_wrapper") and (code := _code_of(member)):

@@ -18,6 +18,8 @@ _ABOUT_THE_MACHINE = re.compile(
     r"(?i)(PATH|PATHEXT|HOME|USER|LOGNAME|USERPROFILE|APPDATA|TMPDIR|TEMP|TMP|SHELL|DISPLAY|VIRTUAL_ENV|XDG_\w+"
     r"|COLUMNS|LINES|TERM|TERM_\w+|COLORTERM|(NO|FORCE|CLI)_?COLOR|\w+_PROXY|CI|_?PYTHON\w*)$"
 )
+# These name files without reading them.
+_ABOUT_HISTORY = (("git", "log"), ("git", "ls-tree"), ("git", "ls-files"))
 _FIXED_DATE = "SOURCE_DATE_EPOCH"
 
 variables_set: set[str] = set()
@@ -115,7 +117,7 @@ def _ran(args: Any, folder: Any, variables: Any) -> None:
     task = recorder.current()
     if task.phase in (recorder.READ, recorder.WRITE) and not routing.is_isolated():
         task.state["ran_command"] = True
-    for word in argv[1:]:
+    for word in () if argv[:2] in _ABOUT_HISTORY else argv[1:]:
         path = os.path.normpath(os.path.join(cwd, word))
         with routing.paused():
             is_file = "\0" not in word and os.path.isfile(path)

@@ -16,17 +16,18 @@ def pack(work: Callable[[], object]) -> bytes:
     imports.note_loaded()
     grown = (task for task in inherited.values() if task.is_partial and (task.inputs or task.looked_up))
     own = [*grown, *(task for task in recorder.done.values() if inherited.get(task.id) is not task)]
-    observed = files.written, files.touched, files.linked, world.connected, imports.load_order
+    observed = files.written, files.touched, files.unseen_work, files.linked, world.connected, imports.load_order
     return pickle.dumps((result, own, lookups.values, observed), pickle.HIGHEST_PROTOCOL)
 
 
 def unpack(packed: bytes) -> Any:
-    result, own, values, (written, touched, linked, connected, load_order) = pickle.loads(packed)
+    result, own, values, (written, touched, unseen_work, linked, connected, load_order) = pickle.loads(packed)
     for task in own:
         recorder.absorb(task)
     lookups.values.update(values | lookups.values)
     files.written.update(written)
     files.touched.update(touched)
+    files.unseen_work.update(unseen_work)
     files.linked.update(linked)
     world.connected.update(connected)
     imports.load_order[:] = dict.fromkeys(imports.load_order + load_order)
