@@ -106,6 +106,26 @@ def test_nbsphinx(tmp_path):
     assert len(project.build("check", status=1).diagnostics) == 1
 
 
+@pytest.mark.parametrize(
+    ("name", "environment"), [("autoapi-options", "extensions"), ("nbsphinx-markdown", "notebooks")]
+)
+def test_other_settings_and_markup(tmp_path, name, environment):
+    check(create(tmp_path, environment, CASES[name]), CASES[name])
+
+
+def test_failed_examples_and_cells(tmp_path):
+    files = CASES["failures"]
+    found = create(tmp_path, "notebooks", files).build("check", status=1).diagnostics
+    # Each extension follows a failure with a second warning, which is about no text.
+    afterwords = ("Here is a summary", "Notebook exception traceback saved")
+    assert not misplaced(files, [each for each in found if not each["message"].startswith(afterwords)])
+
+
+def test_translations_of_each_kind_of_text(project):
+    files = CASES["translation-kinds"]
+    check(project.create(unmarked(files)), files)
+
+
 @pytest.mark.sphinx("7", "8", "9")
 def test_translations(project):
     files = CASES["translation"]

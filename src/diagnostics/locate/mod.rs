@@ -210,6 +210,13 @@ impl Locator<'_> {
             origin.object = location.object.map(str::to_owned);
         }
         let formerly = self.formerly(warning, &location, &origin);
+        if let Some(object) = &origin.object
+            && self.definition(&origin).is_none()
+        {
+            origin
+                .homes
+                .extend(borrowed::described(&self.files, object).homes);
+        }
         let followed = origin
             .leads
             .iter()
@@ -319,7 +326,14 @@ impl Locator<'_> {
                 text,
                 nth,
                 name,
-            } => return statement::find(&files.get(file)?, text, *nth, name.as_deref()),
+                is_example,
+            } => {
+                let failed = if *is_example { "example" } else { "import" };
+                return Some(Found {
+                    label: Some(format!("the {failed} failed here")),
+                    ..statement::find(&files.get(file)?, text, *nth, name.as_deref())?
+                });
+            }
             Lead::Object => return self.definition(origin),
             Lead::Docstring(lead) => (self.docstrings.find(files, origin, lead)?, "docstring"),
             Lead::Added { quote, exact } => (
@@ -412,6 +426,13 @@ impl Locator<'_> {
             .and_then(|it| self.files.document(it));
         let is_gone = named.is_none() && self.as_sphinx_said(location).is_some();
         let is_in_notebook = named.as_ref().is_some_and(|it| it.has_extension("ipynb"));
+        let is_in_example = matches!(
+            origin.leads[..],
+            [Lead::Statement {
+                is_example: true,
+                ..
+            }]
+        );
         let former = |file: Option<&Rc<File>>, is_merged| Former {
             file: file.map(|it| it.name.clone()),
             object: origin.object.clone(),
@@ -426,6 +447,7 @@ impl Locator<'_> {
                     former(document.as_ref(), true),
                 ]
             }
+            None if is_in_example => vec![former(None, false)],
             None => Vec::new(),
         }
     }

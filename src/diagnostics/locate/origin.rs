@@ -44,6 +44,9 @@ pub enum Lead {
         text: String,
         nth: usize,
         name: Option<String>,
+        /// It was run as a gallery's example, not imported.
+        #[serde(default)]
+        is_example: bool,
     },
     /// The object's definition is a better place than any lead that follows.
     Object,
@@ -61,6 +64,8 @@ pub struct Excerpt {
     pub part: Option<FilePart>,
     /// Its offset in that part.
     pub start: Option<usize>,
+    /// Which it is of several that fit equally well.
+    pub nth: Option<usize>,
     /// The object that it describes.
     pub object: Option<String>,
     /// The annotation that it would be made of, if it is a type.

@@ -1,4 +1,4 @@
-//! Finds the statement that made an import fail, and the name in it that is to blame.
+//! Finds the statement that made an import or an example fail, and the name in it that is to blame.
 
 use std::ops::Range;
 use std::rc::Rc;
@@ -13,10 +13,7 @@ pub fn find(file: &Rc<File>, text: &str, nth: usize, name: Option<&str>) -> Opti
     let line = equal.get(nth).or(equal.last())?;
     let code = line.start..line.start + without_comment(&file.text[line.clone()]).len();
     let culprit = name.and_then(|name| culprit(&file.text, &code, name));
-    Some(Found {
-        label: Some("the import failed here".into()),
-        ..Found::new(file, culprit.unwrap_or(code), true)
-    })
+    Some(Found::new(file, culprit.unwrap_or(code), true))
 }
 
 fn without_comment(line: &str) -> &str {

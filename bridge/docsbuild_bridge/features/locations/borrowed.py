@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 from docutils import nodes
 
 from ...protocol import Json
-from . import homes, marks, mistakes, passages, translations
+from . import docstrings, homes, marks, mistakes, passages, translations
 from .origin import Origin
 from .text import Span, Text, quote
 
@@ -68,10 +68,16 @@ def _where(app: Sphinx, source: str, node: nodes.Node | None) -> Json:
         return translations.entry(app, source, node)
     if source.endswith(marks.SUMMARY):
         return {"object": source.removesuffix(marks.SUMMARY)}
+    if docstrings.SOURCE_MARK in source:
+        return {"object": source.rpartition(docstrings.SOURCE_MARK)[2]}
     if passages.is_converted(app, source):
         return {"files": [homes.portable(os.path.abspath(source))]}
     made = marks.made_by_directive(source)
     return {"title": made[2] if made else os.path.basename(source)}
+
+
+def row_of_cell(number: int) -> int:
+    return number * _ROWS_OF_A_CELL + 1
 
 
 def passage_at(app: Sphinx, owner: marks.Owner, row: int) -> tuple[passages.Passage | None, int]:
@@ -102,15 +108,26 @@ def point_at_directive(app: Sphinx, origin: Origin, source: str) -> None:
             mistakes.in_line(passage, origin, row, "")
 
 
+def point_at_title(passage: Borrowed, origin: Origin, section: nodes.section) -> None:
+    """Equal titles have nothing around them to go by, so they are counted."""
+    title = section[0].astext()
+    alike = [each for each in section.document.findall(nodes.section) if each[0].astext() == title]
+    nth = next(at for at, each in enumerate(alike) if each is section)
+    text = section[0].rawsource
+    origin.excerpts.append({"quote": quote(text, 0, len(text)), "exact": True, "nth": nth, **passage.where})
+
+
 def point_at_names(passage: Borrowed, origin: Origin, message: str) -> None:
     """With no row to go by: what the message names, and then the start of the text."""
     text = passage.shown
     rows = text.rows(0, len(text.lines))
-    for name in islice(mistakes.names_in(message), _MOST_NAMES):
+    names = list(islice(mistakes.names_in(message), _MOST_NAMES))
+    # A link within a notebook is reported with the notebook's name.
+    for name in [*names, *(each[each.index("#") :] for each in names[:1] if "#" in each)]:
         if span := mistakes.use_of(text, rows, name, message):
             passage.point(origin, span, True)
             return
-        if passage.where.get("files"):
+        if passage.where.get("files") or "object" in passage.where:
             origin.excerpts.append({"quote": quote(name, 0, len(name)), "exact": True, **passage.where})
     if text.ink:
         passage.point(origin, text.row_span(text.row_at(0)), False)

@@ -89,6 +89,12 @@ def find(source: str, row: int, piece: str, current: str) -> tuple[Record, int] 
     return containing(likely or named[-2:], piece)
 
 
+def is_announced(source: str) -> bool:
+    """Some directives name their text as autodoc does, but tell no listener of it."""
+    name = source.rpartition(SOURCE_MARK)[2]
+    return name in _by_source or name in by_name
+
+
 def containing(candidates: list[Record], piece: str) -> tuple[Record, int] | None:
     wanted = "".join(piece.split()).rstrip(".")
     for candidate in reversed(candidates):

@@ -13,6 +13,7 @@ from . import (
     borrowed,
     citations,
     docstrings,
+    execution,
     homes,
     imports,
     markdown,
@@ -54,7 +55,13 @@ def explain(app: Sphinx, message: str, location: Any, subtype: object) -> Origin
         translations.inconsistent(app, origin)
         _after_parsing(app, origin, "", node)
         return origin
-    if isinstance(node, addnodes.pending_xref) and _in_original(app, origin, node):
+    if subtype == "exec" and message.startswith("Executing notebook failed"):
+        execution.failed_cell(app, origin)
+        return origin
+    if subtype == "example_error" and (lead := imports.failing_statement()):
+        origin.leads.append({**lead, "is_example": True})
+        return origin
+    if isinstance(node, nodes.Inline) and _in_original(app, origin, node):
         return origin
     if isinstance(node, addnodes.pending_xref) or (isinstance(node, nodes.Element) and hasattr(node, marks.MARK)):
         if not isinstance(node, addnodes.desc) and node.parent is not None:
@@ -73,14 +80,22 @@ def explain(app: Sphinx, message: str, location: Any, subtype: object) -> Origin
     return origin
 
 
-def _in_original(app: Sphinx, origin: Origin, node: addnodes.pending_xref) -> bool:
+def _in_original(app: Sphinx, origin: Origin, node: nodes.Element) -> bool:
     """For a reference that a translation took over."""
-    block = translations.original(node) if str(node.source).endswith(translations.SOURCE_MARK) else None
+    source = getattr(node, marks.MARK, [node.source])[0]
+    block = translations.original(node) if str(source).endswith(translations.SOURCE_MARK) else None
     if block is None or not block.line or not translations.copies_original(block, node):
         return False
     passage, row = _passage(app, str(block.source), block.line - 1, block)
     opening = passage.shown.row_of(block.rawsource.partition("\n")[0], row) if passage else None
-    return bool(passage and opening is not None and references.search(passage, origin, opening, node))
+    if not passage or opening is None:
+        return False
+    if "reftarget" in node:
+        return references.search(passage, origin, opening, node)
+    start = block.rawsource.index(node.rawsource)
+    if placed := passage.shown.place(opening, block.rawsource, start, start + len(node.rawsource)):
+        passage.point(origin, placed, True)
+    return bool(placed)
 
 
 def _during_autodoc(origin: Origin, message: str) -> None:
@@ -100,7 +115,8 @@ def _while_parsing(app: Sphinx, origin: Origin, message: str) -> bool:
         span = mistakes.inline_span(message, scene.text, scene.at) if scene.kind == "inline" else whole
         placed = passage.shown.place(row, scene.text, *span) if passage and scene.text else None
         if not passage or (scene.text and not placed):
-            if isinstance(owner, str) and scene.text and not origin.excerpts:
+            is_header = scene.kind == "directive" and scene.row == 0 and docstrings.SOURCE_MARK in scene.source
+            if isinstance(owner, str) and scene.text and not origin.excerpts and not is_header:
                 _in_borrowed_scene(app, origin, message, scene, owner)
             # Generated text: the directive that made it comes next.
             if scene.kind != "directive" and scene.text:
@@ -131,6 +147,10 @@ def _in_borrowed_scene(app: Sphinx, origin: Origin, message: str, scene: stack.S
 
 
 def _in_borrowed_text(passage: borrowed.Borrowed, origin: Origin, message: str, node: nodes.Node | None) -> None:
+    if isinstance(node, (nodes.section, nodes.title)) and passage.where.get("files"):
+        section = node if isinstance(node, nodes.section) else node.parent
+        if isinstance(section, nodes.section):
+            borrowed.point_at_title(passage, origin, section)
     if not (isinstance(node, _LINKS) and references.search(passage, origin, 0, node)):
         borrowed.point_at_names(passage, origin, message)
 
@@ -153,7 +173,7 @@ def _after_parsing(app: Sphinx, origin: Origin, message: str, location: Any) -> 
     text = block.text if block else _text_around(node)
     first_line = text.strip().partition("\n")[0]
     is_elsewhere = not passage or (first_line and passage.shown.row_of(first_line, row) is None)
-    if is_elsewhere and not origin.excerpts and docstrings.SOURCE_MARK not in parsed_as:
+    if is_elsewhere and not origin.excerpts and not (passage and docstrings.SOURCE_MARK in parsed_as):
         _in_borrowed_text(borrowed.of(app, parsed_as, text, node), origin, message, node)
     if not passage or (isinstance(node, nodes.citation) and citations.point(passage, origin, node)):
         return

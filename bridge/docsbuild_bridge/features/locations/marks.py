@@ -146,7 +146,9 @@ def owner_of(source: str, row: int, text: str) -> tuple[Owner, int]:
     described = document.obj_desc_name if document is not None else (env.temp_data.get("object") or [""])[0]
     current = f"{env.ref_context.get('py:module')}.{described}"
     found = docstrings.find(source, row, text.partition("\n")[0].strip(), current)
-    return (found[0].packed, found[1]) if found else (None, 0)
+    if found:
+        return found[0].packed, found[1]
+    return None if docstrings.is_announced(source) else source, 0
 
 
 @lru_cache(maxsize=256)

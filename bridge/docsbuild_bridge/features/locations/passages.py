@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from sphinx.application import Sphinx
 
 NOTEBOOK = ".ipynb"
+BASES = "Bases: "
 
 _CONVERTERS = ("nbsphinx_custom_formats", "nb_custom_formats")
 _INVENTORY = re.compile(r"\w+:(?=\w)")
@@ -59,9 +60,9 @@ def _subjects(text: Text) -> generated.Subjects:
 
 def _page_lead(file: str, text: Text, span: Span, exact: bool, annotation: Json = None) -> Json:
     row = text.row_at(span[0])
-    subject, is_bases = _subjects(text).at(row), text.lines[row].lstrip().startswith("Bases: ")
+    subject, is_bases = _subjects(text).at(row), text.lines[row].lstrip().startswith(BASES)
     excerpt = {
-        "quote": text.quote(span, margin=2) if span[0] < span[1] else quote("", 0, 0),
+        "quote": text.quote(span, margin=4) if span[0] < span[1] else quote("", 0, 0),
         "exact": exact,
         "object": subject.name,
         "annotation": in_definition("bases", text.ink[span[0] : span[1]]) if is_bases else annotation,

@@ -13,7 +13,7 @@ from docutils import nodes
 from sphinx import addnodes
 
 from ...protocol import Json
-from . import borrowed, citations, markdown, passages
+from . import borrowed, citations, docstrings, markdown, passages
 from .marks import MARK, Mark
 from .origin import Origin, annotation
 from .text import Span, Text, find_name, ink, ink_span, name_pattern, quote
@@ -85,7 +85,8 @@ def trace(app: Sphinx, origin: Origin, node: nodes.Element) -> None:
         return
     if parsed:
         origin.parsed = _own_lines(parsed, span)
-    if parsed and isinstance(owner, str):
+    is_in_definition = subject and (not mark or parsed.startswith(passages.BASES))
+    if parsed and isinstance(owner, str) and not (is_in_definition and docstrings.SOURCE_MARK in owner):
         elsewhere = borrowed.of(app, owner, parsed, node)
         elsewhere.point(origin, ink_span(parsed, *span), exact)
         # Of a link that was converted from Markdown, only the address is as it was written.

@@ -99,6 +99,12 @@ def translating() -> str | None:
     return next(calls, {}).get("msg")
 
 
+def running_notebook() -> tuple[Any, str]:
+    """The notebook that myst-nb has executed, and its path."""
+    client = next(owner for _, owner, _ in _methods() if type(owner).__module__.startswith("myst_nb.core.execute."))
+    return client.notebook, str(client.path)
+
+
 def compared_references() -> tuple[list[nodes.Element], list[nodes.Element]]:
     """Those of a message and of its translation, which Sphinx has found to differ."""
     found = next((each for name, _, each in _methods() if name == "compare_references"), {})

@@ -32,7 +32,9 @@ def original(node: nodes.Node | None) -> nodes.Element | None:
 
 def copies_original(block: nodes.Element, reference: nodes.Element) -> bool:
     """A target that the original has as well is not the translator's mistake."""
-    target = re.escape(str(reference.get("reftarget")))
+    if "reftarget" not in reference:
+        return bool(reference.rawsource) and reference.rawsource in block.rawsource
+    target = re.escape(str(reference["reftarget"]))
     return bool(re.search(rf"[`<(][~.]?{target}(?:\(\))?[`>)]", block.rawsource, re.IGNORECASE))
 
 

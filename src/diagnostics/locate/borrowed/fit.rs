@@ -23,6 +23,8 @@ const MOST_USES: usize = 200;
 /// What a sign that does not come from the surrounding text adds to a score.
 const DECISIVE: usize = 1000;
 const HINT: usize = 4;
+/// What stands before a name that is part of some markup, and not of a sentence.
+const OPENINGS: [&str; 7] = ["(", "<", "`", "{", "\"", "# ", ":: "];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Evidence {
@@ -30,6 +32,8 @@ pub enum Evidence {
     Mention,
     /// Some of the markup or the words around it agree, as after a rewrite.
     Neighbours,
+    /// Its whole line agrees, but is so short that any file may have it.
+    ShortLine,
     /// Its whole line agrees.
     Line,
 }
@@ -120,13 +124,20 @@ impl<'a> Sought<'a> {
         let span = text.source_of(start..end)?;
         let agreed = before + length + after;
         let is_line = (before >= self.line.0 || before == start)
-            && (after >= self.line.1 || end + after == text.chars.len())
-            && agreed >= LEAST_LINE
-            && (before + after >= LEAST_CONTEXT || length >= 2 * LEAST_LINE);
+            && (after >= self.line.1 || end + after == text.chars.len());
+        let is_long = before + after >= 2 * LEAST_CONTEXT
+            || agreed >= LEAST_LINE
+                && (before + after >= LEAST_CONTEXT || length >= 2 * LEAST_LINE);
         let is_pinned = self.excerpt.start == Some(start)
             || self.entry.as_ref().is_some_and(|it| it.has(source, &span));
-        let is_copied = is_line || before + after >= CONVINCING;
-        if !is_copied && !is_pinned && matches!(piece.kind, Kind::Cell { is_code: true, .. }) {
+        let is_copied = is_line && is_long || before + after >= CONVINCING;
+        let copied = start - before.min(self.line.0)..end + after.min(self.line.1);
+        let is_short_line = is_line && piece.whole_lines(source, start..end) == copied;
+        if !is_copied
+            && !is_short_line
+            && !is_pinned
+            && matches!(piece.kind, Kind::Cell { is_code: true, .. })
+        {
             return None;
         }
 
@@ -142,11 +153,13 @@ impl<'a> Sought<'a> {
             )
         };
         let is_name = self.wanted.text.iter().any(|c| c.is_alphanumeric());
-        let is_target = source[..span.start].ends_with(['(', '<', '`', '{', '"']);
+        let is_target = OPENINGS.iter().any(|it| source[..span.start].ends_with(it));
         let is_marked =
             is_name && (is_target || piece.whole_lines(source, start..end).len() == length);
         let evidence = if is_copied {
             Evidence::Line
+        } else if is_short_line && self.entry.is_none() {
+            Evidence::ShortLine
         } else if is_pinned || is_marked || words > 0 || before + after >= LEAST_CONTEXT {
             Evidence::Neighbours
         } else {

@@ -52,9 +52,14 @@ pub fn search(files: &Files, excerpt: &Excerpt, page: Option<&Path>) -> Vec<Use>
         _ => Evidence::Neighbours,
     };
     match at_home {
+        Some(uses) if excerpt.nth.is_some() => Vec::from_iter(nth_best(&uses, excerpt.nth)),
         Some(uses) if uses[0].fit.evidence >= enough => uses,
         _ => search.elsewhere().or(at_home).unwrap_or_default(),
     }
+}
+
+fn nth_best(uses: &[Use], nth: Option<usize>) -> Option<Use> {
+    uses.get(nth?).filter(|it| it.fit == uses[0].fit).cloned()
 }
 
 struct Search<'a, 'b> {
@@ -80,7 +85,8 @@ impl Search<'_, '_> {
                 uses.extend(piece.text.source_of(chars).map(|span| Use {
                     file: file.clone(),
                     span,
-                    is_exact: excerpt.exact && fit.evidence > Evidence::Mention,
+                    is_exact: excerpt.exact
+                        && (fit.evidence > Evidence::Mention || excerpt.part.is_some()),
                     fit,
                 }));
             }
@@ -157,15 +163,12 @@ impl Search<'_, '_> {
         let may_be_source = |path: &&Path| {
             Some(*path) != self.page && output.as_ref().is_none_or(|it| !path.starts_with(it))
         };
-        let within = |paths: &mut dyn Iterator<Item = &Path>| {
+        let within = |paths: &mut dyn Iterator<Item = &Path>, least| {
             let read = paths
                 .filter(may_be_source)
                 .filter_map(|it| self.files.get(it));
             let uses = read.flat_map(|file| self.uses(&file, file.pieces().iter()));
-            ranked(
-                uses.filter(|it| it.fit.evidence == Evidence::Line)
-                    .collect(),
-            )
+            ranked(uses.filter(|it| it.fit.evidence >= least).collect())
         };
         let stem = self
             .page
@@ -176,8 +179,12 @@ impl Search<'_, '_> {
             .inputs()
             .all()
             .filter(|it| stem.is_some() && it.file_stem() == stem);
-        within(&mut namesakes)
-            .or_else(|| within(&mut self.files.inputs().holding(&self.excerpt.quote)))
+        within(&mut namesakes, Evidence::ShortLine).or_else(|| {
+            within(
+                &mut self.files.inputs().holding(&self.excerpt.quote),
+                Evidence::Line,
+            )
+        })
     }
 }
 
