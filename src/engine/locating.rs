@@ -43,7 +43,7 @@ impl Build<'_> {
         let is_document = |path: &Path| {
             !crate::inputs::is_python(path) && documents.contains(&path.with_extension(""))
         };
-        let keys = traces.both().into_iter().flat_map(Graph::keys);
+        let keys = traces.graphs().into_iter().flat_map(Graph::keys);
         let files = keys.filter_map(|key| match key {
             Key::File(at) if matches!(at.anchor, Anchor::Project | Anchor::Absolute) => {
                 Some(self.observer.anchors.path(at))
