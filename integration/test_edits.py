@@ -3,11 +3,13 @@
 import os
 
 import pytest
-from harness import load_cases
+from harness import Project, load_cases, named_python
 
 BASE = load_cases("edits")["base"]
 TABLES = [load_cases(name) for name in ("edits", "more_edits", "lookup_edits", "hidden_edits", "everyday")]
 CASES = [case | {"base": table.get("base", BASE)} for table in TABLES for case in table["case"]]
+EXTENSIONS_BASE = load_cases("extensions")["base"]
+EXTENSION_CASES = [case for name in ("extensions", "more_extensions") for case in load_cases(name)["case"]]
 
 
 def edited(files, step):
@@ -33,9 +35,18 @@ def apply(project, step, changed):
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 @pytest.mark.sphinxes_take_turns
 def test_an_edit_gives_a_clean_build(project, case):
-    files = case["base"] | case.get("setup", {})
+    play(project, case["base"], case)
+
+
+@pytest.mark.parametrize("case", EXTENSION_CASES, ids=lambda case: case["name"])
+def test_an_edit_with_a_published_extension(tmp_path, case):
+    play(Project(tmp_path.resolve(), named_python(case["environment"])), EXTENSIONS_BASE, case)
+
+
+def play(project, base, case):
+    files = base | case.get("setup", {})
     files |= {name: files[name] + more for name, more in case.get("append", {}).items()}
-    env, args = {}, []
+    env, args, judged = {}, [], None
     build = project.create(files).build()
     for number, step in enumerate(case["step"], 1):
         changed = edited(files, step)
@@ -48,6 +59,8 @@ def test_an_edit_gives_a_clean_build(project, case):
         ]
         work = build.summary | {"needless": build.summary["written"] - len(differing)}
         context = f"step {number}\n{build.stderr}"
-        assert build.site.differences(project.clean_build(files, *args, env=env)) == [], context
+        if judged != (files, args, env):
+            judged, clean = (files, args, env), project.clean_build(files, *args, env=env)
+        assert build.site.differences(clean) == [], context
         assert [key for key, most in step.get("at_most", {}).items() if work[key] > most] == [], context
         assert [key for key, least in step.get("at_least", {}).items() if work[key] < least] == [], context

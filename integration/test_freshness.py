@@ -125,6 +125,23 @@ def test_verify_agrees_and_reports_a_miss(project):
     assert "index.html differs" in done.stderr
 
 
+def test_verify_starts_without_generated_sources(project):
+    generator = """
+import ctypes
+
+def generate(app):
+    if not (page := app.srcdir / "made.rst").exists():
+        page.write_text(f":orphan:\\n\\nIt is {ctypes.CDLL(None).access(os.fsencode(app.srcdir.parent / 'FLAG'), 0)}.")
+
+def setup(app):
+    app.connect("builder-inited", generate)
+"""
+    project.create(with_more({CONF: generator})).build("html", "--verify")
+    done = project.write({"FLAG": ""}).run("html", "--verify", "--python", project.python)
+    assert done.returncode == 1
+    assert "made.html differs" in done.stderr
+
+
 def test_verify_takes_no_word_of_the_copys_path_for_a_difference(project):
     files = with_more({FAQ: "\n.. todo:: Soon.\n\n.. todolist::\n"})
     files[CONF] += "extensions.append('sphinx.ext.todo'); todo_include_todos = True\n"

@@ -21,6 +21,7 @@ struct Measured {
     read: BTreeMap<String, f64>,
     write: BTreeMap<String, f64>,
     tunings: Tunings,
+    wider_work: Vec<String>,
 }
 
 #[derive(Debug, Default, Deserialize, Serialize)]
@@ -38,6 +39,7 @@ struct Timings {
     extensions: Vec<Row>,
     pages: Vec<Page>,
     tunings: Tunings,
+    wider_work: Vec<String>,
 }
 
 #[derive(Debug, Serialize)]
@@ -104,6 +106,7 @@ impl Timings {
             extensions,
             pages,
             tunings: measured.tunings,
+            wider_work: measured.wider_work,
         }
     }
 
@@ -129,6 +132,12 @@ impl Timings {
         };
         let pages = self.pages.iter().take(ROWS);
         section("Slowest pages", &mut pages.map(described));
+        if !self.wider_work.is_empty() {
+            text.push_str("\nWork beyond the edit\n");
+        }
+        for work in self.wider_work.iter().take(ROWS) {
+            let _ = writeln!(text, "    {}", work.replace(char::is_control, " "));
+        }
         if !self.tunings.stepped_aside.is_empty() {
             text.push_str("\nTunings that stepped aside\n");
         }

@@ -43,7 +43,8 @@ def install(session: Session) -> None:
         if adapter.oldest <= tuple(map(int, re.findall(r"\d+", version)[:2])) <= adapter.newest:
             importlib.import_module(f"{__name__}.{adapter.module}").install(session)
         else:
-            channel.explain("Following", f"{adapter.distribution} {version}", "docsbuild does not know this release")
+            release = f"{adapter.distribution} {version}"
+            channel.explain_wider("Following", release, "docsbuild has no adapter for this release")
 
 
 def _version_of(distribution: str) -> str:

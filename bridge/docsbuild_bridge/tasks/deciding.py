@@ -58,7 +58,7 @@ def outdated(session: Session, bystanders: Bystanders, added: set[str], removed:
     if session.code_changed:
         reasons.update(bystanders.compare(known, settled=reasons))
     for name, rival in read_order.with_rivals([*reasons, *removed], read_order.groups()).items():
-        add([name], f"it clashes with {rival}")
+        add([name], f"{read_order.CLASH} {rival}")
     return reasons
 
 

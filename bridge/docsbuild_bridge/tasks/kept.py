@@ -7,7 +7,7 @@ from typing import Any
 from ..compat import foreign_state
 from ..trace import fingerprint, lookups
 from ..trace.state import State
-from ..watch import tables
+from ..watch import blame, tables
 from . import plan
 from .session import Session
 
@@ -29,7 +29,7 @@ class Kept:
             self.at_set_up = dict(earlier["at_set_up"])
             for name in sorted(now.keys() | self.saved.keys()):
                 if not self._settle(name, now.get(name), earlier["foreign"].get(name, "")):
-                    return f"the set-up changed what an extension keeps in `{name}`"
+                    return f"the set-up changed what {blame.keeper_of(self.session.app, name)} keeps in `{name}`"
         self.saved.clear()  # a table that is held elsewhere cannot be watched
         tables.made_at_set_up.update(self.at_set_up)
         lookups.offer(tables.KEPT, self.at_set_up)

@@ -138,7 +138,7 @@ class Pages:
                 if recorder.state(recorder.FINISH, key).get("digest") != digest or is_outdated(recorder.FINISH, key)
             )
             return list(reasons), sorted(changed)
-        channel.explain("Writing", "every page", self.all_because)
+        channel.explain_wider("Writing", "every page", self.all_because)
         if not self.session.request.filenames:
             recorder.drop_all(recorder.RENDER, recorder.FINISH)
         return list(names), sorted(self.module_digests)

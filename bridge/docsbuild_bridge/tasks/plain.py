@@ -17,7 +17,7 @@ from .session import Session
 def take_over(session: Session, reason: str) -> None:
     app = session.app
     session.clean_because = reason
-    channel.explain("Reading", "every page", reason)
+    channel.explain_wider("Reading", "every page", reason)
     set_up.end_configuring()
     earlier = [task_id for task_id in recorder.recorded if task_id[0] != recorder.GENERATE]
     outputs.remove(path for task_id in earlier for path in recorder.recorded_outputs[task_id])

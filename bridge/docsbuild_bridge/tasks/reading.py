@@ -6,12 +6,12 @@ import os
 import pickle
 import sys
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NoReturn
 
 from ..compat import foreign_state, listeners
 from ..protocol import Demand
 from ..trace import channel, digests, fingerprint, places, recorder, routing
-from ..watch import files, hooks, imports, read_order, tables, views
+from ..watch import blame, files, hooks, imports, read_order, tables, views
 from ..watch.holdings import Holdings
 from . import deciding, plan, probes
 from .bystanders import Bystanders
@@ -22,6 +22,8 @@ from .workers import forking, pool
 
 _DOCUMENTS_WORTH_A_WORKER = 12
 _READING_HOOKS = (hooks.READING, hooks.MARKUP, hooks.GENERATING)
+_CARRIED_OVER = "a hook of the project's keeps something from one document for another"
+_UNMERGED = "does not merge what it keeps in"
 
 
 class Reading:
@@ -63,10 +65,10 @@ class Reading:
             callback()
         in_own_order = names != sorted(names)
         if in_own_order and not session.clean_because:
-            channel.start_again("read_all", "an extension changes the order of reading")
+            channel.start_again("read_all", f"{self._chooser()} changes the order of reading")
         hidden = self.found - env.found_docs
         if (moved := hidden ^ set(self.environment.earlier.get("hidden", ()))) and not session.clean_because:
-            channel.start_again("read_all", f"an extension decides whether {min(moved)} is a document")
+            channel.start_again("read_all", f"{self._chooser()} decides whether {min(moved)} is a document")
         for name in self.earlier.keys() - env.found_docs:
             recorder.drop(recorder.READ, name)
         # An extension may have asked for more documents.
@@ -101,7 +103,7 @@ class Reading:
             callback()
         if in_own_order or self.holdings.have_moved():
             if not session.clean_because:
-                channel.start_again("read_all", "a hook keeps something from one document for another")
+                channel.start_again("read_all", _CARRIED_OVER)
             task.state["always_clean"] = "the project's hooks make documents depend on the order of reading"
         if serial_because := session.request.demands.get("read_serially"):
             task.state["serial"] = serial_because
@@ -111,9 +113,23 @@ class Reading:
         target = "check" if session.request.mode == "check" else session.request.builder
         channel.status("Building", f"{target} ({len(names)} of {len(self.env.found_docs)} pages)")
         if session.clean_because:
-            channel.explain("Reading", "every page", session.clean_because)
-        for name in sorted(names) if session.request.verbose and not session.clean_because else ():
-            channel.explain("Reading", name, self.reasons.get(name, "an extension asks for it"))
+            channel.explain_wider("Reading", "every page", session.clean_because)
+        elif session.request.verbose or session.request.timings:
+            for name in sorted(names):
+                self._explain(name, self.reasons.get(name))
+
+    def _explain(self, name: str, reason: str | None) -> None:
+        shared = (recorder.state(recorder.READ, name) or self.earlier.get(name, {})).get("adds_to")
+        if reason is None:
+            channel.explain_wider("Reading", name, f"{self._chooser()} asks for it")
+        elif shared and reason.startswith(read_order.CLASH):
+            keeper = blame.keeper_of(self.app, shared[0])
+            channel.explain_wider("Reading", name, f"{keeper} keeps `{shared[0]}` for it and other pages together")
+        else:
+            channel.explain("Reading", name, reason)
+
+    def _chooser(self) -> str:
+        return blame.listener_of(self.app, "env-get-outdated", "env-before-read-docs")
 
     def _workers(self, documents: int) -> int:
         session = self.session
@@ -160,7 +176,7 @@ class Reading:
                 rest.clear()
             if fingerprint.size_of(rest):
                 demand: Demand = "read_serially" if self.session.clean_because else "read_all"
-                channel.start_again(demand, f"an extension does not take a document's part out of `{name}`")
+                _start_again(self.app, demand, "does not take a document's part out of", name)
 
     def _read_batch(self, names: list[str], workers: int) -> None:
         if workers > 1:
@@ -233,15 +249,15 @@ class Reading:
         self.session.environment_changed = True
         for read, pickled, _ in results:
             if pickled is None:
-                channel.start_again("read_serially", "a hook keeps something from one document for another")
+                channel.start_again("read_serially", _CARRIED_OVER)
             other = pickle.loads(pickled)
             other.config = self.env.config
             self.env.merge_info_from(read, other, self.app)
             self.session.read.update(read)
-            _merge_the_rest(self.env, other, read)
+            _merge_the_rest(self.app, other, read)
         merged = self.holdings.on_environment()
         if lost := [name for _, _, changed in results for name in changed if merged.get(name) == before.get(name)]:
-            channel.start_again("read_serially", f"a hook does not merge what it keeps in `{min(lost)}`")
+            _start_again(self.app, "read_serially", _UNMERGED, min(lost))
 
     def _settle(self, read: set[str], out_of_order: bool) -> None:
         """Reads again whatever turned out to depend on a document that was not read before it in this process."""
@@ -255,7 +271,7 @@ class Reading:
             again = probes.compare(self.session, later, settled=(), since_edit=False)
         unsettled = [group for group in read_order.groups() if group & read and (out_of_order or group - read)]
         for name in {name for group in unsettled for name in group}:
-            again.setdefault(name, "it clashes with another page")
+            again.setdefault(name, f"{read_order.CLASH} another page")
         if names := self._take_back(again):
             self._read_in_turn(names, len(names))
 
@@ -264,11 +280,11 @@ class Reading:
         if not reasons:
             return []
         rivals = read_order.with_rivals(reasons, read_order.groups())
-        reasons = reasons | {name: f"it clashes with {rival}" for name, rival in rivals.items()}
+        reasons = reasons | {name: f"{read_order.CLASH} {rival}" for name, rival in rivals.items()}
         names = sorted(reasons)
         probes.make_way_for(self.session, names)
         for name in names:
-            channel.explain("Reading", name, reasons[name])
+            self._explain(name, reasons[name])
         self._purge(names)
         return names
 
@@ -280,18 +296,21 @@ class Reading:
             if now[name] != self.foreign_before.get(name) and not foreign_state.is_by_document(
                 held[name], self.env.found_docs
             ):
-                channel.start_again("read_all", f"reading changed what an extension keeps in `{name}`")
+                _start_again(self.app, "read_all", "lets one document change what it keeps for all in", name)
 
 
-def _merge_the_rest(env: Any, other: Any, read: list[str]) -> None:
+def _start_again(app: Any, demand: Demand, fault: str, kept: str) -> NoReturn:
+    channel.start_again(demand, f"{blame.keeper_of(app, kept)} {fault} `{kept}`")
+
+
+def _merge_the_rest(app: Any, other: Any, read: list[str]) -> None:
     """Sphinx's own merge leaves these out."""
-    env.original_image_uri.update(other.original_image_uri)
+    app.env.original_image_uri.update(other.original_image_uri)
     for name, value in foreign_state.of(other).items():
-        own = foreign_state.of(env).get(name)
-        if fingerprint.size_of(value) and not fingerprint.size_of(own):
-            channel.start_again("read_serially", f"an extension does not merge what it keeps in `{name}`")
-        if isinstance(value, dict) and any(each in value and each not in (own or ()) for each in read):
-            channel.start_again("read_serially", f"an extension does not merge what it keeps in `{name}`")
+        own = foreign_state.of(app.env).get(name)
+        lacks_all = fingerprint.size_of(value) and not fingerprint.size_of(own)
+        if lacks_all or (isinstance(value, dict) and any(it in value and it not in (own or ()) for it in read)):
+            _start_again(app, "read_serially", _UNMERGED, name)
 
 
 def _note_links(resolve: Any, env: Any, filename: Any, docname: str | None = None) -> Any:

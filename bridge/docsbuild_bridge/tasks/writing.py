@@ -11,7 +11,7 @@ from sphinx.builders.html import StandaloneHTMLBuilder
 from ..compat import listeners, search
 from ..trace import channel, places, recorder, routing
 from ..trace.places import Owner
-from ..watch import children, files, outputs, tables, warnings
+from ..watch import blame, children, files, outputs, tables, warnings
 from . import checking, plan
 from .pages import SEARCH_INDEX, Pages, following_imports, is_outdated
 from .session import Session
@@ -34,6 +34,9 @@ class Writing:
         self.obstacle = _obstacle(self.builder)
         self.pages = None if self.obstacle else Pages(session, links)
         self.finished_before: dict[str, str] = {}
+        # Whose `build-finished` listener first wrote each file.
+        self.writers: dict[str, str] = {}
+        self.watching_listeners = listeners.between(session.app, "build-finished", self._note_writer)
         listeners.around(self.builder, "write", self._write)
         session.app.connect("build-finished", self._begin_finished, priority=-1_000_000)
         session.app.connect("build-finished", self._end_finished, priority=1_000_000)
@@ -55,7 +58,7 @@ class Writing:
             if self.links.viewcode:
                 self.links.take_over_pages()
         else:
-            channel.explain("Writing", "every page", str(self.obstacle))
+            channel.explain_wider("Writing", "every page", str(self.obstacle))
             if not self.session.request.filenames:
                 outputs.remove(recorder.outputs_of(*_SITE_PHASES))
                 recorder.drop_all(*_SITE_PHASES)
@@ -107,6 +110,15 @@ class Writing:
         """What a subclass adds here is done in every build, like a `build-finished` hook."""
         recorder.switch(recorder.begin(recorder.FINISHED))
         finish()
+        self.writers = dict.fromkeys(recorder.current().outputs, f"the `{self.builder.name}` builder")
+        self.watching_listeners.__enter__()
+
+    def _note_writer(self, listener: Any) -> tuple[listeners.Handler, listeners.Handler] | None:
+        def note() -> None:
+            self.writers = dict.fromkeys(recorder.current().outputs, str(owner)) | self.writers
+
+        owner = blame.owner_of(listener)
+        return (lambda: None, note) if owner else None
 
     def _copy_images(self, copy: Any) -> None:
         if not checking.needs_no_site(self.session):
@@ -134,10 +146,15 @@ class Writing:
             *(it.outputs for it in recorder.done.values() if it.phase == recorder.WRITE)
         )
         should_be_as_before = not self.pages.all_because and (recorder.FINISHED, "") not in plan.dirty
-        if made.keys() & page_outputs:
-            self.pages.need_all("an extension rewrites the pages at the end")
-        elif should_be_as_before and made != self.finished_before:
-            self.pages.need_all("what an extension writes at the end depends on the pages that were written")
+        differing = {path for path, _ in made.items() ^ self.finished_before.items()}
+        if rewritten := made.keys() & page_outputs:
+            self.pages.need_all(f"{self._writer_of(rewritten)} rewrites the pages at the end")
+        elif should_be_as_before and differing:
+            name = os.path.relpath(min(differing), self.builder.outdir)
+            self.pages.need_all(f"{self._writer_of(differing)} makes {name} from the pages that were written")
+
+    def _writer_of(self, paths: set[str]) -> str:
+        return self.writers.get(min(paths)) or blame.listener_of(self.session.app, "build-finished")
 
 
 def _obstacle(builder: Any) -> str | None:

@@ -12,6 +12,8 @@ from . import recorder
 
 _streams: list[IO[bytes]] = []
 _main_process = os.getpid()
+# What went beyond the pages that an edit touched, and why.
+wider_work: list[str] = []
 
 
 def take_standard_streams() -> None:
@@ -80,3 +82,9 @@ def progress(verb: str, done: int, total: int, item: str) -> None:
 def explain(verb: str, subject: str, reason: str) -> None:
     """Why some work is redone, for `-v`."""
     send({"explain": {"verb": verb, "subject": subject, "reason": reason}})
+
+
+def explain_wider(verb: str, subject: str, reason: str) -> None:
+    """For `--timings` too."""
+    wider_work.append(f"{verb} {subject}: {reason}")
+    explain(verb, subject, reason)

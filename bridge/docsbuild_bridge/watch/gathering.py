@@ -13,6 +13,7 @@ from sphinx.application import Sphinx
 
 from ..compat import foreign_state
 from ..trace import fingerprint, places
+from ..trace.places import Owner
 from . import hooks
 
 # Sphinx changes these as it writes. Themes fill in their defaults as they meet the first page.
@@ -25,11 +26,11 @@ class Gathering:
     def __init__(self, app: Sphinx, found: hooks.Hooks) -> None:
         self.app, self.found = app, found
         self.finishers = found.packages(hooks.FINISHING)
-        self.before = self._sizes()
+        self.before = self._marks()
 
     def gathered(self) -> str | None:
         """Who, and in what. A collection that no hook at the end can get at is only a cache."""
-        now = self._sizes()
+        now = self._marks()
         for holder, name in sorted(now.keys() | self.before.keys()):
             if now.get((holder, name)) != self.before.get((holder, name)):
                 for package, names in self._reached.items():
@@ -37,17 +38,27 @@ class Gathering:
                         return f"{package} gathers `{name}` from the pages as they are written"
         return None
 
-    def _sizes(self) -> dict[tuple[int, str], int]:
+    def _marks(self) -> dict[tuple[int, str], object]:
+        """The size of each collection. In a package's own modules and objects, each plain value too."""
         if not self.finishers:
             return {}
+        marks: dict[tuple[int, str], object] = {(0, name): it for name, it in foreign_state.sizes(self.app.env).items()}
         writing = (it for it in self.found.of(hooks.WRITING) if places.package_of(it) in self.finishers)
         homes = [getattr(it, "__self__", None) or sys.modules.get(getattr(it, "__module__", "")) for it in writing]
-        sizes = {(0, name): size for name, size in foreign_state.sizes(self.app.env).items()}
-        for holder in {id(it): it for it in (self.app, self.app.builder, *homes)}.values():
+        holders, seen = [self.app, self.app.builder, *homes], set()
+        for holder in holders:
+            if id(holder) in seen:
+                continue
+            seen.add(id(holder))
+            is_sphinxs = holder is self.app or holder is self.app.builder
             for name, value in fingerprint.attributes_of(holder).items():
-                if not name.startswith("__") and not (name in _CHANGED_BY_WRITING and holder not in homes):
-                    sizes[id(holder), name] = fingerprint.size_of(value)
-        return {key: size for key, size in sizes.items() if size}
+                if name.startswith("__") or (is_sphinxs and name in _CHANGED_BY_WRITING):
+                    continue
+                is_plain = isinstance(value, (str, int)) and not is_sphinxs
+                marks[id(holder), name] = value if is_plain else fingerprint.size_of(value)
+                if places.package_of(type(value)) in self.finishers and places.owner_of(type(value)) is Owner.INSTALLED:
+                    holders.append(value)
+        return {key: mark for key, mark in marks.items() if mark}
 
     @cached_property
     def _reached(self) -> dict[str, set[str] | None]:

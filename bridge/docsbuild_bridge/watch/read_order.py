@@ -21,6 +21,8 @@ from ..trace import recorder
 from ..trace.state import State
 from . import tables
 
+CLASH = "it clashes with"
+
 _NAME_TABLES = {
     "py": ("objects", "modules"),
     "js": ("objects", "modules"),

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from ...protocol import Json
+from ...trace import channel
 
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
@@ -77,6 +78,7 @@ def take() -> Json:
         **{kind: dict(seconds) for kind, seconds in _seconds.items()},
         "phases": list(_phases),
         "ended": time.time(),
+        "wider_work": channel.wider_work,
         "tunings": {"applied": tunings.applied, "stepped_aside": tunings.stepped_aside} if tunings else {},
     }
     _phases.clear()
