@@ -340,3 +340,24 @@ def test_a_hook_that_only_looks_at_its_data_keeps_workers_and_increments(project
     assert "Restarting" not in first.stderr
     edited = build(project.replace("docs/p0.rst", "Coins", "Cards"))
     assert (edited.summary["read"], edited.summary["written"]) == (1, 1)
+
+
+REGISTERS = """
+def register(app, doctree):
+    if "Till" in doctree.astext():
+        app.env.domaindata["std"]["labels"]["till"] = "genindex", "", "The till"
+
+def setup(app):
+    app.connect("doctree-read", register)
+"""
+
+
+def test_a_label_that_leads_to_no_document_ties_no_pages_together(project):
+    files = site(REGISTERS, "Till: :ref:`till`")
+    built = project.create(files).build("html", "-j", "2")
+    assert "forking" in built.stderr
+    assert built.site.differences(project.clean_build(files)) == []
+    assert project.replace("docs/p3.rst", "Till:", "Till,").build().summary["read"] == 1
+
+    files = site(REGISTERS, "Gone: :ref:`till`")
+    assert project.write(files).build().site.differences(project.clean_build(files)) == []

@@ -63,9 +63,9 @@ class Reading:
         session, env = self.session, self.env
         for callback in session.before_reading:
             callback()
-        in_own_order = names != sorted(names)
-        if in_own_order and not session.clean_because:
-            channel.start_again("read_all", f"{self._chooser()} changes the order of reading")
+        reordered = f"{self._chooser()} changes the order of reading" if names != sorted(names) else None
+        if reordered and not session.clean_because:
+            channel.start_again("read_all", reordered)
         hidden = self.found - env.found_docs
         if (moved := hidden ^ set(self.environment.earlier.get("hidden", ()))) and not session.clean_because:
             channel.start_again("read_all", f"{self._chooser()} decides whether {min(moved)} is a document")
@@ -86,12 +86,12 @@ class Reading:
         elif names:
             env.clear_doc(names[0])  # there is nothing to clear, but some domains make their tables here
         tables.install(env)
-        workers = 1 if in_own_order else self._workers(len(names))
+        workers = 1 if reordered else self._workers(len(names))
         self._read_batch(names, workers)
         if late := self._take_back(self.bystanders.late()):
             self._read_batch(late, self._workers(len(late)))
         self._settle({*names, *late}, out_of_order=workers > 1 or bool(late))
-        if not in_own_order and session.environment_changed and (workers > 1 or not session.clean_because):
+        if not reordered and session.environment_changed and (workers > 1 or not session.clean_because):
             read_order.restore_order(env)
         _forget_section_numbers(env)
         self._check_foreign_state()
@@ -101,10 +101,10 @@ class Reading:
         recorder.switch(task)
         for callback in self.session.after_reading:
             callback()
-        if in_own_order or self.holdings.have_moved():
+        if reordered or self.holdings.have_moved():
             if not session.clean_because:
                 channel.start_again("read_all", _CARRIED_OVER)
-            task.state["always_clean"] = "the project's hooks make documents depend on the order of reading"
+            task.state["always_clean"] = reordered or _CARRIED_OVER
         if serial_because := session.request.demands.get("read_serially"):
             task.state["serial"] = serial_because
 
@@ -291,6 +291,8 @@ class Reading:
     def _check_foreign_state(self) -> None:
         if self.session.clean_because or not self.session.environment_changed:
             return
+        if read_order.registered(self.earlier) - read_order.registered(recorder.states(recorder.READ)):
+            channel.start_again("read_all", "a page no longer registers a name that Sphinx cannot take back")
         held, now = foreign_state.of(self.env), foreign_state.digests(self.env)
         for name in now.keys() - self._shared_lists() - foreign_state.lists_by_document.keys():
             if now[name] != self.foreign_before.get(name) and not foreign_state.is_by_document(
@@ -306,6 +308,7 @@ def _start_again(app: Any, demand: Demand, fault: str, kept: str) -> NoReturn:
 def _merge_the_rest(app: Any, other: Any, read: list[str]) -> None:
     """Sphinx's own merge leaves these out."""
     app.env.original_image_uri.update(other.original_image_uri)
+    read_order.merge_pageless_entries(app.env, other)
     for name, value in foreign_state.of(other).items():
         own = foreign_state.of(app.env).get(name)
         lacks_all = fingerprint.size_of(value) and not fingerprint.size_of(own)

@@ -72,6 +72,7 @@ class State(TypedDict, total=False):
     outdated: str
     # What ties it to other documents; see `watch/read_order.py`.
     claims: list[int]
+    registers: list[list[int]]
     images: list[list[str]]
     defines: list[str]
     borrows: list[str]

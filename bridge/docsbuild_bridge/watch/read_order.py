@@ -53,7 +53,11 @@ def recorded(env: BuildEnvironment, task: recorder.Task) -> Iterator[None]:
     looks = [key for key in tables.looked_up_in_reading if _is_followed(key[0])]
     changes = [key for key in tables.changed_in_reading if _is_followed(key[0])]
     # A domain tests for a name before it takes it, and may then give way without a trace.
-    claims = {_code(table, name) for table, name in (*looks, *changes) if table in _CLAIMED and name is not None}
+    claimed = {key for key in (*looks, *changes) if key[0] in _CLAIMED and key[1] is not None}
+    pageless = {key: entry for key in claimed.difference(looks) if (entry := _pageless_entry(env, *key))}
+    claims = {_code(*key) for key in claimed - pageless.keys()}
+    if pageless:
+        task.state["registers"] = sorted([_code(*key), _code(tables.digest(it))] for key, it in pageless.items())
     looks = [(table, name) for table, name in looks if name is None or (table not in _CLAIMED and name != task.key)]
     scans = {table for table, name in looks if name is None or ":" in table} | tables.held_elsewhere
     others = {name for table, name in looks if name and table not in scans}
@@ -70,6 +74,22 @@ def recorded(env: BuildEnvironment, task: recorder.Task) -> Iterator[None]:
     images = [(path, unique) for path, (documents, unique) in env.images.items() if task.key in documents]
     if images:
         task.state["images"] = [[name, path] for path, unique in images for name in {os.path.basename(path), unique}]
+
+
+def _pageless_entry(env: BuildEnvironment, table: str, name: str | None) -> tuple[Any, ...] | None:
+    """One that leads to no document, such as the label that an extension gives its index anew with every page."""
+    domain, _, kind = table.partition(":")
+    entry = dict.get(dict.__getitem__(env.domaindata[domain], kind), name)
+    return entry if isinstance(entry, tuple) and entry and entry[0] not in env.found_docs else None
+
+
+def merge_pageless_entries(env: BuildEnvironment, other: BuildEnvironment) -> None:
+    """Sphinx takes from a worker only those of its documents."""
+    for table in _CLAIMED:
+        domain, _, kind = table.partition(":")
+        for name in other.domaindata.get(domain, {}).get(kind, ()):
+            if entry := _pageless_entry(other, table, name):
+                env.domaindata[domain].setdefault(kind, {})[name] = entry
 
 
 def _is_followed(table: str) -> bool:
@@ -97,12 +117,21 @@ def groups() -> list[set[str]]:
     return [set(each) for each in contests if len(each) > 1]
 
 
+def registered(states: dict[str, State]) -> set[tuple[int, int]]:
+    """The code of each name that leads to no document, with that of its entry."""
+    return {(claim, entry) for state in states.values() for claim, entry in state.get("registers", ())}
+
+
 def _same_names(states: dict[str, State]) -> Iterator[frozenset[str]]:
+    """Documents that only register one and the same entry may do so in any order."""
     counts = Counter(chain.from_iterable(state.get("claims", ()) for state in states.values()))
+    counts.update(claim for claim, _ in registered(states))
     contested = {claim for claim, count in counts.items() if count > 1}
     claimants: dict[int, list[str]] = defaultdict(list)
     for document, state in states.items() if contested else ():
-        for claim in contested.intersection(state.get("claims", ())):
+        for claim in contested.intersection(
+            chain(state.get("claims", ()), (it[0] for it in state.get("registers", ())))
+        ):
             claimants[claim].append(document)
     return map(frozenset, claimants.values())
 

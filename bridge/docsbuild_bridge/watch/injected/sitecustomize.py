@@ -39,8 +39,16 @@ def _note(event: str, details: tuple[Any, ...]) -> None:
         _tell("file" if event == "import" else "wrote", details[1])
     elif event == "sqlite3.connect":
         _tell("file", details[0])
-    elif event in _STARTS_A_PROCESS:
+    elif event in _STARTS_A_PROCESS and not _is_probing_the_machine():
         _tell("command", os.curdir)
+
+
+def _is_probing_the_machine() -> bool:
+    """The standard library runs `uname` and the like, as it does in every kernel."""
+    frame: Any = sys._getframe()
+    while frame and frame.f_globals.get("__name__") not in ("platform", "uuid", "ctypes.util"):
+        frame = frame.f_back
+    return frame is not None
 
 
 def _audit(event: str, details: tuple[Any, ...]) -> None:
