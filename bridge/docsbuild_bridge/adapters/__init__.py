@@ -23,7 +23,7 @@ _ADAPTERS = (
     _Adapter("autoapi", "sphinx-autoapi", "autoapi.extension", (3, 3), (3, 9)),
     _Adapter("bibtex", "sphinxcontrib-bibtex", "sphinxcontrib.bibtex", (2, 6), (2, 7)),
     _Adapter("codeautolink", "sphinx-codeautolink", "sphinx_codeautolink", (0, 20), (0, 20)),
-    _Adapter("gallery", "sphinx-gallery", "sphinx_gallery.gen_gallery", (0, 17), (0, 22)),
+    _Adapter("gallery", "sphinx-gallery", "sphinx_gallery.gen_gallery", (0, 18), (0, 22)),
     _Adapter("myst_nb", "myst-nb", "myst_nb", (1, 1), (1, 4)),
     _Adapter("nbsphinx", "nbsphinx", "nbsphinx", (0, 9), (0, 9)),
     _Adapter("plots", "matplotlib", "matplotlib.sphinxext.plot_directive", (3, 8), (3, 11)),

@@ -18,6 +18,7 @@ from .session import Session
 from .source_links import SourceLinks
 
 _SITE_PHASES: Final = (recorder.PREPARE, recorder.RENDER, recorder.WRITE, recorder.FINISH, recorder.FINISHED)
+_COLLECTING = "3 extensions"
 _SEES_EVERY_PAGE = (
     *("write", "_write", "prepare_writing", "handle_", "get_doc_context", "update_page_context"),
     *("index_page", "post_process_images", "load_indexer", "dump_search_index", "copy_image_files"),
@@ -82,13 +83,16 @@ class Writing:
         copy()
         if unwritten := (late | recorder.outputs_of(recorder.PREPARE)) - files.written:
             outputs.remove(unwritten - recorder.outputs_of(recorder.WRITE, recorder.FINISH))
+        static = os.path.join(self.builder.outdir, "_static")
+        collected = recorder.recorded_outputs.get((recorder.FINISH, _COLLECTING), ())
+        outputs.remove(path for path in collected if places.is_below(path, static) and path not in files.written)
         if checking.needs_no_site(self.session):
             checking.skip_what_cannot_warn(self.session)
 
     def _split_finishing(self, pages: Pages) -> None:
         """The keys sort as Sphinx orders these tasks; viewcode's pages are the second."""
         self._trace("gen_indices", "1 indices")
-        self._trace("gen_pages_from_extensions", "3 extensions", always=True)
+        self._trace("gen_pages_from_extensions", _COLLECTING, always=True)
         self._trace("gen_additional_pages", "4 additional", always=bool(self.builder.config.html_additional_pages))
         self._trace("write_buildinfo", "5 buildinfo", always=True)
         self._trace("dump_inventory", "7 inventory")
