@@ -45,13 +45,17 @@ def test_the_extension_is_named(installed, fault):
     assert f": greedy {fault}\n" in timings
 
 
+def renumbered(installed, environment, distribution):
+    """The project, and variables under which the distribution seems a release that no adapter knows."""
+    (project, packages), python = installed, named_python(environment)
+    [real] = python.parent.parent.glob(f"lib/*/site-packages/{distribution}-*.dist-info")
+    metadata = shutil.copytree(real, packages / f"{distribution}-99.0.dist-info") / "METADATA"
+    metadata.write_text(f"Metadata-Version: 2.1\nName: {distribution}\nVersion: 99.0\n")
+    return Project(project.scratch, python), {"PYTHONPATH": str(packages)}
+
+
 def test_an_adapter_steps_aside_for_an_unknown_release(installed):
-    project, packages = installed
-    python = named_python("extensions")
-    [real] = python.parent.parent.glob("lib/*/site-packages/sphinx_sitemap-*.dist-info")
-    metadata = shutil.copytree(real, packages / "sphinx_sitemap-99.0.dist-info") / "METADATA"
-    metadata.write_text("Metadata-Version: 2.1\nName: sphinx-sitemap\nVersion: 99.0\n")
-    project, env = Project(project.scratch, python), {"PYTHONPATH": str(packages)}
+    project, env = renumbered(installed, "extensions", "sphinx_sitemap")
     settings = 'extensions = ["sphinx_sitemap"]\nhtml_baseurl = "https://example.org/"\n'
     files = BASE | {"docs/conf.py": BASE["docs/conf.py"] + settings}
     project.create(files).build(env=env)
@@ -59,4 +63,21 @@ def test_an_adapter_steps_aside_for_an_unknown_release(installed):
     built = project.write({"docs/faq.rst": files["docs/faq.rst"]}).build("html", "-v", env=env)
     assert "sphinx-sitemap 99.0: docsbuild has no adapter for this release" in built.stderr
     assert built.summary["written"] == 4
+    assert built.site.differences(project.clean_build(files, env=env)) == []
+
+
+def test_a_plot_follows_its_imports_with_no_adapter(installed):
+    project, env = renumbered(installed, "notebooks", "matplotlib")
+    settings = 'extensions = ["matplotlib.sphinxext.plot_directive"]\nplot_formats = ["png"]\n'
+    # The address of a download is a hash of its path, and so of where the doctrees are.
+    settings += "plot_html_show_source_link = plot_html_show_formats = False\n"
+    files = BASE | {
+        "docs/conf.py": BASE["docs/conf.py"] + settings,
+        "docs/faq.rst": BASE["docs/faq.rst"] + "\n.. plot:: tax.py\n",
+        "docs/tax.py": "import matplotlib.pyplot as plt\nfrom shop.prices import gross\nplt.plot([0, gross(100)])\n",
+    }
+    project.create(files).build(env=env)
+    files["src/shop/prices.py"] = files["src/shop/prices.py"].replace("120 //", "125 //")
+    built = project.write({"src/shop/prices.py": files["src/shop/prices.py"]}).build("html", "-v", env=env)
+    assert "matplotlib 99.0: docsbuild has no adapter for this release" in built.stderr
     assert built.site.differences(project.clean_build(files, env=env)) == []

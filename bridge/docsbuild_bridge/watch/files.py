@@ -7,6 +7,7 @@ import os
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from types import FrameType
 from typing import Any
 
@@ -16,6 +17,7 @@ from ..trace.places import Owner
 from . import outputs, sightings
 
 _DETAILS = ("stat", "lstat", "getmtime", "readlink", "realpath", "resolve")
+_LONG_AGO = 315_705_600  # early in 1980, before which a zip file can hold no date
 _WRITING = os.O_WRONLY | os.O_RDWR
 # These differ between two installations of the same versions; the `packages` input stands for them.
 _INSTALLATION_DETAIL = re.compile(
@@ -253,18 +255,29 @@ def _made_folder(name: Any, *_details: Any) -> None:
             touched.add(path)
 
 
-def _asked_for(call: str, frame: FrameType | None) -> Observed | None:
-    """Which kind of input a call of `os` is, going by the function of Python's that the caller used."""
+def _note_look(call: str, path: str, start: FrameType) -> None:
+    """Which kind of input a call of `os` is goes by the function of Python's that the caller used."""
+    frame = start
     is_about_links = call in ("lstat", "readlink")
-    while frame and frame.f_back and places.owner(frame.f_code.co_filename) is Owner.PYTHON:
+    while frame.f_back and places.owner(frame.f_code.co_filename) is Owner.PYTHON:
         is_resolving = call == "lstat" and frame.f_code.co_name.endswith("realpath")  # it goes on to read any link
         if is_resolving or (is_about_links and frame.f_code.co_filename.startswith(places.BRIDGE)):
-            return None
+            return
         call, frame = frame.f_code.co_name, frame.f_back
-    if call == "getsize":
-        return "file"
+    if call in ("stat", "getmtime") and places.is_below(path, _Folders.cache):
+        _age(path, frame)
     # Libraries look at times and links for their caches, and then open the file.
-    return "stat" if call in _DETAILS and frame and places.is_project(frame.f_code.co_filename) else "exists"
+    is_detail = call in _DETAILS and places.is_project(frame.f_code.co_filename)
+    used("file" if call == "getsize" else "stat" if is_detail else "exists", path, start)
+
+
+def _age(path: str, asker: FrameType) -> None:
+    """A directive may reuse a result beside the doctrees that is newer than its source, whatever else it used."""
+    is_extension = places.owner(asker.f_code.co_filename) in (Owner.INSTALLED, Owner.PROJECT)
+    if is_extension and recorder.current().phase == recorder.READ and not routing.generators:
+        with routing.paused(), suppress(OSError):
+            if outputs.is_from_before(path):
+                os.utime(path, (_LONG_AGO, _LONG_AGO))
 
 
 def _watch(name: str) -> None:
@@ -272,10 +285,8 @@ def _watch(name: str) -> None:
     real = getattr(os, name)
 
     def look(path: Any, *args: Any, **kwargs: Any) -> Any:
-        frame = sys._getframe(1)
-        kind = not routing.is_paused() and kwargs.get("dir_fd") is None and _asked_for(name, frame)
-        if kind and (absolute := _absolute(path)):
-            used(kind, absolute, frame)
+        if not routing.is_paused() and kwargs.get("dir_fd") is None and (absolute := _absolute(path)):
+            _note_look(name, absolute, sys._getframe(1))
         return real(path, *args, **kwargs)
 
     # Like the built-in, it must not turn into a method when a class holds it.

@@ -69,6 +69,10 @@ def is_left_over(path: str) -> bool:
     return bool(found and (stat.S_ISDIR(found.st_mode) or not _Build.ours_as_of < found.st_ctime_ns <= time.time_ns()))
 
 
+def is_from_before(path: str) -> bool:
+    return os.stat(path).st_mtime_ns <= _Build.ours_as_of
+
+
 def claim(path: str, how: str = MADE) -> None:
     descriptor = _journal_for(path)
     if descriptor is not None and (path not in claimed or how not in (MADE, claimed[path])):
