@@ -25,6 +25,7 @@ EVERYWHERE = {
     "preserved_defaults",
     "regexes",
     "search_pruning",
+    "sidebars",
     "smart_quotes",
     "source_analysis",
     "stemming",
@@ -300,6 +301,7 @@ PATCHED = {
     "parser_states": "docutils.statemachine:StateMachine.add_state",
     "preserved_defaults": "sphinx.ext.autodoc.preserve_defaults:_get_arguments",
     "search_pruning": "sphinx.search:IndexBuilder.prune",
+    "sidebars": "sphinx.environment.adapters.toctree:global_toctree_for_doc",
     "smart_quotes": "docutils.utils.smartquotes:educateQuotes",
     "source_analysis": "sphinx.pycode.parser:DefinitionFinder.finalize_block",
     "stemming": "snowballstemmer.basestemmer:BaseStemmer.stemWord",
@@ -368,12 +370,25 @@ def setup(app):
     assert sum(row["seconds"] for row in timings["phases"]) == pytest.approx(timings["seconds"], abs=0.01)
 
 
+def check_properties(project, script, *args):
+    variables = project.variables({"PYTHONPATH": str(REPOSITORY / "bridge"), "PYTHONDONTWRITEBYTECODE": "1"})
+    argv = [project.python, Path(__file__).with_name(script), *args]
+    done = subprocess.run(argv, env=variables, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+
+
 @pytest.mark.sphinx("7", "9")
 def test_replacements_agree_with_the_libraries_on_generated_input(project):
-    script = Path(__file__).with_name("tuning_properties.py")
-    variables = project.variables({"PYTHONPATH": str(REPOSITORY / "bridge"), "PYTHONDONTWRITEBYTECODE": "1"})
-    done = subprocess.run([project.python, script], env=variables, capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stderr
+    check_properties(project, "tuning_properties.py")
+
+
+@pytest.mark.sphinx("7", "8")
+def test_sidebars_are_sphinxs_on_a_generated_site(project, sphinx):
+    check_properties(project, "sidebar_properties.py", sphinx)
+
+
+def test_sidebars_are_furos_on_a_generated_site(tmp_path):
+    check_properties(Project(tmp_path.resolve(), named_python("extensions")), "sidebar_properties.py", "4", "furo")
 
 
 def test_the_pydata_sidebar_is_the_same_on_every_page(tmp_path):

@@ -43,6 +43,8 @@ _ONCE_SET_UP = {
     "toctree_ancestors": "sphinx.environment.adapters.toctree",
     "toctree_titles": "sphinx.environment.adapters.toctree",
     "toctree_depth": "sphinx.environment.adapters.toctree",
+    "sidebars": "sphinx.builders.html",
+    "furo_sidebar": "furo",
     "fragments": "sphinx.builders.html",
     "pydata_sidebar": "pydata_sphinx_theme",
 }

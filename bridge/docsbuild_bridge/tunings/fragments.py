@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from docutils import nodes, utils
 from sphinx.builders.html import StandaloneHTMLBuilder
 
+from ..compat import translators
 from .guard import expect, rely_on, replace
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def apply(app: Sphinx) -> None:
         return style_sheets[key]
 
     def render_partial(self: Any, node: Any) -> Any:
-        if self is not builder or not _is_plain_title(node) or not _has_stock_titles(app):
+        if self is not builder or not _is_plain_title(node) or not translators.are_stock(app, "title", "Text"):
             return render(self, node)
         text = str(node.children[0])
         if text not in titles:
@@ -50,14 +51,3 @@ def _is_plain_title(node: Any) -> bool:
         and type(node.children[0]) is nodes.Text
         and not any(node.attributes.values())
     )
-
-
-def _has_stock_titles(app: Sphinx) -> bool:
-    """Someone's own translator may render a title differently from page to page."""
-    builder = app.builder
-    handlers = app.registry.translation_handlers
-    if any(kind in handlers.get(name, ()) for name in (builder.name, builder.format) for kind in ("title", "Text")):
-        return False
-    translator = builder.get_translator_class()
-    methods = (getattr(translator, name, None) for name in ("visit_title", "depart_title", "visit_Text"))
-    return all(str(getattr(method, "__module__", None)).startswith(("sphinx.", "docutils.")) for method in methods)

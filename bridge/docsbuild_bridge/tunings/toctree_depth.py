@@ -4,43 +4,20 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from docutils import nodes
-from sphinx import addnodes
 from sphinx.environment.adapters import toctree
 
 from ..watch import tables, views
 from .guard import expect, replace
+from .toctree_site import Site
 
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
 
 
-class _Site:
-    def __init__(self, env: Any) -> None:
-        self.env = env
-        self.below: dict[str, frozenset[str] | None] = {}
-
-    def is_titled(self, page: str) -> bool:
-        """Whether all that the page lists is sure to come a level below it."""
-        contents = self.env.tocs.get(page)
-        return bool(contents and contents.children) and all(type(it) is nodes.list_item for it in contents.children)
-
-    def pages_from(self, page: str) -> frozenset[str] | None:
-        """The page and all below it; none if Sphinx may have a warning to give about one of them."""
-        if page not in self.below:
-            self.below[page] = None  # until it is known, which is also the answer for a cycle
-            if self.is_titled(page) and not self.env.tocs[page].next_node(addnodes.only):
-                trees = self.env.tocs[page].findall(addnodes.toctree)
-                parts = [self.pages_from(entry) for tree in trees for _title, entry in tree["entries"]]
-                if None not in parts:
-                    self.below[page] = frozenset([page]).union(*filter(None, parts))
-        return self.below[page]
-
-    @tables.muting("*")
-    def can_leave_out(self, tree: Any, above: list[str], current: str) -> bool:
-        """The current page marks the entries above it, however deep it lies."""
-        parts = (self.pages_from(entry) for _title, entry in tree["entries"])
-        return all(map(self.is_titled, above)) and all(part and current not in part for part in parts)
+def _can_leave_out(site: Site, tree: Any, above: list[str], current: str) -> bool:
+    """The current page marks the entries above it, however deep it lies."""
+    parts = (site.pages_from(entry) for _title, entry in tree["entries"])
+    return all(map(site.is_titled, above)) and all(part and current not in part for part in parts)
 
 
 def apply(app: Sphinx) -> None:
@@ -53,7 +30,7 @@ def apply(app: Sphinx) -> None:
 
     # Until the pages are written, their contents may still change.
     def switch_on(*_: object) -> None:
-        resolve, list_entries, site = adapter._resolve_toctree, adapter._entries_from_toctree, _Site(app.env)
+        resolve, list_entries, site = adapter._resolve_toctree, adapter._entries_from_toctree, Site(app)
         limits = [(0, "")]
 
         def resolve_toctree(env: Any, docname: str, builder: Any, toctree: Any, **options: Any) -> Any:
@@ -69,7 +46,7 @@ def apply(app: Sphinx) -> None:
             if (
                 options.get("subtree")
                 and 0 < depth <= len(args[-1])
-                and site.can_leave_out(args[-2], args[-1], current)
+                and _can_leave_out(site, args[-2], args[-1], current)
             ):
                 tables.note(views.SHAPE)
                 return []

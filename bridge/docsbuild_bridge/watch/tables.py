@@ -59,17 +59,24 @@ def note(table: str, name: str | None = None, *, looks: bool = True, changes: bo
     if task.phase == recorder.READ:
         (changed_in_reading if changes else looked_up_in_reading).add(key)
         return
-    if not (looks and _are_pages_followed) or task.phase == recorder.FINISHED:
+    if looks:
+        note_all({key}, is_own=name == task.key and task.phase == recorder.WRITE)
+
+
+def note_all(keys: set[recorder.Lookup], *, is_own: bool = False) -> None:
+    """For what is looked up once the documents are read."""
+    task = recorder.current()
+    if "*" in muted or not _are_pages_followed or task.phase == recorder.FINISHED:
         return
-    if (shared := recorder.done.get((recorder.RENDER, ""))) and key in shared.looked_up:
+    if (shared := recorder.done.get((recorder.RENDER, ""))) and not (keys := keys - shared.looked_up):
         return
-    if _may_be_kept(sys._getframe(1), is_own=name == task.key and task.phase == recorder.WRITE):
-        recorder.extend(recorder.RENDER).looked_up.add(key)
+    if _may_be_kept(sys._getframe(1), is_own):
+        recorder.extend(recorder.RENDER).looked_up |= keys
     elif _task_frames:
-        task.looked_up.add(key)
+        task.looked_up |= keys
     else:
         return  # Sphinx's own work between tasks is done in every build
-    if _is_complete:
+    for key in keys.difference(lookups.values) if _is_complete else ():
         lookups.value(key)
 
 

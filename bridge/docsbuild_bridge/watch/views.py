@@ -164,13 +164,16 @@ def _list_entries(list_entries: Any, env: Any, prune: bool, titles_only: bool, *
         _titles_only.pop()
 
 
+def contents_table(*, is_collapsed: bool, titles_only: bool) -> str:
+    """Which has as much of a page's contents as a toctree shows."""
+    return "collapsed tocs" if is_collapsed else "top tocs" if titles_only else "tocs"
+
+
 def _make_entry(
     make: Any, title: str, ref: str, env: Any, prune: bool, collapse: bool, tags: Any, ancestors: Any, *args: Any
 ) -> Any:
-    if collapse and ref not in ancestors:
-        tables.note("collapsed tocs", ref)
-    else:
-        tables.note("top tocs" if _titles_only[-1:] == [True] else "tocs", ref)
+    is_collapsed = collapse and ref not in ancestors
+    tables.note(contents_table(is_collapsed=is_collapsed, titles_only=_titles_only[-1:] == [True]), ref)
     return make(title, ref, env, prune, collapse, tags, ancestors, *args)
 
 
