@@ -1,4 +1,4 @@
-"""Compares the tuned sidebars with Sphinx's and Furo's own on seeded sites. `test_tunings.py` runs it in their Python."""
+"""Compares tuned sidebars with Sphinx's and Furo's on seeded sites. `test_tunings.py` runs it in their Python."""
 
 import io
 import posixpath
@@ -11,8 +11,19 @@ from docsbuild_bridge.trace import recorder
 from docsbuild_bridge.tunings import furo_sidebar, sidebars, toctree_depth, toctree_titles
 from sphinx.application import Sphinx
 
-TITLES = ["Page", "Page", "Page", "``code`` & <co>", "*It's* \"so\" @ home", "Sum :math:`x`", ":sub:`low`\u00a0text"]
-OPTIONS = ["", "", "", "", ":maxdepth: 1", ":maxdepth: 2", ":titlesonly:", ":hidden:", ":includehidden:", ":caption: A&B"]
+TITLES = ["Page", "Page", "Page", "``code`` & <co>", '*It\'s* "so" @ home', "Sum :math:`x`", ":sub:`low`\u00a0text"]
+OPTIONS = [
+    "",
+    "",
+    "",
+    "",
+    ":maxdepth: 1",
+    ":maxdepth: 2",
+    ":titlesonly:",
+    ":hidden:",
+    ":includehidden:",
+    ":caption: A&B",
+]
 PAGES = 45
 
 
@@ -25,7 +36,9 @@ def write_site(folder, chance):
         entries = [f"/{child}" for child in names[3 * number + 1 : 3 * number + 4]]
         entries = [f"Own title <{it}>" if chance.random() < 0.15 else it for it in entries]
         if number in odd[:3]:
-            entries.append(chance.choice([f"/{chance.choice(names)}", "gone", "self", "genindex", "https://x.org/?a&b"]))
+            entries.append(
+                chance.choice([f"/{chance.choice(names)}", "gone", "self", "genindex", "https://x.org/?a&b"])
+            )
         cut, parts = chance.randrange(4), ["One\n---\n", "Two\n---\n\nDeep\n~~~~\n"][: chance.randrange(3)]
         for some in filter(None, (entries[:cut], entries[cut:])):
             option = ":numbered:" if number == 2 else chance.choice(OPTIONS)
@@ -49,7 +62,9 @@ def compare(folder, seed):
     chance, warnings = random.Random(seed), io.StringIO()
     names = write_site(folder, chance)
     settings = {"root_doc": "index", "html_theme": "furo" if "furo" in sys.argv else "alabaster"}
-    app = Sphinx(folder, None, folder / "out", folder / "trees", ["html", "dirhtml"][seed % 2], settings, None, warnings)
+    app = Sphinx(
+        folder, None, folder / "out", folder / "trees", ["html", "dirhtml"][seed % 2], settings, None, warnings
+    )
     app.builder.read()
     list(app.env.check_dependents(app, set()))
     app.builder.prepare_writing(set(names))
@@ -63,7 +78,7 @@ def compare(folder, seed):
     for tuning in (toctree_titles, toctree_depth, sidebars):
         tuning.apply(app)
     app.events.emit("write-started", app.builder)
-    for found, wanted in zip(views(app, warnings, questions), expected):
+    for found, wanted in zip(views(app, warnings, questions), expected, strict=True):
         assert found == wanted, f"\n{found}\n{wanted}"
     assert len(app.builder._get_local_toctree.func.__self__.stencils) > 10
 

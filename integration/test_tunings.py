@@ -391,11 +391,18 @@ def test_sidebars_are_furos_on_a_generated_site(tmp_path):
     check_properties(Project(tmp_path.resolve(), named_python("extensions")), "sidebar_properties.py", "4", "furo")
 
 
-def test_the_pydata_sidebar_is_the_same_on_every_page(tmp_path):
-    python = named_python("old-pydata")
+@pytest.mark.parametrize(
+    ("environment", "options"),
+    [
+        ("old-pydata", {"navigation_depth": 2, "collapse_navigation": True}),
+        ("pydata", {}),
+        ("pydata", {"show_nav_level": 0, "navigation_depth": 3}),
+    ],
+)
+def test_the_pydata_sidebar_is_the_same_on_every_page(tmp_path, environment, options):
+    python = named_python(environment)
     project = Project(tmp_path.resolve(), python)
     leaves = ["a1", "a2", "sub/a3", "b1", "b2", "c1", "c2", "d1", "d2", "e1", "e2", "f1", "f2", "shared"]
-    options = {"navigation_depth": 2, "collapse_navigation": True}
     files = {
         "docs/conf.py": f"html_theme = 'pydata_sphinx_theme'\nhtml_theme_options = {options}",
         "docs/index.rst": page("Home", "guide", "broken"),
@@ -411,5 +418,8 @@ def test_the_pydata_sidebar_is_the_same_on_every_page(tmp_path):
         **{f"docs/{name}.rst": page(name.upper()) for name in leaves},
     }
     site, timings = build(project.create(files), "html")
-    assert "pydata_sidebar" in timings["tunings"]["applied"]
-    assert differences(site, project.clean_build(files)) == []
+    assert {"pydata_sidebar", "pydata_printing"} < set(timings["tunings"]["applied"])
+    clean = project.clean_build(files)
+    if environment == "pydata":  # its own cache has each process give a toctree's warning once for a folder
+        site, clean = (Site(each.files, "\n".join(set(each.warnings))) for each in (site, clean))
+    assert differences(site, clean) == []

@@ -47,6 +47,7 @@ _ONCE_SET_UP = {
     "furo_sidebar": "furo",
     "fragments": "sphinx.builders.html",
     "pydata_sidebar": "pydata_sphinx_theme",
+    "pydata_printing": "pydata_sphinx_theme",
 }
 
 applied: list[str] = []

@@ -25,6 +25,8 @@ _LINK_TO_THIS_PAGE = 'href="#"'
 
 def apply(app: Sphinx) -> None:
     theme = sys.modules["pydata_sphinx_theme.toctree"]
+    if hasattr(theme, "_patch_cached_sidebar"):  # it shares sidebars by itself
+        return
     expect(theme.add_toctree_functions, "6e580b71 a1f67874")
     expect(theme.get_nonroot_toctree, "31951f9c")
     expect(theme._get_ancestor_pagename, "9735779f")

@@ -224,5 +224,5 @@ class _Sidebars:
     def _lookups(self, branch: _Branch, shown: set[str]) -> frozenset[recorder.Lookup]:
         style = branch.style
         table = views.contents_table(is_collapsed=style.collapse, titles_only=style.titles_only)
-        is_cut_off = shown != self.site.plain_pages(branch.entry[1], is_collapsed=style.collapse)
+        is_cut_off = frozenset(shown) != self.site.plain_pages(branch.entry[1], is_collapsed=style.collapse)
         return frozenset([*((table, name) for name in shown), *[(views.SHAPE, None)] * is_cut_off])
