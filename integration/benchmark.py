@@ -1,4 +1,4 @@
-"""Times docsbuild against sphinx-build and sphinx-autobuild, and on a generated package of two sizes.
+"""Times docsbuild against sphinx-build and sphinx-autobuild, under three themes, and on a generated package of two sizes.
 
 It prints the tables of docs/performance.md, and exits with 1 if a goal is missed or a site differs.
 """
@@ -12,14 +12,15 @@ from pathlib import Path
 
 import benchmark_projects
 import benchmark_scale
+import benchmark_themes
 from harness import REPOSITORY, load_cases
 
-GENERATED = "generated"
+GENERATED, THEMES = "generated", "themes"
 
 
 def parse_arguments(projects):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--project", action="append", choices=[*projects, GENERATED], help="default: all")
+    parser.add_argument("--project", action="append", choices=[*projects, THEMES, GENERATED], help="default: all")
     parser.add_argument("--scenario", action="append", choices=benchmark_projects.SCENARIOS, help="default: all")
     parser.add_argument("--rounds", type=int, default=4, help="runs of each edit; cold builds get at most as many")
     parser.add_argument("--modules", type=int, nargs=2, default=[200, 2000], help="sizes of the generated package")
@@ -45,10 +46,12 @@ def main():
     binary = (arguments.docsbuild or REPOSITORY / "target/release/docsbuild").resolve()
     print(f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores")
     misses = []
-    for name in arguments.project or [*projects, GENERATED]:
+    for name in arguments.project or [*projects, THEMES, GENERATED]:
         folder = arguments.home.resolve() / name
         if name == GENERATED:
             table = benchmark_scale.measure(binary, folder, arguments.modules, arguments.rounds)
+        elif name == THEMES:
+            table = benchmark_themes.measure(binary, folder)
         else:
             scenarios = arguments.scenario or benchmark_projects.SCENARIOS
             table = benchmark_projects.measure(binary, folder, projects[name], scenarios, arguments.rounds)
