@@ -1,4 +1,4 @@
-"""Times docsbuild against sphinx-build and sphinx-autobuild, under three themes, and on a generated package of two sizes.
+"""Times docsbuild against sphinx-build and sphinx-autobuild, under three themes, and on a generated package.
 
 It prints the tables of docs/performance.md, and exits with 1 if a goal is missed or a site differs.
 """

@@ -1,6 +1,7 @@
 """Notebooks, gallery examples and plots run when their result would be stale, and at no other time."""
 
 import json
+import shutil
 
 from harness import Project, load_cases, named_python
 
@@ -86,6 +87,28 @@ def test_a_notebook_follows_its_imports_and_its_data(tmp_path):
     assert runs.shows("stock", "quinces")
 
 
+def test_a_notebook_follows_other_notebooks_folders_and_commands(tmp_path):
+    runs = Runs(tmp_path)
+    look = (
+        "import os; os.makedirs('../data', exist_ok=True)",
+        "print(open('../made.txt').read(), os.listdir('../data'), os.path.exists('../optional.txt'))",
+        "!cat ../shown.txt",
+    )
+    files = {
+        "docs/a.ipynb": notebook(runs.code("a", "open('../made.txt', 'w').write(open('../given.txt').read())")),
+        "docs/b.ipynb": notebook(runs.code("b", *look)),
+        "given.txt": "apples", "shown.txt": "pears", "data/one.csv": "",
+    }
+    runs.create('extensions += ["myst_nb"]\n', ["a", "b"], files)
+    assert runs.after() == ["a", "b"]
+    assert runs.after("given.txt", "apples", "quinces") == ["a", "b"]
+    assert runs.shows("b", "quinces")
+    for name, shown in {"data/two.csv": "two.csv", "optional.txt": "] True", "shown.txt": "plums"}.items():
+        runs.project.write({name: "plums"})
+        assert runs.after() == ["b"]
+        assert runs.shows("b", shown)
+
+
 def test_jupyter_cache_is_honoured_with_a_note(tmp_path):
     runs = Runs(tmp_path)
     settings = 'extensions += ["myst_nb"]\nnb_execution_mode = "cache"\n'
@@ -110,6 +133,35 @@ def test_an_example_follows_its_imports(tmp_path):
     assert runs.after(*TAX) == ["tax"]
     assert runs.shows("shown/plot_tax", "costs 125")
     assert runs.after("examples/plot_sum.py", "1 + 2", "1 + 3") == ["sum"]
+
+
+def test_an_example_follows_what_an_earlier_one_wrote_or_loaded(tmp_path):
+    runs = gallery(tmp_path, 'sphinx_gallery_conf["within_subsection_order"] = "FileNameSortKey"\n')
+    load = "from shop.stock import load", "print('has', load())"
+    loader = "import functools\n\n@functools.cache\ndef load():\n    return open('../stock.csv').read()\n"
+    runs.project.write(
+        {
+            "examples/plot_sum.py": '"""\nSum\n===\n"""\n'
+            + runs.code("sum", *load, "open('sum.txt', 'w').write('six')"),
+            "examples/plot_tax.py": '"""\nTax\n===\n"""\n' + runs.code("tax", *load, "print(open('sum.txt').read())"),
+            "src/shop/stock.py": loader,
+            "stock.csv": "apples",
+        }
+    )
+    assert runs.after() == ["sum", "tax"]
+    assert runs.after("stock.csv", "apples", "quinces") == ["sum", "tax"]
+    assert runs.shows("shown/plot_tax", "has quinces")
+    assert runs.after("examples/plot_sum.py", "'six'", "'seven'") == ["sum", "tax"]
+    assert runs.shows("shown/plot_tax", "seven")
+
+
+def test_a_result_that_outlived_the_build_folder_is_not_trusted(tmp_path):
+    runs = gallery(tmp_path)
+    runs.after()
+    shutil.rmtree(runs.project.root / "docs/_build")
+    assert runs.after(*TAX) == ["sum", "tax"]
+    assert runs.shows("shown/plot_tax", "costs 125")
+    assert runs.after(*PROSE) == []
 
 
 def test_the_gallerys_own_cache_is_honoured_with_a_note(tmp_path):
@@ -156,3 +208,12 @@ def test_a_plot_follows_its_imports(tmp_path):
     assert runs.after("docs/charts.rst", "======\n", "======\n\nTwo of them.\n") == []
     assert runs.after(*TAX) == ["tax"]
     assert runs.built.site.files["_images/tax.png"] != picture
+
+
+def test_a_failed_cell_is_reported_without_its_colours(tmp_path):
+    runs = Runs(tmp_path)
+    runs.create('extensions += ["nbsphinx"]\n', ["sum"], {"docs/sum.ipynb": notebook("1 / 0")})
+    done = runs.project.run("html", "--python", runs.project.python)
+    assert done.returncode == 2
+    assert "sum.ipynb" in done.stderr
+    assert "ZeroDivisionError: division by zero" in done.stderr

@@ -40,8 +40,8 @@ def _generate(
     example = Generator(f"the example {generators.name_of(script, root)}", given, is_isolated=True)
     if wants_cache:
         example.hold("build with `run_stale_examples = True` once, or leave that setting out")
-    # What an earlier sphinx-build made is not ours to remove.
-    must_run = example.reason and example.earlier and not wants_cache
+    # A result that is not ours to remove may be of any age.
+    must_run = example.reason and not wants_cache
     with example:
         example.running.settings.add(_SETTING)
         result = generate(name, target, folder, {**settings, "run_stale_examples": True} if must_run else settings)

@@ -67,4 +67,8 @@ def _own_reason(env: Any, name: str, state: Any) -> str | None:
         return "there is no record of it"
     if name in env.reread_always:
         return "it asks to be read each time"
-    return plan.dirty.get((recorder.READ, name)) or state.get("outdated") or generators.outdated_for(state)
+    return changed_input(name, state) or state.get("outdated")
+
+
+def changed_input(name: str, state: Any) -> str | None:
+    return plan.dirty.get((recorder.READ, name)) or generators.outdated_for(state)

@@ -86,6 +86,8 @@ class Generator:
             owner.state.setdefault("generators", {})[task.key] = task.state["stamp"]
         elif self.is_isolated and not task.is_partial:
             channel.ask({"generated": task.to_json({})})
+            if any(phase == recorder.GENERATE for phase, _ in recorder.recorded):
+                plan.refresh()  # the next may read what this one has written
 
     def _start_afresh(self) -> None:
         self.task.is_partial = False
@@ -110,6 +112,7 @@ class Generator:
     def depends_on_loaded_code(self) -> None:
         """Nothing shows which modules lie behind one that was loaded already."""
         self.task.inputs |= recorder.extend(recorder.IMPORT).inputs
+        self.task.inputs.update(it for it in routing.read_by_modules if it[0] in (*_OF_PATHS, "variable"))
         self.task.inputs.update(("file", path) for path in imports.project_files())
 
     def _sift_inputs(self) -> None:

@@ -272,8 +272,21 @@ class Reading:
         unsettled = [group for group in read_order.groups() if group & read and (out_of_order or group - read)]
         for name in {name for group in unsettled for name in group}:
             again.setdefault(name, f"{read_order.CLASH} another page")
-        if names := self._take_back(again):
+        if out_of_order:
+            again = _readers_of_others_files(read) | again
+        while names := self._take_back(self._outdated_by_reading() | again):
             self._read_in_turn(names, len(names))
+            again = {}
+
+    def _outdated_by_reading(self) -> dict[str, str]:
+        """A notebook or a directive may write a file that another document has used."""
+        files.unseen_work.discard("command")  # which would excuse a change to a document that has been read
+        unread = self.env.found_docs - self.session.read
+        if not (files.unseen_work and unread):
+            return {}
+        plan.refresh()
+        reasons = {name: deciding.changed_input(name, recorder.state(recorder.READ, name)) for name in unread}
+        return {name: why for name, why in reasons.items() if why}
 
     def _take_back(self, reasons: dict[str, str]) -> list[str]:
         """Purges these documents and their rivals, and gives them in the order of reading."""
@@ -335,6 +348,18 @@ def _note_reread(note: Any, env: Any) -> None:
         note(env)
     if places.is_project(asker.f_code.co_filename):
         recorder.current().inputs.add(("unknowable", f"{env.docname} asks to be read each time"))
+
+
+def _readers_of_others_files(read: set[str]) -> dict[str, str]:
+    """They may have come too early for them."""
+    tasks = [task for task in recorder.done.values() if task.phase == recorder.READ and task.key in read]
+    writers = {path: task.key for task in tasks for path in task.outputs}
+    return {
+        task.key: f"it uses a file that {writers[path]} writes"
+        for task in tasks
+        for kind, path in task.inputs
+        if kind in ("file", "exists") and path not in task.outputs and writers.get(path, task.key) < task.key
+    }
 
 
 def _forget_section_numbers(env: Any) -> None:

@@ -31,6 +31,8 @@ used_by_sphinx: set[str] = set()
 read_by_conf: set[tuple[recorder.Input, int]] = set()
 # Those that listeners read before the documents were, by package.
 read_by_listeners: dict[str, set[recorder.Input]] = {}
+# What the project's modules read for an example or a plot. They may keep it for the next.
+read_by_modules: set[recorder.Input] = set()
 before_first_read: list[Callable[[str], object]] = []
 PROJECT = "the project"
 
@@ -86,6 +88,8 @@ def note(used: recorder.Input, frame: FrameType | None) -> None:
     if generators and importer is None and not _redirections:
         generators[-1].task.inputs.add(used)
         if is_isolated():
+            if _is_for_a_module(frame):
+                read_by_modules.add(used)
             return
     if importer is not None:
         recorder.extend(recorder.IMPORT if importer is Owner.PROJECT else recorder.INSTALLED).inputs.add(used)
@@ -105,6 +109,16 @@ def note(used: recorder.Input, frame: FrameType | None) -> None:
                 used_by_sphinx.add(used[1])
             elif owner in (Owner.PROJECT, Owner.INSTALLED) and used[0] != "exists":
                 lent.setdefault(used, set()).update(_running_packages(frame))
+
+
+def _is_for_a_module(frame: FrameType | None) -> bool:
+    """Whether a module of the project's is running. A script is run, not imported, and keeps nothing."""
+    while frame:
+        names = frame.f_globals
+        if names.get("__name__") != "__main__" and names.get("__spec__") and places.is_project(names.get("__file__")):
+            return True
+        frame = frame.f_back
+    return False
 
 
 def _note_for_set_up(used: recorder.Input, frame: FrameType | None) -> None:

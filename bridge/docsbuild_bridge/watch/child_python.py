@@ -1,4 +1,4 @@
-"""Learns what is read by a Python that an extension starts for a document, such as a notebook's kernel."""
+"""Learns what is read and made by a Python that a generator or an extension starts, such as a notebook's kernel."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from ..compat import listeners
 from ..protocol import Request
 from ..trace import digests, places, recorder, routing
 from ..trace.places import Owner
-from . import files, sightings
+from . import files, outputs, sightings
 
 _INJECTED = os.path.join(os.path.dirname(os.path.abspath(__file__)), "injected")
 
@@ -27,6 +27,8 @@ class _Child:
     task: recorder.Task
     process: int
     file_list: str
+    # Of a hook that generates pages: the files that were ours. Its command counts as any other besides.
+    generated: set[str] | None
 
 
 _children: list[_Child] = []
@@ -40,48 +42,76 @@ def install(request: Request) -> None:
 
 
 def _start(start: Any, process: Any, args: Any, *more: Any, **options: Any) -> None:
-    task = routing.generators[-1].task if routing.is_isolated() else recorder.current()
+    task = routing.generators[-1].task if routing.generators else recorder.current()
+    is_for_a_hook = bool(routing.generators) and not routing.is_isolated()
+    starters = (Owner.INSTALLED, Owner.PROJECT) if is_for_a_hook else (Owner.INSTALLED,)
     is_followed = task.phase in (recorder.READ, recorder.GENERATE) and len(more) < 10  # `env` would be the tenth
-    if not is_followed or places.caller(sys._getframe())[0] is not Owner.INSTALLED:
+    if not is_followed or places.caller(sys._getframe())[0] not in starters:
         start(process, args, *more, **options)
         return
     file_list = os.path.join(_requests[0].cache, f"files-of-{digests.unique()}")
     with routing.paused():
+        os.close(os.open(file_list, os.O_WRONLY | os.O_CREAT, 0o600))
         variables = dict(os.environ if options.get("env") is None else options["env"])
+        ours = set(filter(outputs.is_ours, recorder.recorded_outputs.get(task.id, ()))) if is_for_a_hook else None
     search_path = os.pathsep.join(filter(None, (_INJECTED, variables.get("PYTHONPATH"))))
     options["env"] = variables | {"PYTHONPATH": search_path, "DOCSBUILD_FILE_LIST": file_list}
     had_run_a_command = task.state.get("ran_command", False)
-    start(process, args, *more, **options)
-    task.state["ran_command"] = had_run_a_command
+    try:
+        start(process, args, *more, **options)
+    except BaseException:
+        _take(file_list)
+        raise
+    if not is_for_a_hook:
+        task.state["ran_command"] = had_run_a_command
     program = args if isinstance(args, (str, bytes, os.PathLike)) else args[0]
-    if os.path.splitext(os.path.basename(os.fsdecode(program)))[0] not in converters:
-        _children.append(_Child(task, process.pid, file_list))
+    if os.path.splitext(os.path.basename(os.fsdecode(program)))[0] in converters:
+        _take(file_list)
+    else:
+        _children.append(_Child(task, process.pid, file_list, ours))
 
 
 def collect() -> None:
-    """A child that was not Python, or that started another program, may have used any of the project's code."""
     while _children:
         child = _children.pop()
         entries = _take(child.file_list)
-        if ("process", child.process) not in entries or any(kind == "command" for kind, _ in entries):
+        # A child that was not Python, or that started another program, may have used any of the project's code.
+        is_opaque = ("process", child.process) not in entries or any(kind == "command" for kind, _ in entries)
+        if is_opaque and child.generated is None:
             child.task.state["ran_command"] = True
-        written = {path for kind, path in entries if kind == "wrote"}
-        if made := set(filter(_is_input, written)):
-            files.touched.update(made)
-            files.unseen_work.add("write")
-        for kind, path in entries:
-            if kind in ("file", "exists", "listing") and path not in written and _is_input(path):
+        changes: dict[str, set[str]] = {"made": set(), "wrote": set(), "removed": set()}
+        for kind, path in (it for it in entries if it[0] not in ("process", "command") and _is_input(it[1])):
+            if kind in changes:
+                changes[kind].add(path)
+                files.touched.add(path)
+                files.unseen_work.add("write")
+            elif not any(path in paths for paths in changes.values()):
                 sightings.note(kind, path)
                 child.task.inputs.add((kind, path))
+        if child.generated is not None:
+            _adopt(child.generated, **changes)
+        elif child.task.phase == recorder.READ:  # another document may read them
+            unread = (it for it in changes["made"] | changes["wrote"] if ("file", it) not in child.task.inputs)
+            child.task.outputs.update(unread)
 
 
-def _take(file_list: str) -> set[tuple[Any, Any]]:
+def _adopt(ours: set[str], made: set[str], wrote: set[str], removed: set[str]) -> None:
+    """What it made may be all that is left of a file of the user's that it removed."""
+    if removed <= made | ours:
+        for path in sorted(made | (wrote & ours)):
+            with routing.paused():
+                outputs.claim(path)
+                if os.path.isfile(path):
+                    files.wrote(path)
+
+
+def _take(file_list: str) -> list[tuple[Any, Any]]:
     with suppress(OSError), routing.paused():
         with open(file_list, "rb") as file:
-            entries = {tuple(json.loads(line)) for line in file if line.endswith(b"\n")}
+            entries = [tuple(json.loads(line)) for line in file if line.endswith(b"\n")]
         os.remove(file_list)
         return entries
-    return set()
+    return []
 
 
 def _is_input(path: str) -> bool:

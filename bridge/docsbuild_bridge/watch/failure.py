@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import errno
 import os
+import re
 import sys
 import traceback
 from contextlib import suppress
@@ -14,12 +15,14 @@ from ..protocol import FailurePlace
 from ..trace import channel, places, recorder
 from . import files
 
+COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
 OLDEST_SPHINX = (7, 4)
 _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 _PASSING = {errno.EIO, errno.EMFILE, errno.ENFILE, errno.ENOMEM, errno.ESTALE}
 
 
 def stop(message: str, help: str, place: FailurePlace | None = None, traceback: str | None = None) -> NoReturn:
+    message, traceback = COLOUR.sub("", message), traceback and COLOUR.sub("", traceback)
     channel.send({"failure": {"message": message, "help": help, "place": place, "traceback": traceback}})
     sys.stderr.flush()
     channel.leave(2)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import re
 import sys
 from collections.abc import Callable, MutableMapping
 from typing import Any
@@ -17,7 +16,6 @@ from . import failure
 
 Describe = Callable[[str, Any, Any], Json]
 
-_COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
 # These builders report their findings and their totals as plain information.
 _REPORTING_LOGGERS = tuple(f"sphinx.sphinx.{name}" for name in ("ext.doctest", "ext.coverage", "builders.linkcheck"))
 # Unless an extension's directive gave them. A page with any other warning is read again when a document comes or goes.
@@ -40,13 +38,13 @@ class _Collector(logging.Filter):
         except (TypeError, ValueError, KeyError):
             # The arguments do not fit the message. Sphinx then counts the warning, writes none of it, and goes on.
             message, text = f"{record.msg} {record.args}", ""
-        message = _COLOUR.sub("", message).removesuffix(f" [{code}]")
+        message = failure.COLOUR.sub("", message).removesuffix(f" [{code}]")
         template = str(record.msg).removesuffix(f" [{code}]")
-        english = _COLOUR.sub("", _in_english(template, record.args or ()))
+        english = failure.COLOUR.sub("", _in_english(template, record.args or ()))
         location = getattr(record, "location", None)
         task.warnings.append(
             {
-                "text": _COLOUR.sub("", text),
+                "text": failure.COLOUR.sub("", text),
                 "message": message,
                 "english": english if english != message else None,
                 "level": "error" if record.levelno >= logging.ERROR else "warning",
@@ -70,7 +68,7 @@ class _Information(logging.Handler):
         wanted = record.name.startswith(_REPORTING_LOGGERS) or (self.verbose and from_extension)
         if wanted and record.levelno < logging.WARNING:
             ending = "" if getattr(record, "nonl", False) else "\n"
-            sys.stderr.write(_COLOUR.sub("", record.getMessage()) + ending)
+            sys.stderr.write(failure.COLOUR.sub("", record.getMessage()) + ending)
 
 
 def install(request: Request) -> None:
