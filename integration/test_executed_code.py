@@ -97,7 +97,9 @@ def test_a_notebook_follows_other_notebooks_folders_and_commands(tmp_path):
     files = {
         "docs/a.ipynb": notebook(runs.code("a", "open('../made.txt', 'w').write(open('../given.txt').read())")),
         "docs/b.ipynb": notebook(runs.code("b", *look)),
-        "given.txt": "apples", "shown.txt": "pears", "data/one.csv": "",
+        "given.txt": "apples",
+        "shown.txt": "pears",
+        "data/one.csv": "",
     }
     runs.create('extensions += ["myst_nb"]\n', ["a", "b"], files)
     assert runs.after() == ["a", "b"]

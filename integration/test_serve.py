@@ -4,6 +4,7 @@ import shutil
 import signal
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from harness import Site
@@ -125,9 +126,12 @@ def test_the_last_good_page_stays_through_a_build_that_fails(project):
         good = served.text("/")
         project.write({"docs/conf.py": CONF + HALFWAY})
         eventually((project.scratch / "reached").exists)
-        assert served.text("/") == good
+        waiting = ThreadPoolExecutor().submit(served.text, "/")
+        assert served.request("/_static/basic.css").status == 200
+        assert not waiting.done()
         (project.scratch / "go on").touch()
         assert "<b>broken</b>" in served.rebuilt()["message"]
+        assert waiting.result() == good
         assert served.text("/") == good
         assert "<b>broken</b>" in served.text("/_docsbuild/state/")
 
@@ -216,6 +220,45 @@ def setup(app):
         project.replace("src/shop.py", "notes", "gold")
         (project.scratch / "pause").unlink()
         eventually(lambda: "Pay in gold." in served.text("/"))
+
+
+# Each page but the one in view is held back, so that one can only arrive if it is written first.
+HOLDING = """
+html_theme_options = {"sidebar_collapse": False}
+html_static_path, html_css_files = ["_static"], ["shop.css"]
+
+def hold(app, page, *_):
+    import ctypes  # so that the signal is no input of the pages
+    while page != "guide/p20" and ctypes.CDLL(None).access(bytes(here.parent.parent / "hold"), 0) == 0:
+        time.sleep(0.02)
+
+def setup(app):
+    app.connect("html-page-context", hold)
+"""
+
+
+@pytest.mark.skipif(not Browser.program, reason="no Chromium is on PATH")
+def test_the_page_in_view_comes_first_and_a_request_for_another_waits(project):
+    pages = {f"docs/guide/p{number:02}.rst": f"Page {number}\n=======\n\n{'Text. ' * number}\n" for number in range(30)}
+    files = FILES | pages | {"docs/conf.py": CONF + HOLDING, "docs/_static/shop.css": "h1 { color: red }"}
+    colour = "getComputedStyle(document.querySelector('h1')).color"
+    with Served(project.create(files), "-j", "2") as served, Browser(project.scratch / "profile") as browser:
+        browser.open(served.url + "guide/p20.html")
+        edits = [
+            ("docs/guide/p03.rst", "Text. " * 3, "Returns\n-------", "document.body.innerText", "Returns"),
+            ("docs/_static/shop.css", "red", "blue", colour, "rgb(0, 0, 255)"),
+        ]
+        eventually(lambda: browser.value(f"document.readyState == 'complete' && {colour}") == "rgb(255, 0, 0)")
+        for *edit, expression, expected in edits:
+            (project.scratch / "hold").touch()
+            project.replace(*edit)
+            eventually(lambda: expected in (browser.value(expression) or ""))  # noqa: B023 (it is called at once)
+            other = ThreadPoolExecutor().submit(served.text, "/guide/p25.html")
+            time.sleep(0.3)
+            assert not other.done()
+            (project.scratch / "hold").unlink()
+            assert "Returns" in other.result()
+            assert served.rebuilt()["written"] > 30
 
 
 @pytest.mark.skipif(not Browser.program, reason="no Chromium is on PATH")

@@ -105,6 +105,7 @@ class Request:
     misses_names: bool = False
     key: list[int] = field(default_factory=list)
     owned: Owned = field(default_factory=lambda: Owned())
+    in_view: list[str] | None = None  # under `serve`: the files of the pages that were asked for last
 
 
 class Configured(TypedDict):

@@ -1,6 +1,5 @@
 //! `docsbuild serve`: build, publish, wait for a change, and again.
 
-use std::path::Path;
 use std::time::SystemTime;
 
 use super::cli::{Global, ServeArgs};
@@ -128,12 +127,10 @@ impl Serving<'_> {
     fn build(&mut self) -> Result<()> {
         let (session, job, shell) = (&self.session, &self.job, self.shell);
         self.watcher.catch_up()?;
-        let (server, out_dir) = (self.server.clone(), job.out_dir.clone());
-        // Should this fail, publishing the whole site will too, and say why.
-        let publish = move |page: &Path| drop(server.publish_page(&out_dir, page));
         let is_final = session.resolved.target.after.is_empty();
+        let viewer = self.server.viewer(&job.out_dir);
         self.engine
-            .on_page(is_final.then(|| Box::new(publish) as _));
+            .set_viewer(is_final.then(|| Box::new(viewer) as _));
         let began = SystemTime::now();
         let report = self.engine.build(session.project(), job, shell);
         shell.end_progress();

@@ -9,7 +9,7 @@ use super::layout::{self, Layout};
 use super::no_op::NoOpIndex;
 use super::protocol::{Demand, Demands};
 use super::traces::Traces;
-use super::{Engine, Report, Resident, Summary};
+use super::{Engine, Report, Resident, Summary, Viewer};
 use crate::base::diagnostic::Diagnostic;
 use crate::base::digest::Digest;
 use crate::base::error::Result;
@@ -181,6 +181,10 @@ impl<'a> Build<'a> {
     pub fn settings(&self) -> Digest {
         let (project, job, anchors) = (self.project, self.job, &self.observer.anchors);
         Digest::of(format!("{project:?} {job:?} {anchors:?}"))
+    }
+
+    pub fn viewer(&self) -> Option<&dyn Viewer> {
+        self.resident.as_ref()?.viewer.as_deref()
     }
 
     pub fn note_written(&mut self, path: &Path) {

@@ -188,8 +188,7 @@ impl Build<'_> {
                     continue;
                 }
                 Message::Page(page) => {
-                    let on_page = self.resident.as_ref().and_then(|it| it.on_page.as_ref());
-                    on_page.inspect(|publish| publish(&page));
+                    self.viewer().inspect(|viewer| viewer.ready(&page));
                     continue;
                 }
                 Message::Workers(workers) => {

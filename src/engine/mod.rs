@@ -23,7 +23,7 @@ mod traces;
 mod verify;
 mod warm;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub use outputs::{ledgers_in, with_outputs_noted};
 pub use report::{Report, Status, Summary};
@@ -61,10 +61,16 @@ pub struct Engine {
 #[derive(Default)]
 struct Resident {
     warm: Option<WarmProcess>,
-    on_page: Option<OnPage>,
+    viewer: Option<Box<dyn Viewer>>,
 }
 
-pub type OnPage = Box<dyn Fn(&Path)>;
+/// Shows pages before their build has ended.
+pub trait Viewer {
+    /// The files of the pages to write first.
+    fn in_view(&self) -> Vec<PathBuf>;
+    /// Called with each page as soon as it is written, after the static files that have changed.
+    fn ready(&self, file: &Path);
+}
 
 impl Engine {
     /// For a command that waits for edits: each build fills in `Report::watched`, and leaves a warm process.
@@ -75,10 +81,10 @@ impl Engine {
         }
     }
 
-    /// A resident engine calls this with each page of a small build as soon as it is written.
-    pub fn on_page(&mut self, publish: Option<OnPage>) {
+    /// Only a resident engine has one.
+    pub fn set_viewer(&mut self, viewer: Option<Box<dyn Viewer>>) {
         if let Some(resident) = &mut self.resident {
-            resident.on_page = publish;
+            resident.viewer = viewer;
         }
     }
 

@@ -79,6 +79,7 @@ impl Build<'_> {
                 .any(|json| json.contains("\"missing\"")),
             owned: Owned::default(),
             key: self.observer.vault.key_for_bridge(),
+            in_view: self.viewer().map(|viewer| viewer.in_view()),
             tasks: with_tasks.then(|| traces.graphs().into_iter().flat_map(recorded).collect()),
         }
     }

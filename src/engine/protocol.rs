@@ -71,6 +71,8 @@ pub struct Briefing<'a> {
     pub owned: Owned,
     /// For what the bridge itself encrypts.
     pub key: [u8; 32],
+    /// The pages to write first. None where nobody waits for single pages.
+    pub in_view: Option<Vec<PathBuf>>,
     /// None for a process that was prepared with these very tasks.
     pub tasks: Option<Vec<RecordedTask<'a>>>,
 }

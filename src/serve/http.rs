@@ -1,8 +1,9 @@
 //! The HTTP server: the site with a script added to its pages, and the state that this script waits on.
 
+use std::collections::BTreeSet;
 use std::io::ErrorKind;
 use std::net::{Ipv4Addr, TcpListener};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
@@ -19,12 +20,14 @@ use crate::base::diagnostic::{Diagnostic, Level};
 use crate::base::digest::Digest;
 use crate::base::error::{Error, Result};
 use crate::base::render;
+use crate::engine::Viewer;
 
 const SCRIPT: &str = "/_docsbuild/reload.js";
 /// Followed by the path of a page. With the last answer's `change` as the query, it waits for the next one.
 const STATE: &str = "/_docsbuild/state";
 /// Short enough for any proxy or port forwarder in between.
 const LONGEST_WAIT: Duration = Duration::from_secs(25);
+const PAGES_IN_VIEW: usize = 4;
 const WARNINGS_SHOWN: usize = 100;
 const HTML: &str = "text/html; charset=utf-8";
 const NOT_FOUND: &str = "<!DOCTYPE html><title>Not found</title>\
@@ -38,11 +41,15 @@ pub struct Problems {
     count: usize,
 }
 
-#[derive(Clone, Default)]
+#[derive(Default)]
 struct Published {
     site: Arc<Site>,
     problems: Problems,
     building: bool,
+    /// The files that the running build has finished.
+    ready: BTreeSet<String>,
+    /// The pages that were asked for last, the latest first.
+    in_view: Vec<String>,
     /// Differs after each change, and from every other run's.
     change: Digest,
 }
@@ -52,6 +59,48 @@ pub struct Server {
     listener: Arc<TcpListener>,
     published: watch::Sender<Published>,
     pub url: String,
+}
+
+impl Published {
+    fn is_ready(&self, name: &str) -> bool {
+        !self.building || self.ready.contains(name) || self.site.has_asset(name)
+    }
+
+    fn look_at(&mut self, page: &str) {
+        self.in_view.retain(|other| other != page);
+        self.in_view.insert(0, page.to_owned());
+        self.in_view.truncate(PAGES_IN_VIEW);
+    }
+
+    fn renew(&mut self) {
+        self.change = Digest::of(self.change.0);
+    }
+}
+
+struct EarlyPages {
+    published: watch::Sender<Published>,
+    folder: PathBuf,
+}
+
+impl Viewer for EarlyPages {
+    fn in_view(&self) -> Vec<PathBuf> {
+        let pages = &self.published.borrow().in_view;
+        let file = |page: &String| self.folder.join(page).components().collect();
+        pages.iter().map(file).collect()
+    }
+
+    fn ready(&self, file: &Path) {
+        self.published.send_modify(|published| {
+            // Should this fail, publishing the whole site will too, and say why.
+            if let Ok(Some(name)) = Arc::make_mut(&mut published.site).add_early(&self.folder, file)
+            {
+                if published.in_view.contains(&name) {
+                    published.renew();
+                }
+                published.ready.insert(name);
+            }
+        });
+    }
 }
 
 impl Problems {
@@ -106,7 +155,7 @@ impl Server {
             let listener =
                 runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
             let routes = Router::new().fallback(answer);
-            let routes = routes.with_state(self.published.subscribe());
+            let routes = routes.with_state(self.published.clone());
             std::thread::Builder::new()
                 .spawn(move || runtime.block_on(axum::serve(listener, routes).into_future()))
         };
@@ -117,7 +166,7 @@ impl Server {
     }
 
     pub fn show_building(&self) {
-        self.change(|published| published.building = true);
+        self.change(|published| (published.building, published.ready) = (true, BTreeSet::new()));
     }
 
     /// Ends what `show_building` began.
@@ -127,29 +176,29 @@ impl Server {
 
     /// Serves `folder` as it is now, which no build may be writing to.
     pub fn publish(&self, folder: &Path) -> Result<()> {
-        self.replace_site(|site| site.with_all(folder))
-    }
-
-    pub fn publish_page(&self, folder: &Path, page: &Path) -> Result<()> {
-        self.replace_site(|site| site.with_page(folder, page))
-    }
-
-    fn replace_site(&self, next: impl FnOnce(&Site) -> Result<Site>) -> Result<()> {
         let site = self.published.borrow().site.clone();
-        let site = Arc::new(next(&site)?);
+        let site = Arc::new(site.with_all(folder)?);
         self.change(|published| published.site = site);
         Ok(())
+    }
+
+    /// For a build that writes to `folder`.
+    pub fn viewer(&self, folder: &Path) -> impl Viewer + use<> {
+        EarlyPages {
+            published: self.published.clone(),
+            folder: folder.to_owned(),
+        }
     }
 
     fn change(&self, edit: impl FnOnce(&mut Published)) {
         self.published.send_modify(|published| {
             edit(published);
-            published.change = Digest::of(published.change.0);
+            published.renew();
         });
     }
 }
 
-async fn answer(State(published): State<watch::Receiver<Published>>, request: Request) -> Response {
+async fn answer(State(published): State<watch::Sender<Published>>, request: Request) -> Response {
     let (request, _body) = request.into_parts();
     let host = request.headers.get(header::HOST);
     let path = request.uri.path();
@@ -164,8 +213,15 @@ async fn answer(State(published): State<watch::Receiver<Published>>, request: Re
         let kind = [(header::CONTENT_TYPE, "text/javascript; charset=utf-8")];
         (kind, include_str!("reload.js")).into_response()
     } else if let Some(page) = path.strip_prefix(STATE) {
-        state(published, &file_name(page), request.uri.query()).await
+        let page = file_name(page);
+        state(follow(&published, &page), &page, request.uri.query()).await
     } else {
+        let name = file_name(path);
+        drop(
+            follow(&published, &name)
+                .wait_for(|now| now.is_ready(&name))
+                .await,
+        );
         let site = published.borrow().site.clone();
         file(&site, &request.uri)
     };
@@ -174,6 +230,17 @@ async fn answer(State(published): State<watch::Receiver<Published>>, request: Re
     let no_sniffing = HeaderValue::from_static("nosniff");
     headers.insert(header::X_CONTENT_TYPE_OPTIONS, no_sniffing);
     response
+}
+
+/// If it is a page, the next build writes it first.
+fn follow(published: &watch::Sender<Published>, name: &str) -> watch::Receiver<Published> {
+    published.send_if_modified(|now| {
+        if name.ends_with(".html") {
+            now.look_at(name);
+        }
+        false
+    });
+    published.subscribe()
 }
 
 /// Any port will do, since an SSH tunnel or an editor may forward another one here.

@@ -82,7 +82,10 @@ impl Site {
         };
         let walk = walkdir::WalkDir::new(folder).follow_links(true);
         for entry in walk.into_iter().filter_entry(stays_inside).flatten() {
-            site.add(folder, entry.path(), before)?;
+            if let Some(name) = name(folder, entry.path()) {
+                let known = before.file(&name);
+                site.add(name, entry.path(), known)?;
+            }
         }
         let assets = site.files.iter().filter(|(name, _)| is_asset(name));
         let assets: Vec<_> = assets.map(|(name, file)| (name, file.digest)).collect();
@@ -90,20 +93,25 @@ impl Site {
         Ok(site)
     }
 
-    /// This copy with a finished page of a build that is still running.
-    pub fn with_page(&self, folder: &Path, page: &Path) -> Result<Self> {
-        let mut site = self.clone();
-        if !page.is_symlink() {
-            site.add(folder, page, self)?;
+    /// Takes in a finished file of a build that is still running, and gives its name.
+    pub fn add_early(&mut self, folder: &Path, path: &Path) -> Result<Option<String>> {
+        let name = name(folder, path).filter(|_| !path.is_symlink());
+        if let Some(name) = &name {
+            let known = self.file(name).cloned();
+            self.add(name.clone(), path, known.as_ref())?;
         }
-        Ok(site)
+        Ok(name)
     }
 
-    fn add(&mut self, folder: &Path, path: &Path, before: &Self) -> Result<()> {
-        let (Some(name), Some(stamp)) = (name(folder, path), stamp(path)) else {
+    /// Whether a page may need it in order to show, so that it cannot wait for the end of a build.
+    pub fn has_asset(&self, name: &str) -> bool {
+        is_asset(name) && self.files.contains_key(name)
+    }
+
+    fn add(&mut self, name: String, path: &Path, known: Option<&File>) -> Result<()> {
+        let Some(stamp) = stamp(path) else {
             return Ok(());
         };
-        let known = before.file(&name);
         if let Some(file) = known.filter(|file| file.stamp == stamp) {
             self.files.insert(name, file.clone());
             return Ok(());
@@ -193,7 +201,8 @@ mod tests {
         fs::write(&page, "the second").unwrap();
         fs::remove_file(&other).unwrap();
 
-        let early = first.with_page(folder.path(), &page).unwrap();
+        let mut early = first.clone();
+        early.add_early(folder.path(), &page).unwrap();
         let second = early.with_all(folder.path()).unwrap();
         assert_eq!(text(&first, "a.html").unwrap(), "first");
         assert_eq!(text(&early, "a.html").unwrap(), "the second");

@@ -19,6 +19,7 @@ from ..watch import config, files, hooks, imports, tables, views
 from ..watch.gathering import Gathering
 from ..watch.holdings import Holdings
 from . import checking, deciding, plan
+from .early_pages import EarlyPages
 from .environment import declared_inputs, doctree_path
 from .session import Session
 from .source_links import SourceLinks
@@ -114,7 +115,8 @@ class Pages:
         documents, modules = self._choose(names)
         self.holdings = Holdings(session.app, session.hooks, while_writing=True)
         self.gathering = Gathering(session.app, session.hooks)
-        self._write_tasks(documents + modules)
+        self.early = EarlyPages(session, are_final=not (self.together or self.earlier.get("together")))
+        self._write_tasks(documents + modules, self.early.begin(documents))
         self.changes_search |= bool(documents)
         self._index_the_others(documents)
         session.written.update(documents)
@@ -162,7 +164,7 @@ class Pages:
             return "a hook of the project's gathers something from the pages as they are written"
         return self.gathering.gathered()
 
-    def _write_tasks(self, tasks: list[str]) -> None:
+    def _write_tasks(self, tasks: list[str], first: list[str]) -> None:
         found = self.session.hooks
         # The project's own hooks make no promise about workers, and these two kinds often work as a pair.
         may_gather = found.of_project(hooks.WRITING) and found.of_project(hooks.FINISHING)
@@ -172,9 +174,10 @@ class Pages:
         )
         if workers > 1 and forking.is_allowed(self.session.request):
             tasks = sorted(tasks, key=self._weight, reverse=True)
-            for page in tasks[-_PAGES_BEFORE_FORKING:]:
+            first = [*dict.fromkeys(first + tasks[-_PAGES_BEFORE_FORKING:])]
+            for page in first:
                 self._write(page)
-            tasks = tasks[:-_PAGES_BEFORE_FORKING]
+            tasks = [page for page in tasks if page not in first]
             if reason := self._gathered():
                 channel.start_again("write_together", reason)
             if self.module_digests:
@@ -182,6 +185,8 @@ class Pages:
             if tasks and forking.is_allowed(self.session.request):  # those pages and imports may have started threads
                 self._write_in_workers(tasks, workers)
                 return
+        elif not self.all_because:  # otherwise a hook may be gathering from them, in their order
+            tasks = [*dict.fromkeys(first + tasks)]
         for number, page in enumerate(tasks):
             channel.progress("Writing", number, len(tasks), page.removeprefix(_MODULE_PAGE))
             self._write(page)
@@ -202,8 +207,9 @@ class Pages:
             index = builder.indexer and search.tables(builder.indexer)
             return self._gathered(), index, builder.images
 
+        on_done = self.early.done if self.early.is_wanted else None
         try:
-            results = pool.share_out(tasks, count, work, "Writing", self.session.request)
+            results = pool.share_out(tasks, count, work, "Writing", self.session.request, on_done)
         except pool.WorkerFailed:
             channel.start_again("write_together", "writing failed in a worker")
         for gathered, index, images in results:
@@ -232,8 +238,7 @@ class Pages:
             builder.write_doc(page, doctree)
         files.covered.clear()
         self.holdings.glance()
-        if not self.all_because:
-            channel.send({"page": str(builder.get_outfilename(page))})
+        self.early.done(page)
         # The builder copies them at the end, but they last as long as a page shows them.
         task.outputs.update(os.path.join(builder.outdir, builder.imagedir, name) for name in builder.images.values())
         builder.images = all_images | builder.images

@@ -18,6 +18,7 @@ from . import forking, handover, watchdog
 T = TypeVar("T")
 _TICKET = 4
 _MOST_TICKETS = 1000  # so that they fit the smallest pipe
+_ENDED = 1 << 31  # in a report, beside the position
 _LACKED_A_THREAD = 75  # an exit status
 
 # Pairs of functions: one gives what a worker has gathered, the other takes that in here.
@@ -137,7 +138,12 @@ def _becomes_readable(pipe: int) -> bool:
 
 
 def share_out(
-    names: Sequence[str], count: int, work: Callable[[Iterator[str]], T], verb: str, request: Request
+    names: Sequence[str],
+    count: int,
+    work: Callable[[Iterator[str]], T],
+    verb: str,
+    request: Request,
+    on_done: Callable[[str], None] | None = None,
 ) -> list[T]:
     """Each worker takes the next name when it is free, so every one sees its names in their order."""
     batch = -(-len(names) // _MOST_TICKETS)
@@ -153,6 +159,8 @@ def share_out(
             for position in range(start, min(start + batch, len(names))):
                 os.write(report, position.to_bytes(_TICKET, "little"))
                 yield names[position]
+                if on_done:
+                    os.write(report, (position | _ENDED).to_bytes(_TICKET, "little"))
         os.close(report)
         if not threads.finish_soon():  # what the pages left to threads is part of the work
             raise WorkerFailed
@@ -165,9 +173,13 @@ def share_out(
             os.read(tickets, _TICKET * _MOST_TICKETS)  # the others end with the page that they have begun
         if not _becomes_readable(reports):
             continue
-        if not (position := os.read(reports, _TICKET)):
+        if not (said := os.read(reports, _TICKET)):
             break
-        channel.progress(verb, begun, len(names), names[int.from_bytes(position, "little")])
+        position = int.from_bytes(said, "little")
+        if on_done and position & _ENDED:
+            on_done(names[position - _ENDED])
+            continue
+        channel.progress(verb, begun, len(names), names[position])
         begun += 1
         for worker in running:
             worker.watchdog.note_progress()
