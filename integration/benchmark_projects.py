@@ -1,5 +1,6 @@
 """The benchmark on a published project: each scenario with sphinx-build and with docsbuild, in turn on one tree."""
 
+import itertools
 import shutil
 import statistics
 import subprocess
@@ -7,6 +8,7 @@ import sys
 import tarfile
 import tempfile
 import time
+import zlib
 from pathlib import Path
 
 from benchmark_clock import Table, seconds_text, server, timed
@@ -19,14 +21,17 @@ SCENARIOS = {
     "docstring_edit": "Docstring edited",
     "page_edit": "Page edited",
     "heading_edit": "Heading added",
+    "function_edit": "Function added",
     "conf_edit": "A setting for `linkcheck` added to `conf.py`",
     "serve": "Docstring edited, under `serve`",
     "autobuild": "The same, against sphinx-autobuild",
+    "history": "Twenty files of a later release, one by one",
     "cold": "Cold `html`",
     "check": "Cold `check`, against Sphinx's cold `html`",
 }
 AUTOBUILD = "sphinx-autobuild==2025.8.25"
 MOST_MEMORY = 1.5
+HISTORY_STEPS = 20
 # A person reads the page before the next edit, and a server may use that time.
 READING_SECONDS = 8
 
@@ -38,8 +43,8 @@ class Subject:
         self.case, self.root, self.pristine = case, folder / "tree", folder / "pristine"
         interpreter = find_python("3.12") or sys.exit("the benchmark needs Python 3.12")
         python = make_environment(folder / "venv", interpreter, [*case["requirements"], AUTOBUILD, "pip"])
-        if not self.pristine.exists():
-            self.fetch(python)
+        self.python = python
+        self.fetch(case["sdist"], self.pristine)
         install = [sys.executable, "-m", "uv", "-q", "pip", "install", "--compile-bytecode", "-p", python]
         subprocess.run([*install, "-e", self.reset()], check=True)
         self.build_dir, self.plain_out = self.root / case["docs"] / "_build", folder / "plain"
@@ -47,17 +52,18 @@ class Subject:
         self.autobuild = [python.with_name("sphinx-autobuild"), *self.plain[1:], "--watch", case["package"]]
         self.ours = lambda command: [binary, command, "--python", python]
 
-    def fetch(self, python):
+    def fetch(self, sdist, target):
+        if target.exists():
+            return target
         with tempfile.TemporaryDirectory() as scratch:
-            name = self.case["sdist"].partition("==")[0]
-            download = ["download", "-q", "--no-deps", "--no-binary", name, "-d", scratch, self.case["sdist"]]
-            subprocess.run([python, "-m", "pip", *download], check=True)
+            download = ["download", "-q", "--no-deps", "--no-binary", sdist.partition("==")[0], "-d", scratch, sdist]
+            subprocess.run([self.python, "-m", "pip", *download], check=True)
             with tarfile.open(next(Path(scratch).glob("*.tar.gz"))) as archive:
                 archive.extractall(Path(scratch, "tree"), filter="data")
             [tree] = Path(scratch, "tree").iterdir()
             with (tree / self.case["docs"] / "conf.py").open("a", encoding="utf-8") as conf:
                 conf.write(self.case["conf_append"])
-            shutil.move(tree, self.pristine)
+            return Path(shutil.move(tree, target))
 
     def reset(self):
         """New files with new times, and nothing that a build made."""
@@ -73,13 +79,37 @@ class Subject:
 
     def toggle(self, kind):
         """Make the edit, or undo it if it is made, and return the text that is now there."""
-        edit = self.case[kind]
-        path = self.root / edit["file"]
-        text = path.read_text(encoding="utf-8")
-        old, new = (edit["new"], edit["old"]) if edit["new"] in text else (edit["old"], edit["new"])
-        assert old in text, f"{path} lacks {old!r}"
-        path.write_text(text.replace(old, new, 1), encoding="utf-8")
+        for edit in self.case[kind] if isinstance(self.case[kind], list) else [self.case[kind]]:
+            path = self.root / edit["file"]
+            text = path.read_text(encoding="utf-8")
+            old, new = (edit["new"], edit["old"]) if edit["new"] in text else (edit["old"], edit["new"])
+            assert old in text, f"{path} lacks {old!r}"
+            path.write_text(text.replace(old, new, 1), encoding="utf-8")
         return new
+
+    def later_files(self):
+        """Brings in each changed page or module of a later release, in a mixed order, unless the import then fails."""
+        later = self.fetch(self.case["later_sdist"], self.root.with_name("later"))
+        found = [*(later / self.case["docs"]).rglob("*.rst"), *(later / self.case["package"]).rglob("*.py")]
+        names = (path.relative_to(later) for path in found if "tests" not in path.parts)
+        imports = [self.python, "-B", "-c", f"import {Path(self.case['package']).name}"]
+        for name in sorted(names, key=lambda name: zlib.crc32(bytes(name))):
+            path, pristine, text = self.root / name, self.pristine / name, (later / name).read_bytes()
+            if pristine.exists() and pristine.read_bytes() != text:
+                before = path.read_bytes()
+                path.write_bytes(text)
+                if subprocess.run(imports, capture_output=True, check=False).returncode == 0:
+                    yield name
+                else:
+                    path.write_bytes(before)
+
+    def history(self):
+        """Total seconds of sphinx-build and of docsbuild."""
+        theirs = ours = 0
+        for _ in itertools.islice(self.later_files(), HISTORY_STEPS):
+            ours += timed(self.ours("html"), self.root).seconds
+            theirs += timed(self.plain, self.root).seconds
+        return theirs, ours
 
     def cold(self, rounds, checks):
         """The best of each, since noise only ever adds: sphinx-build's, `check`'s and `html`'s."""
@@ -133,7 +163,7 @@ def measure(binary, folder, case, scenarios, rounds):
         seconds["checkout"] = plain.seconds, timed(subject.ours("html"), subject.root).seconds
 
     edits = {kind for kind in wanted if kind == "noop" or kind.endswith("_edit")}
-    if edits or wanted & {"serve", "autobuild"}:
+    if edits or wanted & {"serve", "autobuild", "history"}:
         # Both catch up with the new files' times.
         subject.paired("noop", 1)
     for kind in sorted(edits):
@@ -147,6 +177,8 @@ def measure(binary, folder, case, scenarios, rounds):
         seconds["serve"] = statistics.median(theirs), served
         if "autobuild" in wanted:
             seconds["autobuild"] = subject.served(subject.autobuild, rounds), served
+    if "history" in wanted:  # last, since it is not undone
+        seconds["history"] = subject.history()
 
     for kind in (kind for kind in SCENARIOS if kind in wanted):
         (theirs, ours), goal = seconds[kind], case["goals"].get(kind)
