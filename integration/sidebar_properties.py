@@ -78,8 +78,8 @@ def compare(folder, seed):
     for tuning in (toctree_titles, toctree_depth, sidebars):
         tuning.apply(app)
     app.events.emit("write-started", app.builder)
-    for found, wanted in zip(views(app, warnings, questions), expected, strict=True):
-        assert found == wanted, f"\n{found}\n{wanted}"
+    for number, found in enumerate(views(app, warnings, questions)):
+        assert found == expected[number], f"\n{found}\n{expected[number]}"
     assert len(app.builder._get_local_toctree.func.__self__.stencils) > 10
 
     if furo := sys.modules.get("furo"):
