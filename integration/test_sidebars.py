@@ -12,7 +12,7 @@ TREE = {
 }
 EDITS = [
     {"cox": page("Cox's orange")},
-    {"pears": page("Pears") + "Ripe\n----\n"},
+    {"pears": page("Pears") + "Ripe\n----\n", "zoo": page("Park")},
     {"apples": page("Apples", "cox", "gala"), "gala": page("Gala")},
     {"gala": "No title, which a sidebar that reaches this page warns about.\n"},
     {"gala": page("Gala"), "apples": page("Apples", "gala", "zoo"), "tools": page("Tools", "knife", "spoon", "cox")},
