@@ -14,7 +14,8 @@ from sphinx.builders.html import StandaloneHTMLBuilder
 from sphinx.environment.adapters import toctree
 
 from ..compat import toctrees
-from ..watch import tables, views
+from ..trace.recorder import Lookup
+from ..watch import tables
 from .guard import expect, rely_on
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ def apply(app: Sphinx) -> None:
     rely_on(toctree._entries_from_toctree, "408f0049 6275a3fe")
     rely_on(toctree._toctree_standard_entry, "607d388e")
     rely_on(toctree._toctree_add_classes, "814c17db 9550e43b")
+    tables.forgetful_files.add(str(theme.__file__))  # each of its caches lasts for one page
     # Only then do the pages of one folder link to everything else alike.
     if getattr(app.builder.get_target_uri, "__func__", None) is StandaloneHTMLBuilder.get_target_uri:
         rely_on(app.builder.get_relative_uri, "1c6b3d7e 97fd0e02")
@@ -43,7 +45,7 @@ def apply(app: Sphinx) -> None:
 class _Sidebars:
     def __init__(self, app: Sphinx, theme: str) -> None:
         self.app, self.theme = app, theme
-        self.known: dict[Hashable, str] = {}
+        self.known: dict[Hashable, tuple[str, set[Lookup]]] = {}
         self.warnings = toctrees.WarningCount()
 
     def offer(self, _app: Sphinx, page: str, _template: str, context: dict[str, Any], _doctree: object) -> None:
@@ -60,13 +62,15 @@ class _Sidebars:
             key = place, repr(options)
             if key not in self.known:
                 warnings_before = self.warnings.so_far
-                soup = render()
+                with tables.copying_lookups() as looked_up:
+                    soup = render()
                 html = str(soup)
                 if _LINK_TO_THIS_PAGE not in html and self.warnings.so_far == warnings_before:
-                    self.known[key] = html
+                    self.known[key] = html, looked_up
                 return _Soup(html, lambda: soup)
-            tables.note(views.SHAPE)  # what the sidebar shows, the theme has looked up for every page
-            return _Soup(self.known[key], render)
+            html, looked_up = self.known[key]
+            tables.note_all(looked_up | {("parents", page), ("tocs", page)})  # which make it one of those siblings
+            return _Soup(html, render)
 
         context["generate_toctree_html"] = generate_toctree_html
 

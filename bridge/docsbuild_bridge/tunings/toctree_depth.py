@@ -14,10 +14,16 @@ if TYPE_CHECKING:
     from sphinx.application import Sphinx
 
 
-def _can_leave_out(site: Site, tree: Any, above: list[str], current: str) -> bool:
-    """The current page marks the entries above it, however deep it lies."""
-    parts = (site.pages_from(entry) for _title, entry in tree["entries"])
-    return all(map(site.is_titled, above)) and all(part and current not in part for part in parts)
+# A trace holds no more entries than this for one toctree. Beyond it, the shape of the whole site counts.
+_MOST_NOTED = 200
+
+
+def _left_out(site: Site, tree: Any, above: list[str], current: str) -> set[str] | None:
+    """The pages below the tree, if it can be. The current page marks the entries above it, however deep it lies."""
+    parts = [site.pages_from(entry) for _title, entry in tree["entries"]]
+    if all(map(site.is_titled, above)) and all(part and current not in part for part in parts):
+        return set().union(*filter(None, parts))
+    return None
 
 
 def apply(app: Sphinx) -> None:
@@ -43,12 +49,9 @@ def apply(app: Sphinx) -> None:
 
         def entries_from_toctree(*args: Any, **options: Any) -> Any:
             depth, current = limits[-1]
-            if (
-                options.get("subtree")
-                and 0 < depth <= len(args[-1])
-                and _can_leave_out(site, args[-2], args[-1], current)
-            ):
-                tables.note(views.SHAPE)
+            is_cut_off = options.get("subtree") and 0 < depth <= len(args[-1])
+            if is_cut_off and (pages := _left_out(site, args[-2], args[-1], current)) is not None:
+                tables.note_all({(views.SHAPE, it) for it in (pages if len(pages) <= _MOST_NOTED else [None])})
                 return []
             return list_entries(*args, **options)
 

@@ -42,6 +42,8 @@ muted: set[str] = set()  # tables whose present user says for itself what it dep
 looked_up_in_reading: set[recorder.Lookup] = set()
 changed_in_reading: set[recorder.Lookup] = set()
 held_elsewhere: set[str] = set()  # tables that someone looks into where we cannot see
+forgetful_files: set[str] = set()  # the same as those packages, in the release that is installed
+_copies: list[set[recorder.Lookup]] = []
 _are_pages_followed: list[None] = []
 _is_complete: list[None] = []
 _task_frames: list[FrameType] = []
@@ -68,6 +70,8 @@ def note_all(keys: set[recorder.Lookup], *, is_own: bool = False) -> None:
     task = recorder.current()
     if "*" in muted or not _are_pages_followed or task.phase == recorder.FINISHED:
         return
+    for copied in _copies:
+        copied |= keys
     if (shared := recorder.done.get((recorder.RENDER, ""))) and not (keys := keys - shared.looked_up):
         return
     if _may_be_kept(sys._getframe(1), is_own):
@@ -78,6 +82,16 @@ def note_all(keys: set[recorder.Lookup], *, is_own: bool = False) -> None:
         return  # Sphinx's own work between tasks is done in every build
     for key in keys.difference(lookups.values) if _is_complete else ():
         lookups.value(key)
+
+
+@contextmanager
+def copying_lookups() -> Iterator[set[recorder.Lookup]]:
+    """For work whose result other pages will use, so that they can note the same."""
+    _copies.append(set())
+    try:
+        yield _copies[-1]
+    finally:
+        _copies.pop()
 
 
 def _may_be_kept(frame: FrameType | None, is_own: bool) -> bool:
@@ -98,7 +112,7 @@ def _is_foreign(path: str) -> bool:
     is_forgetful = not path.endswith(".py") or not set(_FORGETFUL_PACKAGES).isdisjoint(
         path.replace("\\", "/").split("/")
     )
-    return places.owner(path) in (Owner.PROJECT, Owner.INSTALLED) and not is_forgetful
+    return places.owner(path) in (Owner.PROJECT, Owner.INSTALLED) and not is_forgetful and path not in forgetful_files
 
 
 @contextmanager
