@@ -147,7 +147,7 @@ def _marks(message: str, kwargs: MutableMapping[str, Any]) -> dict[str, Any]:
     may_miss_a_document = kwargs.get("type") not in _NEVER_OF_DOCUMENTS or task.state.get("providers")
     if task.phase == recorder.READ and may_miss_a_document:
         task.looked_up.add(("documents", None))
-    elif task.phase == recorder.WRITE:  # the warning may name the line of another page's toctree
+    elif task.phase == recorder.WRITE and kwargs.get("type") != "ref":  # it may name a line of another page's toctree
         task.looked_up.add(("toctree lines", None))
     # An adapter of an extension's own, such as myst-nb's, has already moved it.
     location = kwargs.get("location") or (kwargs.get("extra") or {}).get("location")
