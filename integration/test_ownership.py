@@ -322,10 +322,12 @@ def test_no_conf_py_is_indexed_under_any_name(project):
     assert b"plum-7731" not in (project.build().out.parent / ".docsbuild/cache.db").read_bytes()
 
 
-def test_what_a_child_makes_of_a_source_that_it_removes_stays_yours(project):
-    script = "import os; open('notes.rst', 'w').write(open('notes.md').read()); os.remove('notes.md')"
+@pytest.mark.parametrize("remover", ["child", "hook"])
+def test_what_a_child_makes_of_a_source_that_is_then_removed_stays_yours(project, remover):
+    script = "import os; open('notes.rst', 'w').write(open('notes.md').read())"
+    script += "; os.remove('notes.md')" * (remover == "child")
     run = f"subprocess.run([sys.executable, '-c', {script!r}], cwd=app.srcdir, check=True)"
-    convert = f"(app.srcdir / 'notes.md').exists() and {run}"
+    convert = f"(app.srcdir / 'notes.md').exists() and {run} and (app.srcdir / 'notes.md').unlink(missing_ok=True)"
     project.create(with_hook(convert, "builder-inited") | {"docs/notes.md": "Notes\n=====\n"}).build()
     assert "notes.html" in project.write({CONF: SHOP[CONF]}).build().site.files
     assert project.run("clean", "--python", project.python).returncode == 0

@@ -89,14 +89,16 @@ def collect() -> None:
                 sightings.note(kind, path)
                 child.task.inputs.add((kind, path))
         if child.generated is not None:
-            _adopt(child.generated, **changes)
+            with routing.paused():  # the hook, or another command, may have removed what it read
+                gone = {it for kind, it in entries if kind == "file" and _is_input(it) and not os.path.lexists(it)}
+            _adopt(child.generated, changes["made"], changes["wrote"], changes["removed"] | gone)
         elif child.task.phase == recorder.READ:  # another document may read them
             unread = (it for it in changes["made"] | changes["wrote"] if ("file", it) not in child.task.inputs)
             child.task.outputs.update(unread)
 
 
 def _adopt(ours: set[str], made: set[str], wrote: set[str], removed: set[str]) -> None:
-    """What it made may be all that is left of a file of the user's that it removed."""
+    """What it made may be all that is left of a file of the user's that was removed."""
     if removed <= made | ours:
         for path in sorted(made | (wrote & ours)):
             with routing.paused():

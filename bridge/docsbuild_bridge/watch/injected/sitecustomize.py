@@ -54,7 +54,8 @@ def _note(event: str, details: tuple[Any, ...]) -> None:
         if details[2] & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL):
             _tell("wrote" if _exists(details[0]) else "made", details[0])
         else:
-            _tell("file", importlib.util.source_from_cache(details[0]) if is_compiled else details[0])
+            source = importlib.util.source_from_cache(details[0]) if is_compiled else details[0]
+            _tell("file" if _exists(source) else "exists", source)
     elif event in ("os.listdir", "os.scandir") and "importlib" not in str(sys._getframe(2).f_globals.get("__name__")):
         _tell("listing", details[0] or os.curdir)
     elif event == "os.mkdir" and not _exists(details[0]):
