@@ -35,6 +35,12 @@ def pytest_generate_tests(metafunc):
     metafunc.parametrize("sphinx", majors, ids=lambda major: f"sphinx{major}")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_home(tmp_path_factory):
+    """IPython and matplotlib make folders there, which a build of another worker would see as a changed input."""
+    Project.home = tmp_path_factory.mktemp("home")
+
+
 @pytest.fixture
 def project(request, tmp_path, sphinx):
     if sphinx == IN_TURN:

@@ -143,6 +143,8 @@ class SphinxFailed(Exception):
 class Project:
     """A project in a scratch folder."""
 
+    home = Path.home()
+
     def __init__(self, scratch, python, name="project"):
         self.scratch, self.python, self.root = scratch, python, scratch / name
         self.root.mkdir(parents=True, exist_ok=True)
@@ -169,8 +171,7 @@ class Project:
         return self.write({name: text.replace(old, new)})
 
     def variables(self, extra=None):
-        kept = {name: os.environ[name] for name in ("PATH", "HOME") if name in os.environ}
-        return {**kept, "LANG": "C.UTF-8", **(extra or {})}
+        return {"PATH": os.environ["PATH"], "HOME": str(self.home), "LANG": "C.UTF-8", **(extra or {})}
 
     def run(self, *args, env=None, cwd="."):
         """Run docsbuild with exactly these arguments."""
