@@ -26,7 +26,7 @@ _THIS_PAGE = " current-page"
 def apply(_app: Sphinx) -> None:
     furo: Any = sys.modules["furo"]
     decorate = furo.get_navigation_tree.__wrapped__  # its own cache holds every page's sidebar for ever
-    expect(decorate, "9fea6d67")
+    expect(decorate, "6469301a 9fea6d67")
 
     @functools.lru_cache(maxsize=50_000)
     def decorate_line(line: str) -> tuple[str, bool, bool] | None:

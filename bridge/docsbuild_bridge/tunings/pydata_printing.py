@@ -21,7 +21,7 @@ def apply(_app: Sphinx) -> None:
     if not hasattr(theme, "_patch_cached_sidebar"):
         return
     expect(theme._patch_cached_sidebar, "15f5f03b")
-    expect(theme._move_current_markers, "25792130")
+    expect(theme._move_current_markers, "daad84d6 25792130")
     expect(theme._set_current_chain, "0210ade8")
     patch = theme._patch_cached_sidebar
 

@@ -28,9 +28,9 @@ def apply(app: Sphinx) -> None:
     theme = sys.modules["pydata_sphinx_theme.toctree"]
     if hasattr(theme, "_patch_cached_sidebar"):  # it shares sidebars by itself
         return
-    expect(theme.add_toctree_functions, "6e580b71 a1f67874")
+    expect(theme.add_toctree_functions, "6e580b71 a1f67874 34119554 4c921d28 13880ab9")
     expect(theme.get_nonroot_toctree, "31951f9c")
-    expect(theme._get_ancestor_pagename, "9735779f")
+    expect(theme._get_ancestor_pagename, "9735779f bf41f37f")
     rely_on(toctree._resolve_toctree, "3457d3fe 60352314 9b6eea89 a26fd004")
     rely_on(toctree._entries_from_toctree, "408f0049 6275a3fe")
     rely_on(toctree._toctree_standard_entry, "607d388e")

@@ -98,7 +98,7 @@ def apply(app: Sphinx) -> None:
     adapter: Any = toctree
     builder: Any = app.builder
     expect(StandaloneHTMLBuilder._get_local_toctree, "3cd92ae4 71bc8e6c 50dbee6b")
-    expect(adapter.global_toctree_for_doc, "d5f7c854 5cfbb153 809c719e")
+    expect(adapter.global_toctree_for_doc, "d5f7c854 5cfbb153 c3aa163d 809c719e")
     expect(adapter._resolve_toctree, "3457d3fe 60352314 9b6eea89 a26fd004")
     expect(adapter._entries_from_toctree, "408f0049 6275a3fe")
     expect(adapter._toctree_entry, "13ba15d1 30bd5187 3d295f17 ee62a11b")
