@@ -52,10 +52,15 @@ def apply(app: Sphinx) -> None:
 
 def _without_sections(contents: Any) -> Any:
     """A section stays if it holds a toctree, or a condition that Sphinx may warn about."""
-    thinned = contents.deepcopy()
-    for title in thinned.children:
-        if isinstance(title, nodes.list_item) and len(title) > 1 and isinstance(title[1], nodes.bullet_list):
-            title[1].children = [section for section in title[1].children if any(section.findall(_matters))]
+    thinned = contents.copy()
+    for title in contents.children:
+        if isinstance(title, nodes.list_item) and len(title) == 2 and isinstance(title[1], nodes.bullet_list):
+            sections = title[1].copy()
+            sections.extend(section.deepcopy() for section in title[1].children if any(section.findall(_matters)))
+            thinned.append(title.copy())
+            thinned[-1].extend([title[0].deepcopy(), sections])
+        else:
+            thinned.append(title.deepcopy())
     return thinned
 
 
