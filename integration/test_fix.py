@@ -129,6 +129,14 @@ def test_fix_mends_what_has_one_answer_and_diff_shows_the_same(project):
     assert (again.summary["sphinx_started"], contents(project, after)) == (False, without_base(after))
 
 
+def test_a_wrong_role_that_links_does_not_follow_from_a_failed_import(project):
+    index = "Quay\n====\n\n.. automodule:: quay\n\n.. py:function:: quay.moor()\n\nSee :class:`quay.moor`.\n"
+    project.create({**BASE, "docs/index.rst": index, "src/quay.py": "import absent\n"})
+    done = project.build("check", "--fix", status=1)
+    assert done.summary["warnings"] == 1
+    assert (project.root / "docs/index.rst").read_text() == index.replace(":class:", ":func:")
+
+
 def test_fix_leaves_a_file_that_is_outside_read_only_or_changing(project):
     short = "Ferries\n----\n"
     hook = """\

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use regex::Regex;
 
 use super::suggest::Missing;
-use super::{Diagnostic, Level};
+use super::{Diagnostic, Level, is_only_for_fixing};
 use crate::base::diagnostic::Cause;
 
 pub const UNREACHABLE_INVENTORY: &str = "intersphinx.unreachable";
@@ -80,7 +80,9 @@ pub fn mark(all: &mut [(Diagnostic, Evidence)]) {
             .chain(parents)
             .find_map(|it| roots.get(it))
     };
-    for (found, evidence) in all.iter_mut().filter(|it| it.0.cause.is_none()) {
+    // A wrong role that links follows from no fault, and folded away it would be neither fixed nor dropped.
+    let may_follow = |it: &Diagnostic| it.cause.is_none() && !is_only_for_fixing(it);
+    for (found, evidence) in all.iter_mut().filter(|it| may_follow(&it.0)) {
         let referred = evidence.missing.iter().flat_map(Missing::readings);
         // A stub's page is named after its object.
         let referred = referred.map(|it| it.rsplit('/').next().unwrap_or_default().to_owned());
