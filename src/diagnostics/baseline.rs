@@ -3,9 +3,8 @@
 use std::collections::{BTreeMap, HashMap};
 use std::io::{ErrorKind, Write};
 use std::path::Path;
-use std::sync::LazyLock;
 
-use regex::Regex;
+use regex::{Regex, regex};
 use serde::Deserialize;
 
 use super::{Diagnostic, Place};
@@ -59,22 +58,6 @@ struct Entry {
     message: String,
     count: Option<u32>,
 }
-
-/// What in a message depends on the machine or on line numbers, and its replacement.
-static VOLATILE: LazyLock<Vec<(Regex, &str)>> = LazyLock::new(|| {
-    let rules = [
-        (r#"[^\s'"(]*[/\\](?:site|dist)-packages[/\\]"#, ""),
-        (r"\b(lines?) \d+(?:-\d+)?", "$1 N"),
-        (
-            r"((?:\bat|\bin|docstring of) [^\s:]+|\.(?:rst|md|txt|inc|pyi?)):\d+",
-            "$1",
-        ),
-        (r" at 0x[0-9a-fA-F]+", ""),
-    ];
-    rules
-        .map(|(pattern, with)| (Regex::new(pattern).expect("a valid pattern"), with))
-        .into()
-});
 
 impl Key {
     pub fn of(diagnostic: &Diagnostic, root: &Path) -> Self {
@@ -136,29 +119,41 @@ fn steady(message: &str, root: &Path) -> String {
             text = text.replace(&prefix, &"../".repeat(depth));
         }
     }
-    for (pattern, with) in VOLATILE.iter() {
-        text = pattern.replace_all(&text, *with).into_owned();
-    }
-    as_typed(without_hints(&text)).replace('\\', "/")
+    // What depends on the machine or on line numbers.
+    let volatile = [
+        (regex!(r#"[^\s'"(]*[/\\](?:site|dist)-packages[/\\]"#), ""),
+        (regex!(r"\b(lines?) \d+(?:-\d+)?"), "$1 N"),
+        (
+            regex!(r"((?:\bat|\bin|docstring of) [^\s:]+|\.(?:rst|md|txt|inc|pyi?)):\d+"),
+            "$1",
+        ),
+        (regex!(r" at 0x[0-9a-fA-F]+"), ""),
+    ];
+    as_typed(without_hints(&rewritten(text, &volatile))).replace('\\', "/")
+}
+
+fn rewritten(text: String, rules: &[(&Regex, &str)]) -> String {
+    rules.iter().fold(text, |text, (pattern, with)| {
+        pattern.replace_all(&text, *with).into_owned()
+    })
 }
 
 /// Undoes docutils' smart quotes, which depend on `language`, in the text that a message quotes.
 fn as_typed(message: &str) -> String {
-    static MARKS: LazyLock<[(Regex, &str); 5]> = LazyLock::new(|| {
-        let marks = [
-            ("[«“„「][\u{a0}\u{202f}]?|[\u{a0}\u{202f}]?[»”」]", "\""),
-            ("[‹‘‚『][\u{a0}\u{202f}]?|[\u{a0}\u{202f}]?[›’』]", "'"),
-            ("—", "---"),
-            ("–", "--"),
-            ("…", "..."),
-        ];
-        marks.map(|(mark, typed)| (Regex::new(mark).expect("a valid pattern"), typed))
-    });
-    MARKS
-        .iter()
-        .fold(message.to_owned(), |text, (mark, typed)| {
-            mark.replace_all(&text, *typed).into_owned()
-        })
+    let marks = [
+        (
+            regex!("[«“„「][\u{a0}\u{202f}]?|[\u{a0}\u{202f}]?[»”」]"),
+            "\"",
+        ),
+        (
+            regex!("[‹‘‚『][\u{a0}\u{202f}]?|[\u{a0}\u{202f}]?[›’』]"),
+            "'",
+        ),
+        (regex!("—"), "---"),
+        (regex!("–"), "--"),
+        (regex!("…"), "..."),
+    ];
+    rewritten(message.to_owned(), &marks)
 }
 
 /// autosummary lists the causes of a failed import in an order that changes from run to run.

@@ -1,9 +1,8 @@
 //! Puts the warnings that follow from one cause beneath it: a module that fails to import, an inventory out of reach.
 
 use std::collections::HashMap;
-use std::sync::LazyLock;
 
-use regex::Regex;
+use regex::regex;
 
 use super::suggest::Missing;
 use super::{Diagnostic, Level, is_only_for_fixing};
@@ -21,21 +20,18 @@ pub struct Evidence {
     pub may_be_external: bool,
 }
 
-fn pattern(text: &str) -> Regex {
-    Regex::new(text).expect("a valid pattern")
-}
-
 /// The dotted name that autodoc or autosummary could not import, or has no stub for.
 fn unimported(message: &str) -> Option<String> {
-    static FORMS: LazyLock<[Regex; 3]> = LazyLock::new(|| {
-        [
-            r"^(?:autodoc: )?[Ff]ailed to import (?:\w+ )?'(?<name>[\w.]+)'(?: from module '(?<module>[\w.]+)')?",
-            r"^(?:\[autosummary\] |autosummary: )?[Ff]ailed to import (?:object )?(?<name>[\w.]*\w)",
-            r"^autosummary: stub file not found '(?<name>[\w.]+)'",
-        ]
-        .map(pattern)
-    });
-    let found = FORMS.iter().find_map(|form| form.captures(message))?;
+    let forms = [
+        regex!(
+            r"^(?:autodoc: )?[Ff]ailed to import (?:\w+ )?'(?<name>[\w.]+)'(?: from module '(?<module>[\w.]+)')?"
+        ),
+        regex!(
+            r"^(?:\[autosummary\] |autosummary: )?[Ff]ailed to import (?:object )?(?<name>[\w.]*\w)"
+        ),
+        regex!(r"^autosummary: stub file not found '(?<name>[\w.]+)'"),
+    ];
+    let found = forms.iter().find_map(|form| form.captures(message))?;
     Some(match found.name("module") {
         Some(module) => format!("{}.{}", module.as_str(), &found["name"]),
         None => found["name"].to_owned(),
@@ -44,12 +40,11 @@ fn unimported(message: &str) -> Option<String> {
 
 /// Names what made an import fail, alike for all that it made fail.
 fn root_of(found: &Diagnostic, evidence: &Evidence, name: &str) -> Option<String> {
-    static ABSENT: LazyLock<Regex> = LazyLock::new(|| pattern(r"No module named '([\w.]+)'"));
     if evidence.is_on_failed_statement {
         let place = found.place.as_ref()?;
         return Some(format!("{}:{}", place.file, place.first_line));
     }
-    let mut absent = ABSENT.captures_iter(found.in_english());
+    let mut absent = regex!(r"No module named '([\w.]+)'").captures_iter(found.in_english());
     absent.find_map(|it| {
         name.starts_with(&format!("{}.", &it[1]))
             .then(|| it[1].to_owned())

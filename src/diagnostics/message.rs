@@ -1,8 +1,6 @@
 //! Reads what Sphinx's own words say about a place. No I/O.
 
-use std::sync::LazyLock;
-
-use regex::Regex;
+use regex::regex;
 
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Location<'a> {
@@ -41,19 +39,20 @@ pub struct Twin<'a> {
 }
 
 pub fn twin(message: &str) -> Option<Twin<'_>> {
-    static FORMS: LazyLock<[Regex; 3]> = LazyLock::new(|| {
-        [
-            r"^duplicate (?:[\w ]*?description of|label of equation|label|citation) (?<name>.+?), other [\w:]+ in (?<document>.+?)(?:, use :no-?index:.*)?$",
-            r"^Duplicate C\S* declaration, also defined at (?<document>.+):(?<line>\d+)\.$",
-            r#"^Duplicate (?:explicit target name|substitution definition name|ID):? "(?<name>.+)""#,
-        ]
-        .map(|form| Regex::new(form).expect("a valid pattern"))
-    });
     let first_line = message
         .lines()
         .next()
         .filter(|line| line.get(1..9) == Some("uplicate"))?;
-    let found = FORMS.iter().find_map(|form| form.captures(first_line))?;
+    let forms = [
+        regex!(
+            r"^duplicate (?:[\w ]*?description of|label of equation|label|citation) (?<name>.+?), other [\w:]+ in (?<document>.+?)(?:, use :no-?index:.*)?$"
+        ),
+        regex!(r"^Duplicate C\S* declaration, also defined at (?<document>.+):(?<line>\d+)\.$"),
+        regex!(
+            r#"^Duplicate (?:explicit target name|substitution definition name|ID):? "(?<name>.+)""#
+        ),
+    ];
+    let found = forms.iter().find_map(|form| form.captures(first_line))?;
     let group = |name| found.name(name).map(|group| group.as_str());
     Some(Twin {
         name: group("name").unwrap_or_default(),

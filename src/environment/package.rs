@@ -2,9 +2,8 @@
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::sync::LazyLock;
 
-use regex::Regex;
+use regex::regex;
 use toml::Value;
 
 use super::need::{Need, name_and_extras, normalised};
@@ -104,10 +103,9 @@ impl Package {
 
     /// Those that can be seen without running `setup.py`.
     pub fn extras(&self) -> Vec<String> {
-        static IN_SETUP: LazyLock<Regex> = LazyLock::new(|| {
-            Regex::new(r#"(?s)extras_require.*?(?:["'](docs?)["']\s*[:\]]|\b(docs?)\s*=)|["'](docs?)["']\s*:.*extras_require"#)
-                .expect("a valid pattern")
-        });
+        let in_setup = regex!(
+            r#"(?s)extras_require.*?(?:["'](docs?)["']\s*[:\]]|\b(docs?)\s*=)|["'](docs?)["']\s*:.*extras_require"#
+        );
         let tables: [&[&str]; 3] = [
             &["project", "optional-dependencies"],
             &["tool", "poetry", "extras"],
@@ -122,7 +120,7 @@ impl Package {
                 .flat_map(|it| it.keys().cloned()),
         );
         let setup = self.file("setup.py");
-        let found = IN_SETUP.captures(&setup);
+        let found = in_setup.captures(&setup);
         names.extend(
             found.and_then(|it| Some(it.iter().skip(1).flatten().next()?.as_str().to_owned())),
         );

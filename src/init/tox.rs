@@ -1,9 +1,8 @@
 //! The docs environment of tox: what it installs, and its commands as the goals of a Makefile.
 
 use std::collections::BTreeMap;
-use std::sync::LazyLock;
 
-use regex::{Captures, Regex};
+use regex::{Captures, regex};
 use toml::Value;
 
 use super::call::{Call, arguments_at};
@@ -97,8 +96,7 @@ impl Tox {
 
     /// Each line that applies to this environment: as it is written, and without its condition.
     fn applying(&self, key: &str) -> Vec<(String, String)> {
-        static FACTORS: LazyLock<Regex> =
-            LazyLock::new(|| Regex::new(r"^([\w!,{}.-]+):\s+(.*)").expect("a valid pattern"));
+        let factors = regex!(r"^([\w!,{}.-]+):\s+(.*)");
         let own = self.raw(&format!("testenv:{}", self.name), key);
         let text = own
             .or(self.raw("testenv", key))
@@ -112,7 +110,7 @@ impl Tox {
         };
         let mut lines = Vec::new();
         for written in text.replace("\\\n", " ").lines().map(str::trim) {
-            let line = match FACTORS.captures(written) {
+            let line = match factors.captures(written) {
                 Some(found) if !found[1].split(',').any(|it| it.split('-').all(holds)) => continue,
                 Some(found) => found[2].to_owned(),
                 None => written.to_owned(),
@@ -179,8 +177,7 @@ impl Tox {
 
     /// The project root becomes U+0001, since the way to it depends on where a command runs.
     fn substituted(&self, text: &str, depth: usize) -> String {
-        static INNERMOST: LazyLock<Regex> =
-            LazyLock::new(|| Regex::new(r"\{([^{}]*)\}").expect("a valid pattern"));
+        let innermost = regex!(r"\{([^{}]*)\}");
         if depth > DEEPEST || text.len() > 1 << 16 {
             return UNKNOWN.to_string();
         }
@@ -205,7 +202,7 @@ impl Tox {
                 }
             }
         };
-        match INNERMOST.replace_all(text, value) {
+        match innermost.replace_all(text, value) {
             same if same == text => same.into_owned(),
             changed => self.substituted(&changed, depth + 1),
         }

@@ -1,9 +1,8 @@
 //! One Code Quality report for a whole run, as GitLab reads it.
 
 use std::collections::HashMap;
-use std::sync::LazyLock;
 
-use regex::Regex;
+use regex::regex;
 use serde_json::json;
 
 use super::{Checkout, full_text, rule};
@@ -37,9 +36,8 @@ pub fn gitlab(diagnostics: &[Diagnostic], checkout: &Checkout) -> String {
 
 /// The headline, less what changes when lines move or another runner has the checkout.
 fn steady(found: &Diagnostic, checkout: &Checkout) -> String {
-    static VOLATILE: LazyLock<Regex> =
-        LazyLock::new(|| Regex::new(r"(?::|lines? )\d+|0x[0-9a-f]+").expect("a valid pattern"));
+    let volatile = regex!(r"(?::|lines? )\d+|0x[0-9a-f]+");
     let headline = found.in_english().trim().lines().next().unwrap_or_default();
     let headline = headline.replace(&*checkout.repository.to_string_lossy(), "");
-    VOLATILE.replace_all(&headline, "").into_owned()
+    volatile.replace_all(&headline, "").into_owned()
 }

@@ -1,8 +1,6 @@
 //! Makes other people's text safe to print: it must steer neither a terminal nor a CI runner.
 
-use std::sync::LazyLock;
-
-use regex::Regex;
+use regex::regex;
 
 /// C0, DEL and C1, the line and paragraph separators, and what overrides the direction of text.
 pub fn is_control(c: char) -> bool {
@@ -61,14 +59,13 @@ impl Default for Stream {
 impl Stream {
     /// Colours are dropped, and a line that a progress bar would overwrite is ended instead.
     pub fn take(&mut self, bytes: &[u8]) -> String {
-        static COLOUR: LazyLock<Regex> =
-            LazyLock::new(|| Regex::new("\x1b\\[[0-9;]*[mK]").expect("a valid pattern"));
+        let colour = regex!("\x1b\\[[0-9;]*[mK]");
         let room = self.decoder.max_utf8_buffer_length(bytes.len());
         let mut text = String::with_capacity(room.unwrap_or_default());
         let _ = self.decoder.decode_to_string(bytes, &mut text, false);
         let was_after_return = std::mem::replace(&mut self.after_return, text.ends_with('\r'));
         let rest = text.strip_prefix('\n').filter(|_| was_after_return);
-        let plain = COLOUR.replace_all(rest.unwrap_or(&text), "");
+        let plain = colour.replace_all(rest.unwrap_or(&text), "");
         lines(&plain.replace("\r\n", "\n").replace('\r', "\n"))
     }
 }

@@ -66,9 +66,8 @@ pub fn patiently<T>(mut attempt: impl FnMut() -> io::Result<T>) -> io::Result<T>
 
 /// The interpreter that a script's `.exe` starts. pip and uv both put its path near the end.
 pub fn launched_by(launcher: &[u8]) -> Option<PathBuf> {
-    let path =
-        regex::bytes::Regex::new(r#"(?i)(?:\b[a-z]:|\\)\\[^\x00-\x1f"<>|:]*?python[\d.]*\.exe"#);
-    let found = path.expect("a valid pattern").find_iter(launcher).last()?;
+    let path = regex::bytes::regex!(r#"(?i)(?:\b[a-z]:|\\)\\[^\x00-\x1f"<>|:]*?python[\d.]*\.exe"#);
+    let found = path.find_iter(launcher).last()?;
     Some(str::from_utf8(found.as_bytes()).ok()?.into())
 }
 

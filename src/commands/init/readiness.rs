@@ -2,9 +2,8 @@
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::sync::LazyLock;
 
-use regex::Regex;
+use regex::regex;
 
 use super::document::Document;
 use super::folders_below;
@@ -86,22 +85,17 @@ pub fn provide(
 
 /// Sphinx, the extensions and theme that `conf.py` plainly names, and the package that autodoc is to import.
 fn lacking(project: &Project, python: Option<&Path>) -> Result<Vec<String>> {
-    static SETTING: LazyLock<Regex> = LazyLock::new(|| {
-        Regex::new(
-            r#"(?m)^(?:extensions\b[^=\n]*=\s*[\[(]([^\])]*)|html_theme\s*=\s*(["'][^\n]*))"#,
-        )
-        .expect("a valid pattern")
-    });
-    static NAME: LazyLock<Regex> =
-        LazyLock::new(|| Regex::new(r#"#.*|["']([\w.-]+)["']"#).expect("a valid pattern"));
+    let setting =
+        regex!(r#"(?m)^(?:extensions\b[^=\n]*=\s*[\[(]([^\])]*)|html_theme\s*=\s*(["'][^\n]*))"#);
+    let quoted_name = regex!(r#"#.*|["']([\w.-]+)["']"#);
     let conf = paths::read_text(&project.source.join("conf.py"))
         .map(|it| it.content)
         .unwrap_or_default();
-    let settings = SETTING
+    let settings = setting
         .captures_iter(&conf)
         .filter_map(|it| it.get(1).or(it.get(2)));
     let names = settings
-        .flat_map(|it| NAME.captures_iter(it.as_str()))
+        .flat_map(|it| quoted_name.captures_iter(it.as_str()))
         .filter_map(|it| Some(it.get(1)?.as_str()));
     let mut needed: Vec<String> = names.map(str::to_owned).collect();
     let imports_package = needed.iter().any(|it| it.starts_with("sphinx.ext.auto"));

@@ -1,9 +1,8 @@
 //! Fixes for the slips in reST that docutils reports by their line.
 
 use std::ops::Range;
-use std::sync::LazyLock;
 
-use regex::Regex;
+use regex::regex;
 use unicode_width::UnicodeWidthStr;
 
 use super::Proposal;
@@ -43,9 +42,8 @@ impl<'a> Line<'a> {
 
     /// The width of its bullet or number, with the spaces after it.
     fn marker(self) -> Option<usize> {
-        static MARKER: LazyLock<Regex> =
-            LazyLock::new(|| Regex::new(r"^(?:[-*+]|(?:\d+|#)[.)]) +").expect("a valid pattern"));
-        MARKER.find(self.text).map(|found| found.len())
+        let marker = regex!(r"^(?:[-*+]|(?:\d+|#)[.)]) +");
+        marker.find(self.text).map(|found| found.len())
     }
 
     /// The row of one sign that it consists of, less the quotes that may end a docstring there.

@@ -7,9 +7,8 @@ mod saved;
 use std::cell::OnceCell;
 use std::ops::Range;
 use std::path::Path;
-use std::sync::LazyLock;
 
-use regex::Regex;
+use regex::regex;
 use ruff_python_ast::Stmt;
 use ruff_python_ast::statement_visitor::{StatementVisitor, walk_stmt};
 
@@ -59,12 +58,10 @@ fn other_role(
     text: &str,
     target: &Range<usize>,
 ) -> Option<Proposal> {
-    static OPENING: LazyLock<Regex> = LazyLock::new(|| {
-        Regex::new(r"[:{]([\w-]+)[:}]`(?:[^`]*<)?[~.]?\z").expect("a valid pattern")
-    });
+    let opening = regex!(r"[:{]([\w-]+)[:}]`(?:[^`]*<)?[~.]?\z");
     const LONGEST_TITLE: usize = 400;
     let from = text.floor_char_boundary(target.start.saturating_sub(LONGEST_TITLE));
-    let written = OPENING.captures(&text[from..target.start])?.get(1)?;
+    let written = opening.captures(&text[from..target.start])?.get(1)?;
     let name = role.rsplit(':').next()?;
     let moves_a_column =
         name.len() != written.len() && markup::is_in_table(text, from + written.start());

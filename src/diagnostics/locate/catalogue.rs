@@ -1,8 +1,6 @@
 //! The translations in a `.po` file, with the bytes that each character is written as.
 
-use std::sync::LazyLock;
-
-use regex::Regex;
+use regex::{bytes, regex};
 
 use crate::python::codec::Codec;
 use crate::python::non_blank::{NonBlank, Quoting};
@@ -15,21 +13,17 @@ pub struct Entry {
 
 /// The encoding that the catalogue's header declares.
 pub fn codec(bytes: &[u8]) -> Codec {
-    static CHARSET: LazyLock<regex::bytes::Regex> = LazyLock::new(|| {
-        regex::bytes::Regex::new(r#""Content-Type:[^"]*charset=([\w-]+)"#).expect("a valid pattern")
-    });
-    let declared = CHARSET.captures(bytes);
+    let charset = bytes::regex!(r#""Content-Type:[^"]*charset=([\w-]+)"#);
+    let declared = charset.captures(bytes);
     let named = declared.and_then(|found| Codec::named(&String::from_utf8_lossy(&found[1])));
     named.unwrap_or(Codec::UTF_8)
 }
 
 /// Those that Sphinx can use: it asks for none with a context, and an obsolete one is a comment.
 pub fn entries(text: &str) -> Vec<Entry> {
-    static LINE: LazyLock<Regex> = LazyLock::new(|| {
-        Regex::new(r#"(?m)^[ \t]*(msg\S+?)?[ \t]*"(.*)"[ \t]*$"#).expect("a valid pattern")
-    });
+    let quoted_line = regex!(r#"(?m)^[ \t]*(msg\S+?)?[ \t]*"(.*)"[ \t]*$"#);
     let (mut entries, mut keyword, mut has_context) = (Vec::<Entry>::new(), "", false);
-    for line in LINE.captures_iter(text) {
+    for line in quoted_line.captures_iter(text) {
         if let Some(next) = line.get(1).map(|it| it.as_str()) {
             if next == "msgid" {
                 has_context = keyword == "msgctxt";

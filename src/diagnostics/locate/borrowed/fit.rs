@@ -1,9 +1,8 @@
 //! How well one use of an excerpt's text in a file agrees with what was around the text when Sphinx parsed it.
 
 use std::ops::Range;
-use std::sync::LazyLock;
 
-use regex::Regex;
+use regex::regex;
 
 use super::super::docstring::Wanted;
 use super::super::origin::{Excerpt, Part};
@@ -63,12 +62,10 @@ pub struct Sought<'a> {
 
 impl<'a> Sought<'a> {
     pub fn new(excerpt: &'a Excerpt) -> Self {
-        static WORD: LazyLock<Regex> = LazyLock::new(|| {
-            // A role's name is markup, which a rewrite adds freely.
-            Regex::new(r":[\w:]+:`|([\p{Alphabetic}\p{N}]+)").expect("a valid pattern")
-        });
+        // A role's name is markup, which a rewrite adds freely.
+        let word_or_role = regex!(r":[\w:]+:`|([\p{Alphabetic}\p{N}]+)");
         let words = |text| {
-            let words = WORD.captures_iter(text).filter_map(|it| it.get(1));
+            let words = word_or_role.captures_iter(text).filter_map(|it| it.get(1));
             Vec::from_iter(words.map(|word| word.as_str().to_owned()))
         };
         let quote = &excerpt.quote;
@@ -200,16 +197,13 @@ fn entry(excerpt: &Excerpt, line_before: &str) -> Option<Entry> {
 impl Entry {
     /// Whether these bytes of `source` are in the entry's type, in Google's form or NumPy's.
     fn has(&self, source: &str, span: &Range<usize>) -> bool {
-        static FORMS: LazyLock<[Regex; 2]> = LazyLock::new(|| {
-            [
-                r"^\s*([\\*\w]+(?:, *[\\*\w]+)*) *(?:\((?:[^)]|\)[^:])*| :.*)$",
-                r"^\s*(?:([A-Z][A-Za-z ]+):|([A-Z][A-Za-z ]+)\n\s*[-=]{3,})\s*(?:\n|$)",
-            ]
-            .map(|form| Regex::new(form).expect("a valid pattern"))
-        });
+        let names_before_type =
+            regex!(r"^\s*([\\*\w]+(?:, *[\\*\w]+)*) *(?:\((?:[^)]|\)[^:])*| :.*)$");
+        let heading =
+            regex!(r"^\s*(?:([A-Z][A-Za-z ]+):|([A-Z][A-Za-z ]+)\n\s*[-=]{3,})\s*(?:\n|$)");
         let line_start = |end: usize| source[..end].rfind('\n').map_or(0, |at| at + 1);
         let before = &source[line_start(span.start)..span.start];
-        let names = FORMS[0].captures(before).and_then(|it| it.get(1));
+        let names = names_before_type.captures(before).and_then(|it| it.get(1));
         match self {
             Self::Named(name) => names.is_some_and(|names| {
                 let mut names = names.as_str().split(',');
@@ -225,7 +219,7 @@ impl Entry {
                 let heading = above
                     .skip(1)
                     .take(50)
-                    .find_map(|at| Some((at, FORMS[1].captures(&source[at..own])?)));
+                    .find_map(|at| Some((at, heading.captures(&source[at..own])?)));
                 heading.is_some_and(|(at, heading)| {
                     let title = heading.get_match().as_str().trim().to_lowercase();
                     // What is indented further, or follows the colon, describes the type.

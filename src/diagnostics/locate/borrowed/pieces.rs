@@ -1,9 +1,8 @@
 //! The stretches of a file that an extension may have taken as text.
 
 use std::ops::Range;
-use std::sync::LazyLock;
 
-use regex::Regex;
+use regex::regex;
 
 use super::super::catalogue;
 use super::super::file::File;
@@ -107,11 +106,9 @@ fn of_cell(cell: &Cell) -> Piece {
 
 /// Each run of lines that are comments in one of the common languages, less their signs.
 fn comments(text: &str) -> Vec<NonBlank> {
-    static COMMENT: LazyLock<Regex> = LazyLock::new(|| {
-        Regex::new(r"(?m)^[ \t]*(?:#+|//[/!]*|%+|;+|!|-- )(.*)\n?").expect("a valid pattern")
-    });
+    let comment = regex!(r"(?m)^[ \t]*(?:#+|//[/!]*|%+|;+|!|-- )(.*)\n?");
     let (mut runs, mut end) = (Vec::new(), None);
-    for line in COMMENT.captures_iter(text) {
+    for line in comment.captures_iter(text) {
         if end.replace(line.get_match().end()) != Some(line.get_match().start()) {
             runs.push(NonBlank::default());
         }
