@@ -1,6 +1,8 @@
 //! A file's text, and the way between its offsets and the protocol's positions, which count UTF-16 units.
 
 use lsp_types::{Position, Range};
+use ruff_source_file::{LineIndex, PositionEncoding, SourceCode};
+use ruff_text_size::TextSize;
 
 use crate::base::diagnostic;
 
@@ -14,7 +16,7 @@ pub fn touches(span: &Span, offset: usize) -> bool {
 /// Every line ends in `\n`. No position can tell that from the editor's own line ends.
 pub struct Text {
     pub content: String,
-    line_starts: Vec<usize>,
+    lines: LineIndex,
 }
 
 impl Text {
@@ -22,18 +24,21 @@ impl Text {
         if content.contains('\r') {
             content = content.replace("\r\n", "\n").replace('\r', "\n");
         }
-        let later_lines = content.match_indices('\n').map(|(at, _)| at + 1);
         Self {
-            line_starts: std::iter::once(0).chain(later_lines).collect(),
+            lines: LineIndex::from_source_text(&content),
             content,
         }
     }
 
     pub fn range(&self, span: &Span) -> Range {
         let position = |offset: usize| {
-            let line = self.line_starts.partition_point(|start| *start <= offset) - 1;
-            let before = &self.content[self.line_starts[line]..offset];
-            Position::new(line as u32, before.encode_utf16().count() as u32)
+            let offset = TextSize::new(offset as u32);
+            let at = (self.lines).source_location(offset, &self.content, PositionEncoding::Utf16);
+            let (line, units) = (
+                at.line.to_zero_indexed(),
+                at.character_offset.to_zero_indexed(),
+            );
+            Position::new(line as u32, units as u32)
         };
         Range::new(position(span.start), position(span.end))
     }
@@ -51,7 +56,7 @@ impl Text {
     }
 
     fn along(&self, line: usize, columns: usize, width: fn(char) -> usize) -> usize {
-        let Some(&start) = self.line_starts.get(line) else {
+        let Some(start) = self.lines.line_starts().get(line).map(TextSize::to_usize) else {
             return self.content.len();
         };
         let mut passed = 0;
@@ -64,9 +69,9 @@ impl Text {
 
     /// The line that holds the offset, without its end.
     pub fn line_at(&self, offset: usize) -> Span {
-        let next = self.line_starts.partition_point(|start| *start <= offset);
-        let end = self.line_starts.get(next);
-        self.line_starts[next - 1]..end.map_or(self.content.len(), |end| end - 1)
+        let code = SourceCode::new(&self.content, &self.lines);
+        let line = code.line_index(TextSize::new(offset as u32));
+        code.line_start(line).into()..code.line_end_exclusive(line).into()
     }
 
     #[must_use]

@@ -2,6 +2,7 @@
 
 use ruff_python_ast::token::{Token, TokenKind};
 use ruff_python_ast::{Expr, Stmt};
+use ruff_source_file::{LineIndex, LineRanges};
 use ruff_text_size::{Ranged, TextRange, TextSize};
 
 /// Longer expressions are tables of data, which no page shows as written.
@@ -10,24 +11,20 @@ const MAX_EXPRESSION_BYTES: usize = 4096;
 pub struct Written<'a> {
     text: &'a str,
     tokens: &'a [Token],
-    line_starts: Vec<usize>,
+    lines: LineIndex,
 }
 
 impl<'a> Written<'a> {
     pub fn new(text: &'a str, tokens: &'a [Token]) -> Self {
-        let line_starts = std::iter::once(0)
-            .chain(text.match_indices('\n').map(|(at, _)| at + 1))
-            .collect();
         Self {
             text,
             tokens,
-            line_starts,
+            lines: LineIndex::from_source_text(text),
         }
     }
 
     pub fn line(&self, offset: TextSize) -> usize {
-        self.line_starts
-            .partition_point(|&start| start <= offset.into())
+        self.lines.line_index(offset).get()
     }
 
     pub fn slice(&self, range: TextRange) -> &'a str {
@@ -119,9 +116,8 @@ impl<'a> Written<'a> {
         for token in before.iter().rev().filter(|token| !is_layout(token.kind())) {
             wanted -= 1;
             let stands_alone = || {
-                self.text[self.line_starts[wanted - 1]..token.start().into()]
-                    .trim()
-                    .is_empty()
+                let before = TextRange::new(self.text.line_start(token.start()), token.start());
+                self.text[before].trim().is_empty()
             };
             match comment(token) {
                 Some(text) if self.line(token.start()) == wanted && stands_alone() => {

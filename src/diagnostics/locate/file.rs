@@ -5,6 +5,9 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::path::PathBuf;
 
+use ruff_source_file::{LineIndex, OneIndexed, SourceCode};
+use ruff_text_size::TextSize;
+
 use super::borrowed::pieces::{self, Piece};
 use super::notebook::{self, Cell};
 use crate::base::diagnostic::Place;
@@ -22,7 +25,7 @@ pub struct File {
     /// As diagnostics give it.
     pub name: String,
     pub text: String,
-    line_starts: Vec<usize>,
+    lines: OnceCell<LineIndex>,
     outline: OnceCell<Outline>,
     cells: OnceCell<Vec<Cell>>,
     pieces: OnceCell<Vec<Piece>>,
@@ -36,24 +39,25 @@ pub struct File {
 
 impl File {
     pub fn new(path: PathBuf, name: String, text: String) -> Self {
-        let later_lines = text.match_indices('\n').map(|(at, _)| at + 1);
         Self {
             path,
             name,
-            line_starts: std::iter::once(0).chain(later_lines).collect(),
             text,
             ..Self::default()
         }
     }
 
+    fn lines(&self) -> SourceCode<'_, '_> {
+        let index = || LineIndex::from_source_text(&self.text);
+        SourceCode::new(&self.text, self.lines.get_or_init(index))
+    }
+
     pub fn place(&self, span: Range<usize>) -> Place {
-        let line_of = |offset| self.line_starts.partition_point(|start| *start <= offset);
-        let first_line = line_of(span.start);
-        let line_start = self.line_starts[first_line - 1];
-        let line_end = self
-            .line_starts
-            .get(line_of(span.end))
-            .map_or(self.text.len(), |next| next - 1);
+        let lines = self.lines();
+        let [first, last] =
+            [span.start, span.end].map(|at| lines.line_index(TextSize::new(at as u32)));
+        let line_start = lines.line_start(first).to_usize();
+        let line_end = lines.line_end_exclusive(last).to_usize();
         let start = line_start.max(
             self.text
                 .floor_char_boundary(span.start.saturating_sub(WIDEST_MARGIN)),
@@ -61,7 +65,7 @@ impl File {
         let end = line_end.min(self.text.ceil_char_boundary(span.end + WIDEST_MARGIN));
         Place {
             file: self.name.clone(),
-            first_line,
+            first_line: first.get(),
             text: self.text[start..end].to_owned(),
             span: span.start - start..span.end - start,
             label: None,
@@ -72,13 +76,10 @@ impl File {
 
     /// A line, counted from 1, less the white space at its ends.
     pub fn line(&self, number: usize) -> Option<Range<usize>> {
-        let start = *self.line_starts.get(number.checked_sub(1)?)?;
-        let end = self
-            .line_starts
-            .get(number)
-            .copied()
-            .unwrap_or(self.text.len());
-        let line = self.text[start..end].trim_end_matches(is_blank);
+        let lines = self.lines();
+        let number = OneIndexed::new(number).filter(|it| it.get() <= lines.line_count())?;
+        let start = lines.line_start(number).to_usize();
+        let line = lines.line_text(number).trim_end_matches(is_blank);
         Some(start + line.len() - line.trim_start_matches(is_blank).len()..start + line.len())
     }
 
@@ -102,7 +103,7 @@ impl File {
 
     pub fn lines_reading(&self, text: &str) -> &[Range<usize>] {
         let lines = self.lines_by_text.get_or_init(|| {
-            let lines = (1..=self.line_starts.len()).filter_map(|number| self.line(number));
+            let lines = (1..=self.lines().line_count()).filter_map(|number| self.line(number));
             grouped(lines.map(|line| (self.text[line.clone()].to_lowercase(), line)))
         });
         lines.get(&text.to_lowercase()).map_or(&[], Vec::as_slice)
