@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use toml::Value;
+use toml_writer::ToTomlKey;
 
 use crate::config::file::Target;
 
@@ -46,14 +47,7 @@ impl Document {
     }
 
     pub fn target(&mut self, name: &str, target: &Target) {
-        let is_bare = name
-            .chars()
-            .all(|letter| letter.is_ascii_alphanumeric() || "-_".contains(letter));
-        let table = if is_bare {
-            format!("target.{name}")
-        } else {
-            format!("target.{}", Value::from(name))
-        };
+        let table = format!("target.{}", name.to_toml_key());
         let text = |path: &Option<PathBuf>| {
             path.as_ref()
                 .map(|path| path.to_string_lossy().into_owned())
