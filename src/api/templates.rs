@@ -13,6 +13,7 @@ use super::layout::Sheet;
 use crate::base::diagnostic::Place;
 use crate::base::digest::Digest;
 use crate::base::error::{Error, IoContext, Result};
+use crate::base::files;
 
 const SUFFIX: &str = ".rst.jinja";
 const BUILT_IN: [(&str, &str); 4] = [
@@ -42,12 +43,7 @@ pub type Overrides = BTreeMap<String, String>;
 pub fn read_overrides(folder: &Path) -> Result<(Overrides, Vec<PathBuf>)> {
     let mut inputs: Vec<PathBuf> = BUILT_IN.iter().map(|(name, _)| folder.join(name)).collect();
     let mut overrides = Overrides::new();
-    for path in fs::read_dir(folder)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(|entry| entry.path())
-    {
+    for path in files::entries(folder) {
         let name = path
             .file_name()
             .unwrap_or_default()

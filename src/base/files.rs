@@ -2,10 +2,22 @@
 
 use std::fs;
 use std::io::{ErrorKind, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::base::error::{Error, IoContext, Result};
 use crate::base::system;
+
+/// In no order. A folder that cannot be listed counts as empty.
+pub fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    let listing = fs::read_dir(folder).into_iter().flatten().flatten();
+    listing.map(|entry| entry.path())
+}
+
+pub fn sorted_entries(folder: &Path) -> Vec<PathBuf> {
+    let mut all = Vec::from_iter(entries(folder));
+    all.sort();
+    all
+}
 
 pub fn create_parent(path: &Path) -> Result<()> {
     match path.parent() {

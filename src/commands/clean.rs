@@ -9,6 +9,7 @@ use super::cli::{CleanArgs, Global};
 use super::{Outcome, session};
 use crate::base::error::{Error, Result};
 use crate::base::files;
+use crate::base::files::sorted_entries;
 use crate::base::shell::{Shell, counted};
 use crate::config::flags::{Extra, Shared};
 use crate::config::layout::{self, Layout};
@@ -148,7 +149,7 @@ fn output_folders(resolved: &Resolved) -> Vec<PathBuf> {
     let (build, config) = (&resolved.project.build, &resolved.config);
     let targets = config.settings.target.values();
     let named = targets.filter_map(|target| Some(config.locate(target.out.as_ref()?)));
-    let mut folders: Vec<_> = (entries(build).into_iter())
+    let mut folders: Vec<_> = (sorted_entries(build).into_iter())
         .chain(named)
         .chain([build.clone()])
         .map(|folder| paths::resolve(build, folder))
@@ -161,7 +162,7 @@ fn output_folders(resolved: &Resolved) -> Vec<PathBuf> {
 
 /// The project's cache, and those that `-b` and `-d` have put elsewhere in the build folder.
 fn caches(project: &Project) -> Vec<PathBuf> {
-    let holders = (entries(&project.build).into_iter())
+    let holders = (sorted_entries(&project.build).into_iter())
         .filter(|folder| !folder.is_symlink())
         .chain([project.build.clone()])
         .flat_map(|folder| [folder.join(".doctrees"), folder]);
@@ -176,7 +177,7 @@ fn caches(project: &Project) -> Vec<PathBuf> {
 fn list_the_rest(project: &Project, sites: &[PathBuf], shell: &Shell) {
     let build = &project.build;
     let elsewhere = sites.iter().filter(|site| !site.starts_with(build));
-    let rest = entries(build).into_iter().chain(elsewhere.cloned());
+    let rest = sorted_entries(build).into_iter().chain(elsewhere.cloned());
     let rest: Vec<_> = rest
         .filter_map(|path| {
             let mut inside = ownership::walk(&path, |_| false).take(2);
@@ -271,15 +272,8 @@ fn is_site(folder: &Path) -> bool {
 
 /// A package, or a folder of pages, may have a builder's name: `json`, `man`.
 fn is_written_by_hand(folder: &Path) -> bool {
-    entries(folder).iter().any(|file| {
+    sorted_entries(folder).iter().any(|file| {
         file.ends_with("pyproject.toml")
             || (file.extension()).is_some_and(|ending| ending == "rst" || ending == "py")
     })
-}
-
-fn entries(folder: &Path) -> Vec<PathBuf> {
-    let listing = fs::read_dir(folder).into_iter().flatten().flatten();
-    let mut entries: Vec<_> = listing.map(|entry| entry.path()).collect();
-    entries.sort();
-    entries
 }

@@ -9,6 +9,7 @@ use super::cli::{BuildArgs, Folders, Global, Running};
 use super::steps;
 use crate::base::diagnostic::{Diagnostic, Level};
 use crate::base::error::{IoContext, Result};
+use crate::base::files;
 use crate::base::render::Checkout;
 use crate::base::shell::{Shell, counted};
 use crate::config::flags::Extra;
@@ -194,9 +195,7 @@ impl Session {
         let Some(file) = &self.resolved.flags.shared.warning_file else {
             return Ok(());
         };
-        if let Some(folder) = file.parent() {
-            std::fs::create_dir_all(folder).doing("create", folder)?;
-        }
+        files::create_parent(file)?;
         std::fs::write(file, text).doing("write", file)
     }
 
@@ -257,11 +256,7 @@ impl Session {
                 };
             }
         };
-        let files = std::fs::read_dir(&job.out_dir)
-            .into_iter()
-            .flatten()
-            .flatten()
-            .map(|entry| entry.path());
+        let files = files::entries(&job.out_dir);
         // Figures are PDFs too; a document has its source beside it.
         let is_document = |file: &PathBuf| ending != "pdf" || file.with_extension("tex").is_file();
         let documents = files

@@ -8,6 +8,7 @@ use std::process::{Command, Stdio};
 use super::need::normalised;
 use super::pyenv;
 use crate::base::error::{Error, Result};
+use crate::base::files::entries;
 use crate::base::interrupt::run_to_end;
 use crate::base::system;
 use crate::config::{layout, paths};
@@ -217,14 +218,6 @@ fn prefix_of(python: &Path) -> Option<&Path> {
     } else {
         Some(folder)
     }
-}
-
-fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-    fs::read_dir(folder)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(|entry| entry.path())
 }
 
 /// The folders that the interpreter imports installed packages from, as far as files tell.

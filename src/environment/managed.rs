@@ -264,16 +264,8 @@ impl Managed {
     }
 
     fn remove_unused(&self) {
-        let entries = fs::read_dir(&self.home)
-            .into_iter()
-            .flatten()
-            .flatten()
-            .map(|it| it.path());
-        let mut all = Vec::from_iter(
-            entries
-                .filter(|it| it.is_dir())
-                .map(|it| (last_used(&it), it)),
-        );
+        let folders = files::entries(&self.home).filter(|it| it.is_dir());
+        let mut all = Vec::from_iter(folders.map(|it| (last_used(&it), it)));
         all.sort_by(|a, b| b.cmp(a));
         for (at, (used, folder)) in all.iter().enumerate() {
             if used.is_none() || at >= MOST_KEPT && *folder != self.folder {

@@ -14,6 +14,7 @@ use foldhash::HashSet;
 use super::blob;
 use crate::base::digest::Digest;
 use crate::base::error::Error;
+use crate::base::files;
 use crate::python::{extract, source};
 
 /// A file of more bytes than this is large.
@@ -56,9 +57,8 @@ impl Store {
 
     pub fn keep_only(&self, digests: impl Iterator<Item = Digest>) {
         let wanted: HashSet<_> = digests.map(|it| self.0.join(it.to_string())).collect();
-        let stored = fs::read_dir(&self.0).into_iter().flatten().flatten();
-        for outdated in stored.filter(|entry| !wanted.contains(&entry.path())) {
-            let _ = fs::remove_file(outdated.path());
+        for outdated in files::entries(&self.0).filter(|path| !wanted.contains(path)) {
+            let _ = fs::remove_file(outdated);
         }
     }
 }

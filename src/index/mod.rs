@@ -67,15 +67,14 @@ impl ModuleFiles {
 
 /// Those of the extension modules in a folder.
 pub fn compiled_names(folder: &Path) -> impl Iterator<Item = String> + use<> {
-    let name = |entry: std::fs::DirEntry| {
-        let file = entry.file_name().into_string().ok()?;
+    let name = |path: PathBuf| {
+        let file = path.file_name()?.to_str()?;
         let (name, ending) = file.split_once('.')?;
         // A bare `.so` is more often a library that one of them links to.
         let is_compiled = ending.ends_with(".so") || ending.ends_with("pyd");
         (is_compiled && is_identifier(name)).then(|| name.to_owned())
     };
-    let entries = folder.read_dir().into_iter().flatten().flatten();
-    entries.filter_map(name)
+    crate::base::files::entries(folder).filter_map(name)
 }
 
 /// What `Index::update` had to parse.

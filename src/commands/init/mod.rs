@@ -17,6 +17,7 @@ use super::Outcome;
 use super::cli::{Global, InitArgs};
 use crate::base::diagnostic::{Diagnostic, Level, Place, Precision};
 use crate::base::error::{Error, IoContext, Result};
+use crate::base::files;
 use crate::base::shell::Shell;
 use crate::config::layout::{self, Layout};
 use crate::config::load::{Config, FILE_NAME, PYPROJECT};
@@ -426,17 +427,15 @@ fn depends_on_cwd(source: &Path) -> bool {
         let in_a_body = r#"^[ \t]+.*(?:\b(?:open|Path|listdir|glob|read_csv|abspath|exists)\(\s*f?["'][^/]|getcwd\(|Path\.cwd\(|subprocess\.)"#;
         Regex::new(&format!("(?m){on_sys_path}|{in_a_body}")).expect("the pattern is well formed")
     });
-    let files = folders_below(source, 2)
-        .flat_map(|folder| fs::read_dir(folder).into_iter().flatten().flatten());
-    let code = files
-        .map(|entry| entry.path())
+    let code = folders_below(source, 2)
+        .flat_map(|folder| files::entries(&folder))
         .filter(|file| file.extension().is_some_and(|ending| ending == "py") && file.is_file());
     code.filter_map(|file| paths::read_text(&file).ok())
         .any(|text| RELATIVE.is_match(&text.content))
 }
 
 fn create(path: &Path, text: &str) -> Result<()> {
-    crate::base::files::create_parent(path)?;
+    files::create_parent(path)?;
     let mut file = File::create_new(path).doing("create", path)?;
     file.write_all(text.as_bytes())
         .inspect_err(|_| drop(fs::remove_file(path)))

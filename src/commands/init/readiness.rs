@@ -8,6 +8,7 @@ use regex::regex;
 use super::document::Document;
 use super::folders_below;
 use crate::base::error::Result;
+use crate::base::files;
 use crate::config::{Project, paths};
 use crate::environment::{self, Wanted, normalised};
 use crate::init::Tox;
@@ -101,10 +102,9 @@ fn lacking(project: &Project, python: Option<&Path>) -> Result<Vec<String>> {
     let imports_package = needed.iter().any(|it| it.starts_with("sphinx.ext.auto"));
     needed.retain(|it| !it.starts_with("sphinx.") && !SPHINXS_THEMES.contains(&it.as_str()));
 
-    let entries = folders_below(&project.root, 3)
-        .flat_map(|it| std::fs::read_dir(it).into_iter().flatten().flatten());
+    let entries = folders_below(&project.root, 3).flat_map(|it| files::entries(&it));
     let own: BTreeSet<String> = entries
-        .filter_map(|it| Some(normalised(it.path().file_stem()?.to_str()?)))
+        .filter_map(|it| Some(normalised(it.file_stem()?.to_str()?)))
         .collect();
     needed.retain(|it| !own.contains(&normalised(it.split('.').next().unwrap_or_default())));
     if imports_package && !conf.contains("sys.path") && project.python_paths.is_empty() {

@@ -1,6 +1,5 @@
 //! The first site of a package that has no docs: a front page, and reference pages from `[api]`.
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use unicode_width::UnicodeWidthStr;
@@ -9,6 +8,7 @@ use super::Proposal;
 use super::document::Document;
 use crate::base::diagnostic::{Diagnostic, Level};
 use crate::base::error::{Error, Result};
+use crate::base::files::sorted_entries;
 use crate::config::load::PYPROJECT;
 use crate::config::paths;
 use crate::environment;
@@ -141,17 +141,6 @@ fn project_table(root: &Path) -> toml::Table {
         .unwrap_or_default()
 }
 
-fn entries(folder: &Path) -> Vec<PathBuf> {
-    let mut entries: Vec<PathBuf> = fs::read_dir(folder)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(|entry| entry.path())
-        .collect();
-    entries.sort();
-    entries
-}
-
 fn find_code(root: &Path, project: &toml::Table) -> Option<Code> {
     let own = project
         .get("name")
@@ -159,20 +148,24 @@ fn find_code(root: &Path, project: &toml::Table) -> Option<Code> {
         .map(|name| name.to_lowercase().replace(['-', '.'], "_"));
     let search = |is_wanted: &dyn Fn(&Path, &str, &str) -> bool| {
         CODE_FOLDERS.into_iter().find_map(|folder| {
-            let names = entries(&root.join(folder)).into_iter().filter_map(|path| {
-                let name = path.file_name()?.to_str()?;
-                let name = if path.is_dir() {
-                    name
-                } else {
-                    name.strip_suffix(".py")?
-                };
-                let is_public = name.starts_with(char::is_alphabetic)
-                    && name
-                        .chars()
-                        .all(|letter| letter.is_alphanumeric() || letter == '_');
-                (is_public && !NOT_THE_PRODUCT.contains(&name) && is_wanted(&path, name, folder))
+            let names = sorted_entries(&root.join(folder))
+                .into_iter()
+                .filter_map(|path| {
+                    let name = path.file_name()?.to_str()?;
+                    let name = if path.is_dir() {
+                        name
+                    } else {
+                        name.strip_suffix(".py")?
+                    };
+                    let is_public = name.starts_with(char::is_alphabetic)
+                        && name
+                            .chars()
+                            .all(|letter| letter.is_alphanumeric() || letter == '_');
+                    (is_public
+                        && !NOT_THE_PRODUCT.contains(&name)
+                        && is_wanted(&path, name, folder))
                     .then(|| name.to_owned())
-            });
+                });
             let packages: Vec<String> = names.collect();
             (!packages.is_empty()).then_some(Code { folder, packages })
         })
@@ -182,7 +175,7 @@ fn find_code(root: &Path, project: &toml::Table) -> Option<Code> {
             file.extension().is_some_and(|ending| ending == "py")
                 || file.join("__init__.py").is_file()
         };
-        path.is_file() || entries(path).iter().any(is_module)
+        path.is_file() || sorted_entries(path).iter().any(is_module)
     };
     search(&|path, _, _| path.join("__init__.py").is_file()).or_else(|| {
         search(&|path, name, folder| {
@@ -208,7 +201,7 @@ fn front_page(name: &str, description: Option<&str>, source: &Path, reference: &
     let summary = description
         .map(|text| format!("{}\n\n", as_text(text)))
         .unwrap_or_default();
-    let pages = entries(source)
+    let pages = sorted_entries(source)
         .into_iter()
         .filter(|page| page.extension().is_some_and(|ending| ending == "rst"));
     let pages = pages
