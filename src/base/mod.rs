@@ -9,3 +9,4 @@ mod place;
 pub mod render;
 pub mod shell;
 pub mod system;
+pub mod text;

@@ -42,13 +42,13 @@ struct SummaryMessage<'a> {
 
 pub fn hints(global: &Global, folders: &Folders, cwd: &Path) -> Hints {
     let from = |flag: &Option<PathBuf>, variable| {
-        let path = flag.clone().or_else(|| path_in(variable))?;
+        let path = flag.clone().or_else(|| paths::from_variable(variable))?;
         Some(paths::resolve(cwd, path))
     };
     let config = global
         .config
         .clone()
-        .or_else(|| path_in("DOCSBUILD_CONFIG"));
+        .or_else(|| paths::from_variable("DOCSBUILD_CONFIG"));
     Hints {
         // The file may be a link, and its paths are relative to where the user keeps that.
         config: config.map(|file| match (file.parent(), file.file_name()) {
@@ -64,13 +64,7 @@ pub fn given_python(running: &Running) -> Option<PathBuf> {
     running
         .python
         .clone()
-        .or_else(|| path_in("DOCSBUILD_PYTHON"))
-}
-
-fn path_in(variable: &str) -> Option<PathBuf> {
-    std::env::var_os(variable)
-        .filter(|value| !value.is_empty())
-        .map(PathBuf::from)
+        .or_else(|| paths::from_variable("DOCSBUILD_PYTHON"))
 }
 
 impl Session {

@@ -172,9 +172,7 @@ fn run_make(goal: &str, resolved: &Resolved, job: &Job, shell: &Shell) -> Result
     } else {
         "make".into()
     };
-    let make = std::env::var_os("MAKE")
-        .filter(|make| !make.is_empty())
-        .map_or(usual, PathBuf::from);
+    let make = paths::from_variable("MAKE").unwrap_or(usual);
     let folder = paths::shown(&resolved.project.root, &job.out_dir);
     shell.status(
         "Running",

@@ -6,6 +6,7 @@ use std::path::{Component, Path, PathBuf};
 
 use crate::base::error::{Error, IoContext, Result};
 use crate::base::system;
+use crate::base::text::{slashed, with_plain_newlines};
 
 /// The most bytes that a config, a Makefile or a requirements file may have.
 pub const TEXT_LIMIT: u64 = 4 << 20;
@@ -44,11 +45,15 @@ pub fn shown(root: &Path, path: &Path) -> String {
 pub fn relative(base: &Path, path: &Path) -> String {
     match pathdiff::diff_paths(path, base) {
         Some(way) if way.as_os_str().is_empty() => ".".to_owned(),
-        Some(way) => way
-            .to_string_lossy()
-            .replace(std::path::MAIN_SEPARATOR, "/"),
+        Some(way) => slashed(&way),
         None => path.display().to_string(),
     }
+}
+
+/// An empty variable counts as unset.
+pub fn from_variable(name: &str) -> Option<PathBuf> {
+    let value = std::env::var_os(name).filter(|value| !value.is_empty());
+    value.map(PathBuf::from)
 }
 
 pub fn current_dir() -> Result<PathBuf> {
@@ -78,7 +83,7 @@ pub fn read_text(path: &Path) -> Result<Text> {
     }
     let (text, _, damaged) = encoding_rs::UTF_8.decode(&bytes);
     Ok(Text {
-        content: text.replace("\r\n", "\n").replace('\r', "\n"),
+        content: with_plain_newlines(text),
         damaged,
     })
 }

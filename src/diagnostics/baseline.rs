@@ -11,6 +11,7 @@ use super::{Diagnostic, Place};
 use crate::base::diagnostic::Former;
 use crate::base::error::{Error, IoContext, Result};
 use crate::base::system;
+use crate::base::text::{slashed, with_plain_newlines};
 
 const VERSION: i64 = 1;
 const HEADER: &str =
@@ -101,10 +102,7 @@ fn portable(file: &str, root: &Path) -> String {
         return installed.to_owned();
     }
     let relative = pathdiff::diff_paths(file, root).filter(|_| Path::new(file).is_absolute());
-    relative.map_or_else(
-        || file.to_owned(),
-        |path| crate::base::render::slashed(&path),
-    )
+    relative.map_or_else(|| file.to_owned(), |path| slashed(&path))
 }
 
 /// The opening paragraph, less any traceback: what follows it is quoted source, which other edits change.
@@ -309,7 +307,7 @@ fn text_of(bytes: &[u8], name: &str) -> Result<String> {
     } else if is_damaged {
         format!("is not valid {}", encoding.name())
     } else {
-        return Ok(text.replace("\r\n", "\n").replace('\r', "\n"));
+        return Ok(with_plain_newlines(text));
     };
     Err(Error::new(format!("the baseline {name} {cause}")).help("save the file as UTF-8"))
 }

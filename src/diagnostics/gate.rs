@@ -7,6 +7,7 @@ use super::baseline::{Accepted, Baseline, Key};
 use super::fold::{UNREACHABLE_INVENTORY, fold, unfold};
 use super::{Diagnostic, Level};
 use crate::base::error::Result;
+use crate::base::text::name_from;
 use crate::config::Project;
 
 /// A long list of fixed warnings would hide the new ones.
@@ -39,7 +40,7 @@ pub fn gate(
     update_baseline: bool,
 ) -> Result<Verdict> {
     let (path, root) = (&project.check.baseline, &project.root);
-    let name = crate::base::render::slashed(path.strip_prefix(root).unwrap_or(path));
+    let name = name_from(root, path);
     let allows = |found: &Diagnostic| is_allowed(found, &project.check.allow);
     // No reference can be judged while its inventory is out of reach.
     let (excused, diagnostics): (Vec<_>, Vec<_>) = (diagnostics.into_iter())

@@ -51,7 +51,7 @@ impl FailurePlace {
         };
         let name = self.file.strip_prefix(&project.root).unwrap_or(&self.file);
         let place = Place::new(
-            crate::base::render::slashed(name),
+            crate::base::text::slashed(name),
             text,
             offset + span.start..offset + span.end,
         );

@@ -123,8 +123,7 @@ fn candidates(root: &Path, cwd: &Path) -> Vec<PathBuf> {
 }
 
 fn path_in(variable: &str, cwd: &Path) -> Option<PathBuf> {
-    let value = std::env::var_os(variable).filter(|value| !value.is_empty());
-    value.map(|value| cwd.join(value))
+    paths::from_variable(variable).map(|path| cwd.join(path))
 }
 
 /// The first of the usual places that has Sphinx.

@@ -47,9 +47,7 @@ impl Managed {
         project: &Project,
         base_python: Option<PathBuf>,
     ) -> Result<Self> {
-        let chosen = std::env::var_os("DOCSBUILD_ENVIRONMENTS").filter(|folder| !folder.is_empty());
-        let all = chosen
-            .map(PathBuf::from)
+        let all = paths::from_variable("DOCSBUILD_ENVIRONMENTS")
             .or_else(|| Some(dirs::cache_dir()?.join("docsbuild/environments")));
         let all = all.map(|all| paths::resolve(&project.root, all));
         let all = all

@@ -313,7 +313,7 @@ impl Tox {
             .filter(|it| is_within(&it.out, WORK_DIR))
         {
             let usual = crate::config::layout::usual_build(call.source.as_ref());
-            let build = join(".", &crate::base::render::slashed(&usual));
+            let build = join(".", &crate::base::text::slashed(&usual));
             (call.out, call.build) = (join(&build, &call.builder), Some(build));
         }
         for omission in &mut omissions {

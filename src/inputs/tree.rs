@@ -8,6 +8,7 @@ use regex::RegexSet;
 
 use super::folders::is_litter;
 use crate::base::system;
+use crate::base::text::slashed;
 use crate::config::Project;
 
 const SKIPPED_NAMES: &[&str] = &[
@@ -143,12 +144,7 @@ impl Walk<'_> {
     }
 
     fn is_excluded(&self, folder: &Path, name: &str) -> bool {
-        let path = folder.join(name);
-        self.tree.excluded.is_match(
-            &path
-                .to_string_lossy()
-                .replace(std::path::MAIN_SEPARATOR, "/"),
-        )
+        self.tree.excluded.is_match(&slashed(&folder.join(name)))
     }
 }
 

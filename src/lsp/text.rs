@@ -5,6 +5,7 @@ use ruff_source_file::{LineIndex, PositionEncoding, SourceCode};
 use ruff_text_size::TextSize;
 
 use crate::base::diagnostic;
+use crate::base::text::with_plain_newlines;
 
 pub type Span = std::ops::Range<usize>;
 
@@ -20,10 +21,8 @@ pub struct Text {
 }
 
 impl Text {
-    pub fn new(mut content: String) -> Self {
-        if content.contains('\r') {
-            content = content.replace("\r\n", "\n").replace('\r', "\n");
-        }
+    pub fn new(content: String) -> Self {
+        let content = with_plain_newlines(content);
         Self {
             lines: LineIndex::from_source_text(&content),
             content,

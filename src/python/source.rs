@@ -10,6 +10,7 @@ use ruff_python_parser::{Mode, Parsed, lexer, parse_unchecked_source};
 use serde::{Deserialize, Serialize};
 
 use super::codec::Codec;
+use crate::base::text::with_plain_newlines;
 
 pub const MAX_BYTES: usize = 32 << 20;
 /// Brackets, operators and calls within one statement. CPython gives up well before this.
@@ -56,11 +57,7 @@ pub fn decode(bytes: &[u8]) -> Result<String, Unusable> {
             bytes,
         ),
     }?;
-    Ok(if text.contains('\r') {
-        text.replace("\r\n", "\n").replace('\r', "\n")
-    } else {
-        text
-    })
+    Ok(with_plain_newlines(text))
 }
 
 pub fn declared_codec(bytes: &[u8]) -> Option<Codec> {

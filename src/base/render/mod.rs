@@ -7,7 +7,7 @@ mod json;
 mod sarif;
 mod short;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 pub use github::github;
 pub use gitlab::gitlab;
@@ -18,6 +18,7 @@ pub use short::short;
 
 use crate::base::diagnostic::{Diagnostic, Level, Place};
 use crate::base::shell::{counted, printable};
+use crate::base::text::{name_from, slashed};
 
 /// Of the warnings that follow from another.
 const FOLDED_SHOWN: usize = 5;
@@ -35,8 +36,7 @@ pub struct Checkout {
 impl Checkout {
     /// A file outside the repository keeps its absolute path.
     fn path(&self, file: &str) -> String {
-        let whole = self.root.join(file);
-        slashed(whole.strip_prefix(&self.repository).unwrap_or(&whole))
+        name_from(&self.repository, &self.root.join(file))
     }
 
     /// GitHub and GitLab refuse a whole report if one of its findings has no file.
@@ -76,12 +76,6 @@ fn all_notes(diagnostic: &Diagnostic) -> Vec<String> {
         notes.push(lines.join("\n"));
     }
     notes
-}
-
-/// A path with `/` between its parts on every system.
-pub fn slashed(path: &Path) -> String {
-    path.to_string_lossy()
-        .replace(std::path::MAIN_SEPARATOR, "/")
 }
 
 /// Nobody reads a notebook by the lines of its JSON.

@@ -2,6 +2,8 @@
 
 use regex::regex;
 
+use crate::base::text::with_plain_newlines;
+
 /// C0, DEL and C1, the line and paragraph separators, and what overrides the direction of text.
 pub fn is_control(c: char) -> bool {
     c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
@@ -66,7 +68,7 @@ impl Stream {
         let was_after_return = std::mem::replace(&mut self.after_return, text.ends_with('\r'));
         let rest = text.strip_prefix('\n').filter(|_| was_after_return);
         let plain = colour.replace_all(rest.unwrap_or(&text), "");
-        lines(&plain.replace("\r\n", "\n").replace('\r', "\n"))
+        lines(&with_plain_newlines(plain))
     }
 }
 

@@ -6,6 +6,7 @@ use ruff_source_file::UniversalNewlines;
 
 use crate::base::diagnostic::Position;
 use crate::base::digest::Digest;
+use crate::base::text::with_plain_newlines;
 use crate::python::codec::Codec;
 use crate::python::source;
 
@@ -39,8 +40,7 @@ impl Saved {
 
     /// As the locator reads it.
     pub fn normalised(&self) -> String {
-        let text = &self.text[self.line_starts[0]..];
-        text.replace("\r\n", "\n").replace('\r', "\n")
+        with_plain_newlines(&self.text[self.line_starts[0]..])
     }
 
     pub fn line_end_before(&self, line: usize) -> &'static str {

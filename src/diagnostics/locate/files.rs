@@ -9,7 +9,9 @@ use super::file::{File, WordIndex};
 use super::inputs::Inputs;
 use super::origin::{Origin, Quote};
 use super::{Sources, catalogue};
+use crate::base::text::{name_from, with_plain_newlines};
 use crate::config::paths;
+use crate::inputs::is_python;
 use crate::python::codec::Codec;
 use crate::python::outline::{Definition, Import, Kind};
 use crate::python::source;
@@ -114,10 +116,7 @@ impl<'a> Files<'a> {
 
     /// As diagnostics give it.
     pub fn name(&self, path: &Path) -> String {
-        crate::base::render::slashed(
-            path.strip_prefix(&self.sources.project.root)
-                .unwrap_or(path),
-        )
+        name_from(&self.sources.project.root, path)
     }
 
     pub fn inputs(&self) -> &Inputs {
@@ -268,7 +267,7 @@ pub fn read(path: &Path, pages: Codec) -> Option<String> {
     let bytes = (size <= source::MAX_BYTES as u64)
         .then(|| std::fs::read(path))?
         .ok()?;
-    if path.extension().is_some_and(|it| it == "py" || it == "pyi")
+    if is_python(path)
         && let Ok(text) = source::decode(&bytes)
     {
         return Some(text);
@@ -279,6 +278,5 @@ pub fn read(path: &Path, pages: Codec) -> Option<String> {
     } else {
         pages
     };
-    let text = codec.decode(&bytes);
-    Some(text.replace("\r\n", "\n").replace('\r', "\n"))
+    Some(with_plain_newlines(codec.decode(&bytes)))
 }
