@@ -16,6 +16,13 @@ const INSTALLERS: &[&str] = &[
     "distutils-precedence.",
 ];
 
+/// A folder with one of these in it is an environment or a cache.
+pub const TOOL_MARKERS: [&str; 3] = ["pyvenv.cfg", "conda-meta", "CACHEDIR.TAG"];
+
+pub fn is_environment_or_cache(folder: &Path) -> bool {
+    TOOL_MARKERS.iter().any(|it| folder.join(it).exists())
+}
+
 /// What editors, Python and Sphinx leave lying about.
 pub fn is_litter(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();

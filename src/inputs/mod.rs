@@ -11,6 +11,7 @@ mod tree;
 mod vault;
 
 pub use anchors::{Anchors, joined};
+pub use folders::is_environment_or_cache;
 pub use hashes::{FileHashes, Moment};
 pub use observer::Observer;
 pub use sightings::Sightings;

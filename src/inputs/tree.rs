@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use regex::RegexSet;
 
-use super::folders::is_litter;
+use super::folders::{TOOL_MARKERS, is_litter};
 use crate::base::system;
 use crate::base::text::slashed;
 use crate::config::Project;
@@ -21,15 +21,8 @@ const SKIPPED_NAMES: &[&str] = &[
     "node_modules",
     "site-packages",
 ];
-/// A folder with one of these in it is an environment, a cache or a built site.
-const SKIP_MARKERS: &[&str] = &[
-    "pyvenv.cfg",
-    "conda-meta",
-    "CACHEDIR.TAG",
-    ".docsbuild",
-    ".doctrees",
-    ".buildinfo",
-];
+/// A folder with one of these in it holds a build.
+const BUILD_MARKERS: [&str; 3] = [".docsbuild", ".doctrees", ".buildinfo"];
 
 #[derive(Debug, Default)]
 pub struct Tree {
@@ -105,7 +98,8 @@ impl Walk<'_> {
         let is_packaging_output =
             below_source.is_none() && folder.ends_with("build") && !has("__init__.py");
         let is_start = self.trail.is_empty() || self.project.source.starts_with(folder);
-        if !is_start && (is_packaging_output || SKIP_MARKERS.iter().any(|marker| has(marker))) {
+        let mut markers = TOOL_MARKERS.into_iter().chain(BUILD_MARKERS);
+        if !is_start && (is_packaging_output || markers.any(has)) {
             return;
         }
         self.tree.folders.push(folder.to_owned());

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use crate::base::system;
 use crate::config::Project;
 use crate::config::load::{FILE_NAME, PYPROJECT};
+use crate::inputs::is_environment_or_cache;
 
 #[derive(Clone, Default)]
 pub struct Inputs {
@@ -164,12 +165,7 @@ fn git_folder(repository: &Path) -> PathBuf {
 fn is_foreign(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let is_hidden = name.starts_with('.') && path.is_dir();
-    let is_marked = |file| path.join(file).exists();
-    is_hidden
-        || matches!(&*name, "__pycache__" | "node_modules")
-        || ["pyvenv.cfg", "CACHEDIR.TAG", "conda-meta"]
-            .iter()
-            .any(is_marked)
+    is_hidden || matches!(&*name, "__pycache__" | "node_modules") || is_environment_or_cache(path)
 }
 
 /// Swap, backup and probe files.

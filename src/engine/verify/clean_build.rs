@@ -159,9 +159,7 @@ impl Mirror<'_> {
         let is_bulk = [".git", ".hg", ".tox", ".nox", "node_modules"]
             .iter()
             .any(|name| folder.ends_with(name))
-            || ["pyvenv.cfg", "conda-meta", "CACHEDIR.TAG"]
-                .iter()
-                .any(|marker| folder.join(marker).exists());
+            || crate::inputs::is_environment_or_cache(folder);
         root.starts_with(folder)
             || source.starts_with(folder)
             || !is_bulk && (folder.starts_with(root) || folder.starts_with(source))
