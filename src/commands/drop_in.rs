@@ -61,7 +61,8 @@ pub fn run(args: Vec<OsString>, shell: &mut Shell) -> Result<Outcome> {
 fn bug_report(own: &Own, cwd: &Path) -> Result<Outcome> {
     let python = match session::given_python(&own.running) {
         Some(given) => environment::named(&given, cwd)?,
-        None => environment::nearby(cwd, cwd)?,
+        None => environment::with_sphinx(cwd, cwd)
+            .map_or_else(|| environment::without_sphinx(cwd, cwd), Ok)?,
     };
     let mut command = Command::new(&python);
     let output =

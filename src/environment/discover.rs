@@ -143,10 +143,9 @@ pub fn with_sphinx(root: &Path, cwd: &Path) -> Option<PathBuf> {
         .or_else(|| behind_script(&on_path("sphinx-build", cwd)?, cwd))
 }
 
-/// Failing that, the first that has Python, for the error to name.
-pub fn nearby(root: &Path, cwd: &Path) -> Result<PathBuf> {
-    let found = with_sphinx(root, cwd).or_else(|| candidates(root, cwd).into_iter().next());
-    found.ok_or_else(|| {
+/// For when none has Sphinx: the first that has Python, for the error to name.
+pub fn without_sphinx(root: &Path, cwd: &Path) -> Result<PathBuf> {
+    candidates(root, cwd).into_iter().next().ok_or_else(|| {
         Error::new("no Python interpreter with Sphinx was found")
             .help("activate the environment that has Sphinx, or name its interpreter with `--python`")
             .help("or let docsbuild keep an environment: list what the docs need in a dependency group `docs`, or in docs/requirements.txt")

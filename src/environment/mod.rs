@@ -20,8 +20,8 @@ use crate::config::Project;
 use crate::config::load::Config;
 
 pub use discover::{
-    installed_names, may_have_sphinx, named, nearby, package_folders, script_folders,
-    sphinx_version,
+    installed_names, may_have_sphinx, named, package_folders, script_folders, sphinx_version,
+    with_sphinx, without_sphinx,
 };
 pub use managed::Managed;
 pub use need::normalised;
@@ -65,7 +65,7 @@ impl Choice {
                 Some(python) => return Ok(Self::Ready(python)),
                 None => match Wanted::declared(project, &config.base)? {
                     Some(wanted) => wanted,
-                    None => return discover::nearby(&project.root, cwd).map(Self::Ready),
+                    None => return discover::without_sphinx(&project.root, cwd).map(Self::Ready),
                 },
             },
         };

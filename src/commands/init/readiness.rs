@@ -39,7 +39,7 @@ pub fn provide(
 ) -> Result<Vec<String>> {
     let root = &project.root;
     let is_chosen = python.is_some();
-    let python = python.or_else(|| environment::nearby(root, root).ok());
+    let python = python.or_else(|| environment::with_sphinx(root, root));
     let python = python.filter(|it| environment::may_have_sphinx(it));
     let lacking = lacking(project, python.as_deref())?;
     if lacking.is_empty() || is_chosen {

@@ -55,7 +55,7 @@ pub fn propose(
         .help("run `docsbuild init` in the folder that holds the package, or its `src`")
     })?;
     if !has_interpreter
-        && !environment::nearby(root, root).is_ok_and(|it| environment::may_have_sphinx(&it))
+        && !environment::with_sphinx(root, root).is_some_and(|it| environment::may_have_sphinx(&it))
     {
         let has_needs = project
             .get("dependencies")
