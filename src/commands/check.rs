@@ -19,7 +19,7 @@ use crate::engine::Report;
 const MOST_ROUNDS: usize = 8;
 
 pub fn check(session: &Session, wanted: Checking, shell: &Shell) -> Result<Outcome> {
-    let mut began = SystemTime::now();
+    let began = SystemTime::now();
     let mut job = prepare(session, shell)?;
     job.checks_roles = wanted.fix || wanted.diff;
     let mut report = run(session, &job, shell)?;
@@ -31,7 +31,7 @@ pub fn check(session: &Session, wanted: Checking, shell: &Shell) -> Result<Outco
         let count: usize = mended.iter().map(|it| it.fixes).sum();
         remarks.push(format!("{count} to fix"));
     } else if wanted.fix {
-        let count = fix_all(session, &mut job, &mut report, &mut began, shell)?;
+        let count = fix_all(session, &mut job, &mut report, began, shell)?;
         remarks.push(format!("{count} fixed"));
     }
     report
@@ -84,7 +84,7 @@ fn fix_all(
     session: &Session,
     job: &mut Job,
     report: &mut Report,
-    began: &mut SystemTime,
+    mut began: SystemTime,
     shell: &Shell,
 ) -> Result<usize> {
     let (mut count, mut notes) = (0, Vec::new());
@@ -92,7 +92,7 @@ fn fix_all(
     let mut skipped = BTreeSet::new();
     (job.fresh_env, job.write_all, job.refresh) = (false, false, false);
     for _ in 0..MOST_ROUNDS {
-        let (mended, mut new_notes) = planned(session, report, *began);
+        let (mended, mut new_notes) = planned(session, report, began);
         let before = count;
         for file in mended.iter().filter(|it| !skipped.contains(&it.name)) {
             match file.write() {
@@ -110,7 +110,7 @@ fn fix_all(
         if count == before {
             break;
         }
-        *began = SystemTime::now();
+        began = SystemTime::now();
         let earlier = std::mem::replace(report, run(session, job, shell)?);
         report.summary.add(&earlier.summary);
     }
