@@ -6,6 +6,7 @@ use schemars::JsonSchema;
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer, Serialize};
 
+use super::mistakes::{At, check_each, suggest};
 use crate::base::error::Error;
 use crate::python::facts::is_dotted_name;
 
@@ -89,26 +90,22 @@ impl Default for Summary {
 }
 
 impl Api {
-    /// Refuses values that cannot work. `at` puts the carets under the value at the given keys.
-    pub(super) fn validate(&self, at: impl Fn(Error, &[&str]) -> Error) -> Result<(), Error> {
+    /// Refuses values that cannot work.
+    pub(super) fn validate(&self, at: At<'_>) -> Result<(), Error> {
         if self.packages.is_empty() {
             return Err(at(
                 Error::new("`[api]` names no package").help("add `packages = [\"NAME\"]` to it"),
-                &["api"],
+                &[],
             ));
         }
-        let at = |error, keys: &[&str]| at(error, &[&["api"], keys].concat());
-        check(&self.packages, &["packages"], not_a_module, &at)?;
+        check_each(&self.packages, &["packages"], not_a_module, at)?;
         let exclude = self.exclude.as_deref().unwrap_or_default();
-        check(exclude, &["exclude"], not_a_pattern, &at)?;
+        check_each(exclude, &["exclude"], not_a_pattern, at)?;
         self.summary.as_ref().map_or(Ok(()), |summary| {
-            validate_tables(summary.sections.as_deref(), &summary.groups, &at)
+            validate_tables(summary.sections.as_deref(), &summary.groups, at)
         })
     }
 }
-
-/// Puts the carets under the value at these keys.
-pub(super) type At<'a> = &'a dyn Fn(Error, &[&str]) -> Error;
 
 /// For the `summary` table of `[api]` or `[autodoc]`.
 pub(super) fn validate_tables(
@@ -124,7 +121,7 @@ pub(super) fn validate_tables(
                 &keys,
             ));
         }
-        check(patterns, &keys, not_a_pattern, at)?;
+        check_each(patterns, &keys, not_a_pattern, at)?;
     }
     let titles: Vec<&str> = SECTIONS
         .into_iter()
@@ -132,28 +129,14 @@ pub(super) fn validate_tables(
         .collect();
     let not_a_title = |title: &str| {
         let error = Error::new(format!("`{title}` is neither a section nor a group"));
-        (!titles.contains(&title))
-            .then(|| super::mistakes::suggest(error, title, &titles, "titles"))
+        (!titles.contains(&title)).then(|| suggest(error, title, &titles, "titles"))
     };
-    check(
+    check_each(
         sections.unwrap_or_default(),
         &["summary", "sections"],
         not_a_title,
         at,
     )
-}
-
-fn check(
-    values: &[String],
-    keys: &[&str],
-    mistake: impl Fn(&str) -> Option<Error>,
-    at: At<'_>,
-) -> Result<(), Error> {
-    let mut numbered = values.iter().enumerate();
-    let found = numbered.find_map(|(index, value)| Some((index.to_string(), mistake(value)?)));
-    found.map_or(Ok(()), |(index, error)| {
-        Err(at(error, &[keys, &[&index]].concat()))
-    })
 }
 
 fn not_a_module(name: &str) -> Option<Error> {

@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::api::validate_tables;
+use super::mistakes::{At, check_each};
 use crate::base::error::{Error, Result};
 
 /// Changes to what autodoc shows, on `[api]` pages and in hand-written directives alike.
@@ -78,35 +80,20 @@ impl Default for MemberTables {
     }
 }
 
-/// A value that cannot be meant, with the keys that lead to it from the top of the file.
-pub type Mistake = (Error, [String; 3]);
-
 impl Autodoc {
-    /// The first value that could never match anything, or never be shown.
-    pub fn mistake(&self) -> Option<Mistake> {
-        let found = |option: &str, key: String, error: Error| {
-            (error, ["autodoc".to_owned(), option.to_owned(), key])
-        };
-        let lists: [(&str, &[String], Check); 3] = [
-            ("hide-params", &self.hide_params, check_parameter),
-            ("hide-bases", &self.hide_bases, check_name),
-            ("hide-values", &self.hide_values, check_name),
-        ];
-        for (option, patterns, check) in lists {
-            for (index, pattern) in patterns.iter().enumerate() {
-                if let Err(error) = check(pattern) {
-                    return Some(found(option, index.to_string(), error));
-                }
-            }
+    /// Refuses the first value that could never match anything, or never be shown.
+    pub(super) fn validate(&self, at: At<'_>) -> Result<()> {
+        check_each(&self.hide_params, &["hide-params"], not_a_parameter, at)?;
+        check_each(&self.hide_bases, &["hide-bases"], not_a_name, at)?;
+        check_each(&self.hide_values, &["hide-values"], not_a_name, at)?;
+        for (marker, mark) in &self.badges {
+            check_badge(marker, mark).map_err(|error| at(error, &["badges", marker]))?;
         }
-        self.badges.iter().find_map(|(marker, mark)| {
-            let error = check_badge(marker, mark).err()?;
-            Some(found("badges", marker.clone(), error))
+        self.summary.as_ref().map_or(Ok(()), |tables| {
+            validate_tables(tables.sections.as_deref(), &tables.groups, at)
         })
     }
 }
-
-type Check = fn(&str) -> Result<()>;
 
 fn is_word(character: char) -> bool {
     character == '_' || !character.is_ascii() || character.is_ascii_alphanumeric()
@@ -124,23 +111,24 @@ fn is_pattern(pattern: &str) -> bool {
     is_spelled_right && !in_brackets && pattern.split('.').all(|part| !part.is_empty())
 }
 
-fn check_name(pattern: &str) -> Result<()> {
-    if is_pattern(pattern) {
-        return Ok(());
-    }
-    Err(Error::new(format!(
-        "{pattern:?} is neither a name nor a pattern for names"
-    ))
-    .help("write one name to an item, such as \"shop.Base\"; `*`, `?` and `[abc]` are wildcards"))
+fn not_a_name(pattern: &str) -> Option<Error> {
+    (!is_pattern(pattern)).then(|| {
+        Error::new(format!(
+            "{pattern:?} is neither a name nor a pattern for names"
+        ))
+        .help(
+            "write one name to an item, such as \"shop.Base\"; `*`, `?` and `[abc]` are wildcards",
+        )
+    })
 }
 
-fn check_parameter(pattern: &str) -> Result<()> {
+fn not_a_parameter(pattern: &str) -> Option<Error> {
     let (object, parameter) = pattern.split_once(':').unwrap_or(("*", pattern));
-    if is_pattern(object) && is_pattern(parameter) && !parameter.contains('.') {
-        return Ok(());
-    }
-    Err(Error::new(format!("{pattern:?} does not name a parameter"))
-        .help("write PATTERN or OBJECT:PATTERN, such as \"_*\" or \"shop.Cart.add:**kwargs\""))
+    let is_valid = is_pattern(object) && is_pattern(parameter) && !parameter.contains('.');
+    (!is_valid).then(|| {
+        Error::new(format!("{pattern:?} does not name a parameter"))
+            .help("write PATTERN or OBJECT:PATTERN, such as \"_*\" or \"shop.Cart.add:**kwargs\"")
+    })
 }
 
 fn check_badge(marker: &str, mark: &str) -> Result<()> {
@@ -168,7 +156,8 @@ mod tests {
 
     fn mistake(toml: &str) -> Option<String> {
         let table: Autodoc = toml::from_str(toml).unwrap();
-        table.mistake().map(|(_, keys)| keys.join("."))
+        let refused = table.validate(&|_, keys| Error::new(keys.join(".")));
+        refused.err().map(|error| error.0.message)
     }
 
     #[test]
@@ -187,21 +176,21 @@ mod tests {
             let toml = format!("hide-params = ['ok', '{pattern}']");
             assert_eq!(
                 mistake(&toml).as_deref(),
-                Some("autodoc.hide-params.1"),
+                Some("hide-params.1"),
                 "{pattern}"
             );
         }
         assert_eq!(
             mistake("hide-values = ['a:b']").as_deref(),
-            Some("autodoc.hide-values.0")
+            Some("hide-values.0")
         );
         assert_eq!(
             mistake("badges = { Key = ' ' }").as_deref(),
-            Some("autodoc.badges.Key")
+            Some("badges.Key")
         );
         assert_eq!(
             mistake("badges = { 'Key[int]' = 'k' }").as_deref(),
-            Some("autodoc.badges.Key[int]")
+            Some("badges.Key[int]")
         );
     }
 }

@@ -7,6 +7,7 @@ use serde::Deserialize;
 use toml::de::{DeTable, DeValue};
 
 use super::file::{Settings, Target};
+use super::mistakes::check_each;
 use super::{flags, mistakes, paths, targets, toml_file};
 use crate::base::diagnostic::Place;
 use crate::base::error::{Error, Result};
@@ -114,38 +115,20 @@ impl Config {
     /// Refuses the values that no command could use, whichever command is running.
     fn validate(&self) -> Result<()> {
         let settings = &self.settings;
-        if let Some((error, keys)) = settings.autodoc.mistake() {
-            return Err(self.at(error, &keys.each_ref().map(String::as_str)));
-        }
-        if let Some(tables) = &settings.autodoc.summary {
-            let at = |error, keys: &[&str]| self.at(error, &[&["autodoc"], keys].concat());
-            super::api::validate_tables(tables.sections.as_deref(), &tables.groups, &at)?;
-        }
+        let within = |table| move |error, keys: &[&str]| self.at(error, &[&[table], keys].concat());
+        settings.autodoc.validate(&within("autodoc"))?;
         if let Some(api) = &settings.api {
-            api.validate(|error, keys| self.at(error, keys))?;
+            api.validate(&within("api"))?;
         }
-        for (index, pattern) in settings.inputs.files.iter().enumerate() {
-            if let Err(cause) = globset::Glob::new(pattern) {
-                let error =
-                    Error::new(format!("`{pattern}` is not a valid glob: {}", cause.kind()));
-                let error =
-                    error.help("write a special character in brackets to match it as it is: `[[]`");
-                return Err(self.at(error, &["inputs", "files", &index.to_string()]));
-            }
-        }
-        for (index, name) in settings.inputs.env.iter().enumerate() {
-            self.validate_variable(name, &["inputs", "env", &index.to_string()])?;
-        }
-        if let Some(index) = settings
-            .python
-            .requirements
-            .iter()
-            .position(|line| line.trim().is_empty())
-        {
-            let error =
-                Error::new("a requirement is empty").help("name a package, such as \"sphinx>=8\"");
-            return Err(self.at(error, &["python", "requirements", &index.to_string()]));
-        }
+        let (inputs, requirements) = (&settings.inputs, &settings.python.requirements);
+        check_each(&inputs.files, &["files"], not_a_glob, &within("inputs"))?;
+        check_each(&inputs.env, &["env"], not_a_variable, &within("inputs"))?;
+        check_each(
+            requirements,
+            &["requirements"],
+            not_a_requirement,
+            &within("python"),
+        )?;
         self.validate_args(&settings.sphinx.args, &["sphinx", "args"])?;
         for name in settings.sphinx.env.keys() {
             self.validate_variable(name, &["sphinx", "env", name])?;
@@ -207,11 +190,7 @@ impl Config {
     }
 
     fn validate_variable(&self, name: &str, keys: &[&str]) -> Result<()> {
-        if name.is_empty() || name.contains(['=', '\0']) {
-            let error = Error::new(format!("`{name}` is not the name of a variable"));
-            return Err(self.at(error.help("give the name alone, such as \"EDITION\""), keys));
-        }
-        Ok(())
+        not_a_variable(name).map_or(Ok(()), |error| Err(self.at(error, keys)))
     }
 
     /// A path of the settings, made absolute.
@@ -234,6 +213,25 @@ impl Config {
         let name = paths::shown(&self.base, path);
         error.0.at(Place::new(name, &self.text, start..end)).into()
     }
+}
+
+fn not_a_glob(pattern: &str) -> Option<Error> {
+    let cause = globset::Glob::new(pattern).err()?;
+    let error = Error::new(format!("`{pattern}` is not a valid glob: {}", cause.kind()));
+    Some(error.help("write a special character in brackets to match it as it is: `[[]`"))
+}
+
+fn not_a_variable(name: &str) -> Option<Error> {
+    let error = Error::new(format!("`{name}` is not the name of a variable"));
+    (name.is_empty() || name.contains(['=', '\0']))
+        .then(|| error.help("give the name alone, such as \"EDITION\""))
+}
+
+fn not_a_requirement(line: &str) -> Option<Error> {
+    let error = Error::new("a requirement is empty");
+    line.trim()
+        .is_empty()
+        .then(|| error.help("name a package, such as \"sphinx>=8\""))
 }
 
 /// A `pyproject.toml` that does not parse is our business only if it seems to hold our table.

@@ -44,6 +44,23 @@ pub fn reworded(message: &str) -> Error {
     }
 }
 
+/// Puts the carets under the value at these keys.
+pub(super) type At<'a> = &'a dyn Fn(Error, &[&str]) -> Error;
+
+/// Refuses the first item of the list at `keys` that has a mistake.
+pub(super) fn check_each(
+    values: &[String],
+    keys: &[&str],
+    mistake: impl Fn(&str) -> Option<Error>,
+    at: At<'_>,
+) -> Result<(), Error> {
+    let mut numbered = values.iter().enumerate();
+    let found = numbered.find_map(|(index, value)| Some((index.to_string(), mistake(value)?)));
+    found.map_or(Ok(()), |(index, error)| {
+        Err(at(error, &[keys, &[&index]].concat()))
+    })
+}
+
 /// Names what the eye misses on a line that was pasted from a web page or from Windows.
 pub fn syntax_advice(text: &str, at: usize) -> &'static str {
     let before = &text[..text.floor_char_boundary(at)];

@@ -101,6 +101,12 @@ fn each_mistake_is_underlined_in_either_file_however_it_was_saved() {
         ),
         ("[sphinx]\ncwd = 'nowhere'", "'nowhere'", "does not exist"),
         ("[inputs]\nfiles = ['a', 'b[']", "'b['", "not a valid glob"),
+        ("[python]\nrequirements = ['a', ' ']", "' '", "is empty"),
+        (
+            "[api]\npackages = ['a', 'b/c']",
+            "'b/c'",
+            "not a module name",
+        ),
         (
             "[inputs]\nenv = ['A=1']",
             "'A=1'",
