@@ -4,6 +4,7 @@ pub mod codec;
 mod exports;
 pub mod extract;
 pub mod facts;
+mod literal;
 pub mod non_blank;
 pub mod outline;
 mod scope;

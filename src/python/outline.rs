@@ -8,10 +8,11 @@ use std::ops::Range;
 
 use ruff_python_ast::token::TokenKind;
 use ruff_python_ast::visitor::{Visitor, walk_expr, walk_stmt};
-use ruff_python_ast::{self as ast, Expr, FStringPart, Stmt};
+use ruff_python_ast::{self as ast, Expr, Stmt};
 use ruff_python_parser::Parsed;
-use ruff_text_size::{Ranged, TextRange};
+use ruff_text_size::Ranged;
 
+use super::literal::{self, is_string, operands};
 use super::non_blank::{NonBlank, Quoting};
 use super::source;
 
@@ -355,20 +356,7 @@ impl Reader<'_> {
     }
 
     fn literal(&mut self, whole: &Expr, operands: &[&Expr]) {
-        let (mut non_blank, mut gaps) = (NonBlank::default(), Vec::new());
-        for operand in operands {
-            let pieces: Vec<_> = match operand {
-                Expr::StringLiteral(string) => string.value.iter().map(plain_piece).collect(),
-                Expr::FString(string) => string.value.iter().flat_map(formatted_pieces).collect(),
-                _ => {
-                    gaps.push(non_blank.chars.len());
-                    continue;
-                }
-            };
-            for (content, quoting) in pieces {
-                non_blank.push(self.text, bytes(content), quoting);
-            }
-        }
+        let (non_blank, gaps) = literal::text_of(operands, self.text);
         self.outline.prose.push(Prose {
             non_blank,
             span: bytes(whole),
@@ -377,65 +365,6 @@ impl Reader<'_> {
             is_secondary: self.is_secondary,
             gaps,
         });
-    }
-}
-
-fn is_string(expression: &Expr) -> bool {
-    matches!(expression, Expr::StringLiteral(_) | Expr::FString(_))
-}
-
-/// What `a + b + c` or `"\n".join([a, b, c])` puts end to end. Any other expression is its own only operand.
-fn operands(expression: &Expr) -> Vec<&Expr> {
-    let (mut found, mut waiting) = (Vec::new(), vec![expression]);
-    while let Some(next) = waiting.pop() {
-        match (next, joined(next)) {
-            (Expr::BinOp(sum), _) if sum.op == ast::Operator::Add => {
-                waiting.extend([&*sum.right, &*sum.left]);
-            }
-            (_, Some(items)) => waiting.extend(items.iter().rev()),
-            _ => found.push(next),
-        }
-    }
-    found
-}
-
-fn joined(expression: &Expr) -> Option<&[Expr]> {
-    let call = expression.as_call_expr()?;
-    let method = call.func.as_attribute_expr()?;
-    let separator = method.value.as_string_literal_expr()?.value.to_str();
-    let items = match call.arguments.args.first()? {
-        Expr::List(list) => &list.elts,
-        Expr::Tuple(tuple) => &tuple.elts,
-        _ => return None,
-    };
-    (method.attr.as_str() == "join" && separator.trim().is_empty()).then_some(items)
-}
-
-fn plain_piece(literal: &ast::StringLiteral) -> (TextRange, Quoting) {
-    let raw = literal.flags.prefix().is_raw();
-    (
-        literal.content_range(),
-        Quoting {
-            raw,
-            formatted: false,
-        },
-    )
-}
-
-fn formatted_pieces(part: &FStringPart) -> Vec<(TextRange, Quoting)> {
-    match part {
-        FStringPart::Literal(literal) => vec![plain_piece(literal)],
-        FStringPart::FString(string) => {
-            let quoting = Quoting {
-                raw: string.flags.prefix().is_raw(),
-                formatted: true,
-            };
-            string
-                .elements
-                .literals()
-                .map(|piece| (piece.range, quoting))
-                .collect()
-        }
     }
 }
 
