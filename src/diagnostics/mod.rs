@@ -13,7 +13,7 @@ mod tests;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::diagnostic::{Blamed, Diagnostic, Level, Place, Precision};
+use crate::base::diagnostic::{Diagnostic, Level, Place, Precision};
 pub use fold::unfold;
 pub use gate::{CHECKERS, Verdict, checker_of, gate, is_allowed};
 pub use locate::{Sources, locate, read};

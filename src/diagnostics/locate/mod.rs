@@ -3,6 +3,7 @@
 //! The bridge says what the offending text is, relative to its docstring or definition. Only here does that become a
 //! line and a column, so a line added above moves the carets with no rebuild.
 
+mod advice;
 mod annotation;
 mod borrowed;
 mod catalogue;
@@ -10,31 +11,31 @@ mod declaration;
 mod docstring;
 mod file;
 mod files;
+mod former;
 mod generated;
 mod inputs;
 mod notebook;
 mod origin;
+mod search;
 mod statement;
 
 pub use self::files::read;
 
 use std::collections::BTreeSet;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::rc::Rc;
 
 use serde::Deserialize;
 
-use self::borrowed::{Claim, Use};
+use self::borrowed::Use;
 use self::docstring::Docstrings;
 use self::file::File;
 use self::files::Files;
-use self::origin::{Lead, Origin, Quote};
+use self::origin::Origin;
 use super::fold::{self, Evidence};
 use super::suggest::{KnownNames, Missing};
-use super::{Blamed, Diagnostic, Place, Precision, Warning, fix, help, message};
-use crate::base::diagnostic::{Fix, Former};
-use crate::python::non_blank::visible;
+use super::{Diagnostic, Place, Precision, Warning, help, message};
 
 /// What locating may consult, besides the files themselves.
 pub struct Sources<'a> {
@@ -171,33 +172,6 @@ struct Locator<'a> {
 }
 
 impl Locator<'_> {
-    /// The uses of the warning's text outside the page that Sphinx found it on.
-    fn claim<'a>(&self, warning: &'a Warning, origin: &Origin) -> Claim<'a> {
-        let mut excerpts = Vec::from_iter(origin.excerpts.iter().map(|excerpt| (excerpt, None)));
-        excerpts.sort_by_key(|(excerpt, _)| !excerpt.exact);
-        let page = self.on_generated_page(origin).filter(|page| {
-            let (before, after) = page.excerpt.quote.rest_of_line();
-            let is_summary_entry =
-                origin.missing.is_some() && before.trim().is_empty() && after.is_empty();
-            !page.excerpt.is_declaration && !is_summary_entry
-        });
-        excerpts.extend(
-            page.as_ref()
-                .map(|page| (page.excerpt, Some(page.path.as_path()))),
-        );
-        let claims = excerpts.into_iter().map(|(excerpt, page)| Claim {
-            message: &warning.message,
-            page: page
-                .filter(|_| excerpt.object.is_none())
-                .map(Path::to_owned),
-            uses: borrowed::search(&self.files, excerpt, page),
-        });
-        claims
-            .into_iter()
-            .find(|claim| !claim.uses.is_empty())
-            .unwrap_or_default()
-    }
-
     /// `source` is where the text turned out to be written, if not where Sphinx found it.
     fn diagnose(
         &mut self,
@@ -214,63 +188,15 @@ impl Locator<'_> {
             origin.object = location.object.map(str::to_owned);
         }
         let formerly = self.formerly(warning, &location, &origin);
-        if let Some(object) = &origin.object
-            && self.definition(&origin).is_none()
-        {
-            origin
-                .homes
-                .extend(borrowed::described(&self.files, object).homes);
-        }
-        let followed = origin
-            .leads
-            .iter()
-            .find_map(|lead| Some((lead, self.follow(&origin, lead)?)));
-        let is_on_failed_statement = matches!(
-            followed,
-            Some((
-                Lead::Statement {
-                    is_example: false,
-                    ..
-                },
-                _
-            ))
-        );
-        let mut found = followed
-            .map(|(_, found)| found)
-            .or_else(|| self.definition(&origin))
-            .or_else(|| self.line(&location).filter(|_| origin.parsed.is_none()));
-        let mut parsed = origin.parsed.as_ref().map(parsed_place);
-
-        let page = self.on_generated_page(&origin);
-        let on_page = page
-            .as_ref()
-            .map(|page| self.as_generated(page, found.as_ref()));
-        let excerpts = origin
-            .excerpts
-            .iter()
-            .chain(page.as_ref().map(|it| it.excerpt));
-        let subject = excerpts.into_iter().find_map(|it| it.object.clone());
-        let is_in_source = source.is_some();
-        if let Some(source) = source {
-            let in_source = Found::new(&source.file, source.span, source.is_exact);
-            let is_prose = source.file.owner_at(in_source.span.start).is_some();
-            origin.object = subject.filter(|_| is_prose).or(origin.object);
-            found = Some(in_source.labelled_for(origin.object.as_deref(), "docstring"));
-        } else if let Some(described) = page.and_then(|page| self.in_described(&page)) {
-            (found, origin.object, parsed) = (Some(described), subject, on_page.clone());
-        } else if let Some(page) = found
-            .as_ref()
-            .filter(|found| self.files.sources.generated.contains(&found.file.path))
-        {
-            let place = page.file.place(page.span.clone());
-            origin.object = self
-                .summarised(&origin, page)
-                .or_else(|| self.subject_of(&page.file, place.first_line));
-            if let Some(definition) = self.definition(&origin) {
-                parsed = Some(place.labelled("in this generated page"));
-                found = Some(definition);
-            }
-        }
+        let search = self.search(&mut origin, &location, source);
+        let missing = origin.missing.as_ref();
+        let suggestion = missing.and_then(|it| self.names.suggest(it));
+        let evidence = Evidence {
+            is_on_failed_statement: search.is_on_failed_statement,
+            may_be_external: suggestion.is_none()
+                && missing.is_some_and(|it| !self.is_own_name(it)),
+            missing: missing.cloned(),
+        };
 
         let mut diagnostic = Diagnostic {
             code: warning.code.clone(),
@@ -279,70 +205,18 @@ impl Locator<'_> {
             formerly,
             ..Diagnostic::new(warning.level, &warning.message)
         };
-        let suggestion = origin
-            .missing
-            .as_ref()
-            .and_then(|it| self.names.suggest(it));
-        if let Some(found) = found {
-            if found.precision == Precision::Exact {
-                let suggested = origin.missing.as_ref().zip(suggestion.as_ref());
-                let (message, text) = (diagnostic.in_english(), &found.file.text);
-                let proposals = fix::proposals(message, suggested, text, &found.span);
-                let fixes = proposals
-                    .into_iter()
-                    .filter_map(|it| self.fix(it, &found.file));
-                diagnostic.fixes = fixes.collect();
-            }
-            let place = found.file.place(found.span);
-            diagnostic.place = Some(Place {
-                label: found.label,
-                ..place
-            });
-            diagnostic.precision = found.precision;
-            diagnostic.is_repeat = found.is_repeat;
-            diagnostic.related.extend(found.related);
-        } else if let Some(place) = on_page.or_else(|| self.as_sphinx_said(&location)) {
-            diagnostic.precision = place.start().map_or(Precision::Object, |_| Precision::Line);
-            diagnostic.place = Some(place);
-        } else if let Some(place) = self.page(warning, &location, &origin) {
-            diagnostic.place = Some(place);
-            diagnostic.precision = Precision::Object;
+        if let Some(found) = search.exact() {
+            let suggested = missing.zip(suggestion.as_ref());
+            diagnostic.fixes = self.fixes(diagnostic.in_english(), suggested, found);
         }
-        let is_from_rewrite =
-            diagnostic.precision == Precision::Line && origin.leads.iter().any(is_in_docstring);
-        let is_on_directive =
-            diagnostic.precision == Precision::Line && !is_in_source && !origin.excerpts.is_empty();
-        diagnostic.parsed = parsed.filter(|_| {
-            diagnostic.precision > Precision::Line || is_from_rewrite || is_on_directive
-        });
-        diagnostic
-            .notes
-            .extend(unplaced_line(&location, &diagnostic));
+        self.place(&mut diagnostic, search, warning, &location, &origin);
         diagnostic.blamed = self.blamed(&location, &diagnostic);
         self.add_twin(&mut diagnostic);
         diagnostic
             .help
             .extend(suggestion.iter().map(ToString::to_string));
         diagnostic.help.extend(help::remedy(&diagnostic));
-        let is_stranger = |missing: &Missing| suggestion.is_none() && !self.is_own_name(missing);
-        let evidence = Evidence {
-            is_on_failed_statement,
-            may_be_external: origin.missing.as_ref().is_some_and(is_stranger),
-            missing: origin.missing,
-        };
         (diagnostic, evidence)
-    }
-
-    fn fix(&self, proposal: fix::Proposal, file: &File) -> Option<Fix> {
-        let is_users_own = self.is_own(file)
-            && !self.files.sources.generated.contains(&file.path)
-            && !file.path.starts_with(&self.files.sources.project.build);
-        let read = (&*file.path, &*file.text, self.files.pages);
-        (file.patient).fix(proposal, read, is_users_own, |span| file.place(span))
-    }
-
-    fn is_own(&self, file: &File) -> bool {
-        file.path.starts_with(&self.files.sources.project.root) && !file.name.contains("-packages/")
     }
 
     /// Pages are looked for in an inventory only by its name.
@@ -353,195 +227,9 @@ impl Locator<'_> {
             || self.files.sources.index.files_of(package).next().is_some()
     }
 
-    fn follow(&mut self, origin: &Origin, lead: &Lead) -> Option<Found> {
-        let files = &self.files;
-        let (found, part) = match lead {
-            Lead::Page {
-                file,
-                line,
-                start,
-                length,
-                opening,
-                excerpt,
-            } => {
-                let file = files.get(file)?;
-                let span = file.non_blank_span(*line, *start, *length);
-                return match span
-                    .filter(|span| visible(&file.text[span.clone()]).starts_with(&visible(opening)))
-                {
-                    Some(span) => Some(Found::new(&file, span, excerpt.exact)),
-                    None => Some(Found::new(&file, file.line(*line)?, false)),
-                };
-            }
-            Lead::Statement {
-                file,
-                text,
-                nth,
-                name,
-                is_example,
-            } => {
-                let failed = if *is_example { "example" } else { "import" };
-                return Some(Found {
-                    label: Some(format!("the {failed} failed here")),
-                    ..statement::find(&files.get(file)?, text, *nth, name.as_deref())?
-                });
-            }
-            Lead::Object => return self.definition(origin),
-            Lead::Docstring(lead) => (self.docstrings.find(files, origin, lead)?, "docstring"),
-            Lead::Added { quote, exact } => (
-                self.docstrings.find_added(files, origin, quote, *exact)?,
-                "docstring",
-            ),
-            Lead::Annotation(lead) => (annotation::find(files, origin, lead)?, lead.part.called()),
-        };
-        Some(found.labelled_for(origin.object.as_deref(), part))
+    fn is_own(&self, file: &File) -> bool {
+        file.path.starts_with(&self.files.sources.project.root) && !file.name.contains("-packages/")
     }
-
-    fn definition(&self, origin: &Origin) -> Option<Found> {
-        let defined = || {
-            let homes = self.files.homes(origin);
-            homes.filter_map(|home| Some(Found::new(&home.file, home.name_span()?, false)))
-        };
-        let own = defined().find(|found| self.is_own(&found.file));
-        let defined = own.or_else(|| defined().next());
-        Some(Found {
-            precision: Precision::Object,
-            label: origin
-                .object
-                .as_ref()
-                .map(|object| format!("in the documentation of {object}")),
-            ..defined?
-        })
-    }
-
-    /// Sphinx's own idea of the place.
-    fn line(&self, location: &message::Location) -> Option<Found> {
-        let file = self
-            .files
-            .get(location.file.filter(|_| location.object.is_none())?)
-            .filter(|file| !file.has_extension("ipynb"))?;
-        Some(Found::new(&file, file.line(location.line?)?, false))
-    }
-
-    /// With no line to go by: the directive that brought the object in, or else the whole page.
-    fn page(
-        &self,
-        warning: &Warning,
-        location: &message::Location,
-        origin: &Origin,
-    ) -> Option<Place> {
-        let named = location
-            .file
-            .filter(|_| location.object.is_none())
-            .and_then(|file| self.files.document(file));
-        let file = named
-            .or_else(|| self.files.document(warning.document.as_ref()?))
-            .or_else(|| Some(self.files.homes(origin).next()?.file))?;
-        let directive = origin.object.as_ref().and_then(|object| {
-            Some(
-                declaration::find(&file, object, None)?
-                    .labelled(format!("in the documentation of {object}")),
-            )
-        });
-        directive.or_else(|| Some(Place::whole_file(&file.name)))
-    }
-
-    fn blamed(&self, location: &message::Location, placed: &Diagnostic) -> Option<Blamed> {
-        let named = location.file.filter(|_| location.object.is_none());
-        let page = self.files.document(named?)?;
-        if placed.place.as_ref()?.file == page.name {
-            return None;
-        }
-        let is_generated = self.files.sources.generated.contains(&page.path);
-        let line = location.line.filter(|_| is_generated);
-        Some(Blamed {
-            file: page.name.clone(),
-            object: line.and_then(|line| self.subject_of(&page, line)),
-        })
-    }
-
-    /// Where a release that follows no text out of its page has the warning, if that may be elsewhere.
-    fn formerly(
-        &self,
-        warning: &Warning,
-        location: &message::Location,
-        origin: &Origin,
-    ) -> Vec<Former> {
-        let page = self.on_generated_page(origin);
-        let named = location.file.and_then(|file| self.files.document(file));
-        let document = warning
-            .document
-            .as_ref()
-            .and_then(|it| self.files.document(it));
-        let is_gone = named.is_none() && self.as_sphinx_said(location).is_some();
-        let is_in_notebook = named.as_ref().is_some_and(|it| it.has_extension("ipynb"));
-        let is_in_example = matches!(
-            origin.leads[..],
-            [Lead::Statement {
-                is_example: true,
-                ..
-            }]
-        );
-        let former = |file: Option<&Rc<File>>, is_merged| Former {
-            file: file.map(|it| it.name.clone()),
-            object: origin.object.clone(),
-            is_merged,
-        };
-        match page.and_then(|page| self.files.get(page.path)) {
-            Some(page) => vec![former(Some(&page), false)],
-            None if is_gone => vec![former(None, true)],
-            None if is_in_notebook || !origin.excerpts.is_empty() => {
-                vec![
-                    former(named.as_ref(), true),
-                    former(document.as_ref(), true),
-                ]
-            }
-            None if is_in_example => vec![former(None, false)],
-            None => Vec::new(),
-        }
-    }
-
-    fn add_twin(&self, diagnostic: &mut Diagnostic) {
-        let Some(twin) = message::twin(diagnostic.in_english()) else {
-            return;
-        };
-        let own = diagnostic
-            .parsed
-            .as_ref()
-            .filter(|it| it.file != PARSED)
-            .or(diagnostic.place.as_ref());
-        let file = match twin.document {
-            Some(document) => self.files.document(document),
-            None => own.and_then(|own| {
-                self.files
-                    .get(self.files.sources.project.root.join(&own.file))
-            }),
-        };
-        let Some(file) = file else { return };
-        let by_line = twin
-            .line
-            .and_then(|line| file.line(line))
-            .map(|line| file.place(line));
-        let is_elsewhere = own.is_none_or(|own| own.file != file.name);
-        let whole = is_elsewhere.then(|| Place::whole_file(&file.name));
-        let other = by_line
-            .or_else(|| declaration::find(&file, twin.name, own))
-            .or(whole);
-        diagnostic
-            .related
-            .extend(other.map(|place| place.labelled("the other instance")));
-    }
-}
-
-/// Sphinx's line, where it counts some other text than the file's and so cannot be the place.
-fn unplaced_line(location: &message::Location, placed: &Diagnostic) -> Option<String> {
-    let line = location.line.filter(|_| location.object.is_none())?;
-    let has_no_line = placed.place.as_ref().is_none_or(|it| it.start().is_none());
-    has_no_line.then(|| format!("Sphinx names line {line} of the text that it parsed"))
-}
-
-fn is_in_docstring(lead: &Lead) -> bool {
-    matches!(lead, Lead::Docstring(_) | Lead::Added { .. })
 }
 
 /// Whether text that belongs to `owner` in its file was inherited or copied by `object`.
@@ -554,12 +242,4 @@ fn is_other(owner: &str, object: &str) -> bool {
             .trim_end_matches(".__init__")
             .trim_end_matches(".__new__")
             .ends_with(&format!(".{owner}"))
-}
-
-const PARSED: &str = "<generated reST>";
-
-fn parsed_place(quote: &Quote) -> Place {
-    let text = format!("{}{}{}", quote.before, quote.text, quote.after);
-    let span = quote.before.len()..quote.before.len() + quote.text.len();
-    Place::new(PARSED, &text, span).labelled("the reST that Sphinx parsed")
 }
