@@ -119,3 +119,23 @@ fn location(place: &Place, checkout: &Checkout) -> Value {
     };
     json!({"physicalLocation": {"artifactLocation": artifact, "region": region}})
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::diagnostic::Level;
+
+    #[test]
+    fn a_log_with_too_many_results_keeps_the_gravest_and_counts_the_rest() {
+        let mut all = vec![Diagnostic::new(Level::Note, "a hint")];
+        all.extend(vec![Diagnostic::new(Level::Warning, "a slip"); 25_000]);
+        all.push(Diagnostic::new(Level::Error, "a fault"));
+        let log: Value = serde_json::from_str(&sarif(&all, &Checkout::default())).unwrap();
+        let run = &log["runs"][0];
+        let results = run["results"].as_array().unwrap();
+        let count = |level: &str| results.iter().filter(|it| it["level"] == level).count();
+        assert_eq!(["error", "warning", "note"].map(count), [1, 24_999, 0]);
+        let notice = &run["invocations"][0]["toolExecutionNotifications"][0];
+        assert_eq!(notice["message"]["text"], "2 more results were left out");
+    }
+}
