@@ -7,6 +7,7 @@ use foldhash::{HashMap, HashSet};
 use gix_index::hash::Kind;
 
 use crate::base::system;
+use crate::base::text::slashed;
 
 /// The paths in one index, folded: where the disk ignores case or the form of an accent, so does git.
 type Names = HashSet<String>;
@@ -32,8 +33,7 @@ impl Indexes {
             if !self.names.contains_key(checkout) {
                 self.names.insert(checkout.clone(), read_index(checkout));
             }
-            let name = path.strip_prefix(checkout).ok()?.to_string_lossy();
-            let name = system::folded(&name.replace(std::path::MAIN_SEPARATOR, "/"));
+            let name = system::folded(&slashed(path.strip_prefix(checkout).ok()?));
             if self.names[checkout].as_ref()?.contains(&name) {
                 return Some(true);
             }
@@ -42,13 +42,16 @@ impl Indexes {
     }
 }
 
+/// In a worktree or a submodule, `.git` is a file that names the real folder.
+pub fn git_folder(checkout: &Path) -> PathBuf {
+    let usual = checkout.join(".git");
+    fs::read_to_string(&usual).map_or(usual, |text| {
+        checkout.join(text.trim().trim_start_matches("gitdir: "))
+    })
+}
+
 fn read_index(checkout: &Path) -> Option<Names> {
-    let mut repository = checkout.join(".git");
-    // In a worktree or a submodule it is a file that names the real folder.
-    if let Ok(text) = fs::read_to_string(&repository) {
-        repository = checkout.join(text.trim().trim_start_matches("gitdir: "));
-    }
-    let path = repository.join("index");
+    let path = git_folder(checkout).join("index");
     let open = |hash| gix_index::File::at_or_default(&path, hash, false, Default::default()).ok();
     let index = [Kind::Sha1, Kind::Sha256].into_iter().find_map(open)?;
     let names = index.entries().iter().map(|entry| entry.path(&index));

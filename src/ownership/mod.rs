@@ -17,6 +17,7 @@ use foldhash::HashMap;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+pub use self::git::git_folder;
 pub use self::journal::{Heartbeat, Snapshot};
 pub use self::ledger::{Ledger, Removed, users_files};
 pub use self::same_file::Wanted;

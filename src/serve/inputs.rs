@@ -7,6 +7,7 @@ use crate::base::system;
 use crate::config::Project;
 use crate::config::load::{FILE_NAME, PYPROJECT};
 use crate::inputs::is_environment_or_cache;
+use crate::ownership::git_folder;
 
 #[derive(Clone, Default)]
 pub struct Inputs {
@@ -151,14 +152,6 @@ impl Inputs {
     fn is_output(&self, path: &Path) -> bool {
         self.outputs.iter().any(|out| path.starts_with(out))
     }
-}
-
-/// In a worktree or a submodule, `.git` is a file that names the folder.
-fn git_folder(repository: &Path) -> PathBuf {
-    let usual = repository.join(".git");
-    let text = std::fs::read_to_string(&usual).unwrap_or_default();
-    let named = text.strip_prefix("gitdir:");
-    named.map_or(usual, |folder| repository.join(folder.trim()))
 }
 
 /// A folder of some tool's own.
