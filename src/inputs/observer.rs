@@ -201,7 +201,7 @@ impl<'a> Observer<'a> {
                 Some(flag) => Digest::of_value(flag),
                 None => settings::variable(&self.variables, name),
             },
-            Key::Variables => Digest::of_value(&self.variables),
+            Key::Variables => settings::all_variables(&self.variables),
             Key::Git { folder, args } => command::git_output(&path(folder), args),
             Key::Program(name) => command::program(name),
             Key::Today => self.today,

@@ -47,7 +47,6 @@ pub fn variables(job: &Job) -> BTreeMap<String, String> {
     let lossy = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
     let own = std::env::vars_os().map(|(name, value)| (lossy(name), lossy(value)));
     own.chain(job.variables.clone())
-        .filter(|(name, _)| !SHELL_BOOKKEEPING.contains(&name.as_str()))
         .map(|(name, value)| {
             (
                 if system::IS_WINDOWS {
@@ -59,6 +58,12 @@ pub fn variables(job: &Job) -> BTreeMap<String, String> {
             )
         })
         .collect()
+}
+
+/// For a project that goes through them all. One that asks for a shell's own by name does depend on it.
+pub fn all_variables(variables: &BTreeMap<String, String>) -> Digest {
+    let counts = |(name, _): &(&String, &String)| !SHELL_BOOKKEEPING.contains(&name.as_str());
+    Digest::of_value(&Vec::from_iter(variables.iter().filter(counts)))
 }
 
 /// C code reads these where no hook can see it.
