@@ -34,7 +34,7 @@ def install() -> None:
 
     listeners.around(graph_class, "__init__", build_and_keep)
     # Asking is as cheap as a snapshot, and no snapshot shows a class's subclasses.
-    probes.kinds[_KIND] = probes.Kind(ask_again, lambda _: True)
+    probes.kinds[_KIND] = probes.Kind(ask_again, lambda *_: True)
 
 
 def _keep(build: Any, graph: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> None:

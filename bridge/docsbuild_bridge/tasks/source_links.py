@@ -39,7 +39,7 @@ class SourceLinks:
         if self.viewcode:
             app.connect("env-updated", self._gather)
 
-    def _is_open(self, probe: Probe) -> bool:
+    def _is_open(self, probe: Probe, _snapshot: object) -> bool:
         """`linkcode_resolve` is the project's own code, and can make anything of anything."""
         return self.has_own_finder or probe["kind"] == "linkcode"
 

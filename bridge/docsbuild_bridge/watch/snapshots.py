@@ -33,6 +33,9 @@ _INCIDENTAL = frozenset(
     | {"__weakref__", "__annotations__", "__firstlineno__", "__static_attributes__", "_abc_impl", "__path__"}
     | {"__annotate__", "__annotate_func__", "__annotations_cache__", "__conditional_annotations__"}
 )
+# What pydantic validates with. These take in every model that a model's fields lead to, and can run to megabytes. They
+# hold addresses, so they differ in each process.
+LEFT_OUT = ("__pydantic_core_schema__", "__pydantic_validator__", "__pydantic_serializer__", "__pydantic_decorators__")
 
 # Some extensions run `if TYPE_CHECKING:` blocks, so a name from one can stand for something in any file.
 follows_guarded_imports: list[bool] = []
@@ -44,10 +47,12 @@ _NO_FILES: frozenset[str] = frozenset()
 class Snapshot(NamedTuple):
     digest: str | None  # None if the objects could not be looked into
     files: frozenset[str] = _NO_FILES
+    is_abridged: bool = False  # a member of `LEFT_OUT` is known only by its name
 
 
 _UNKNOWN = Snapshot(None)
 _NOT_ANNOTATED = Snapshot("")
+_ABRIDGED = Snapshot("", is_abridged=True)
 _taken: dict[tuple[int, bool], tuple[object, Snapshot]] = {}
 _named: dict[tuple[str, bool], Snapshot | None] = {}
 _shown_before: dict[int, tuple[object, object, list[str]]] = {}  # the same few types are in most annotations
@@ -79,15 +84,16 @@ def forget() -> None:
 def _joined(snapshots: list[Snapshot], *more: object) -> Snapshot:
     if len(snapshots) == 1 and not more:
         return snapshots[0]
-    files, parts = _NO_FILES, []
-    for digest, its_files in snapshots:
+    files, parts, is_abridged = _NO_FILES, [], False
+    for digest, its_files, lacks_something in snapshots:
         if not its_files <= files:
             files = files | its_files if files else its_files
         parts.append(digest)
+        is_abridged |= lacks_something
     if None in parts:
         return Snapshot(None, files)
     text = "\0".join([*cast("list[str]", parts), digests.of(more) if more else ""])
-    return Snapshot(digests.of_bytes(text.encode("utf-8", "replace")), files)
+    return Snapshot(digests.of_bytes(text.encode("utf-8", "replace")), files, is_abridged)
 
 
 def _meet(names: list[str], members: bool) -> None:
@@ -190,7 +196,7 @@ def _members(namespace: Any) -> tuple[list[Snapshot], list[object]]:
         if type(value) in _SIMPLE:
             plain.append(value)
         else:
-            snapshots.append(_of_value(value, False))
+            snapshots.append(_ABRIDGED if name in LEFT_OUT else _of_value(value, False))
     return snapshots, plain
 
 
