@@ -12,7 +12,9 @@ EVERYWHERE = {
     "absent_nodes",
     "absent_objects",
     "autosummary",
+    "checksums",
     "collector",
+    "dates",
     "debug_log",
     "directive_options",
     "fragments",
@@ -238,7 +240,7 @@ def differences(site, plain):
 
 def caches(project):
     found = sorted(project.root.glob("docs/_build/.docsbuild/**/*.records"))
-    assert {path.stem for path in found} == {"analyses", "highlighting", "regexes", "stems", "templates"}
+    assert {path.stem for path in found} == {"analyses", "highlighting", "regexes", "templates"}
     return found
 
 
@@ -288,6 +290,7 @@ def test_numpydocs_template_is_followed_from_every_page(project):
 
 
 PATCHED = {
+    "checksums": "sphinx.builders.html:_file_checksum",
     "absent_objects": "sphinx.domains.python:PythonDomain.find_obj",
     "autosummary": "sphinx.ext.autosummary:FakeDirective.__init__",
     "debug_log": "sphinx.events:EventManager.emit",
@@ -346,7 +349,12 @@ def test_each_tuning_steps_aside_for_a_function_that_it_does_not_know(project):
     files = {**FILES, "docs/conf.py": CONF + PATCHING.format(places=list(PATCHED.values()))}
     site, timings = build(project.create(files), "html")
     # Python 3.11 suggests no names, so there is nothing to patch.
-    assert set(timings["tunings"]["applied"]) - {"name_suggestions"} == {"absent_nodes", "collector", "regexes"}
+    assert set(timings["tunings"]["applied"]) - {"name_suggestions"} == {
+        "absent_nodes",
+        "collector",
+        "dates",
+        "regexes",
+    }
     assert all("unknown fingerprint" in reason for reason in timings["tunings"]["stepped_aside"].values())
     assert differences(site, project.clean_build(files)) == []
 

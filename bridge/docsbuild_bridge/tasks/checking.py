@@ -8,8 +8,10 @@ from collections.abc import Callable
 from typing import Any
 
 from docutils import nodes
+from sphinx.environment.adapters import toctree
 
 from ..compat import listeners, toctrees
+from ..compat.logs import WarningCount
 from ..trace import places, routing
 from ..watch import hooks
 from .session import Session
@@ -59,7 +61,7 @@ class _Siblings:
         self.families: dict[str, str] = {}
         self.first_of: dict[str, str] = {}
         self.warned: set[str] = set()
-        self.warnings = toctrees.WarningCount()
+        self.warnings = WarningCount(toctree.logger)
 
     def render(self, render: Any, template: str, context: dict[str, Any]) -> Any:
         page = context.get("pagename", "")

@@ -31,6 +31,8 @@ _ONCE_SET_UP = {
     "template_globals": "jinja2",
     "highlighting": "pygments",
     "lexing": "pygments",
+    "dates": "babel.dates",
+    "checksums": "sphinx.builders.html",
     "stemming": "sphinx.search",
     "search_pruning": "sphinx.search",
     "source_analysis": "sphinx.pycode",

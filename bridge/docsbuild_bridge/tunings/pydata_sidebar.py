@@ -14,6 +14,7 @@ from sphinx.builders.html import StandaloneHTMLBuilder
 from sphinx.environment.adapters import toctree
 
 from ..compat import toctrees
+from ..compat.logs import WarningCount
 from ..trace.recorder import Lookup
 from ..watch import tables
 from .guard import expect, rely_on
@@ -46,7 +47,7 @@ class _Sidebars:
     def __init__(self, app: Sphinx, theme: str) -> None:
         self.app, self.theme = app, theme
         self.known: dict[Hashable, tuple[str, set[Lookup]]] = {}
-        self.warnings = toctrees.WarningCount()
+        self.warnings = WarningCount(toctree.logger)
 
     def offer(self, _app: Sphinx, page: str, _template: str, context: dict[str, Any], _doctree: object) -> None:
         generate = context.get("generate_toctree_html")
