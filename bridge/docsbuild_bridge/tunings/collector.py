@@ -6,6 +6,7 @@ Left alone, the collector walks the environment and every doctree kept so far, o
 from __future__ import annotations
 
 import gc
+import os
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -15,35 +16,38 @@ if TYPE_CHECKING:
 # each collection between reads freezes the last document too.
 _BETWEEN_READS = 20_000
 _BETWEEN_WRITES = 8_000
+# Memory that a process may fill first, about 60 MB. Most edits and small sites end before that.
+_BEFORE_FIRST = 450_000
 # This bounds the garbage of one huge page or of a running example.
-_AT_ANY_TIME = 250_000
+_AT_ANY_TIME = 700_000
+# Imports make next to no garbage, and a large package makes a million objects.
+_WHILE_SETTING_UP = 3_000_000
 # Collections of one generation for each of the next.
 _YOUNG_PER_MIDDLE = 2
 _MIDDLE_PER_FULL = 60
-# A rebuild of this many pages, huge ones too, may end before the first collection.
-_FEW_PAGES = 5
-_FOR_FEW_PAGES = 800_000
 
-_before_first = 180_000
+_has_collected: list[None] = []
 
 
 def apply() -> None:
-    gc.set_threshold(_AT_ANY_TIME, 10, 10)
+    gc.set_threshold(_WHILE_SETTING_UP, 10, 10)
 
 
 def follow(app: Sphinx) -> None:
     # Nearly all that exists by now is modules and the environment, which last as long as the build.
     gc.freeze()
-    app.connect("env-before-read-docs", _wait_longer_for_few, priority=1_000)
+    if gc.get_threshold()[0] == _WHILE_SETTING_UP:
+        gc.set_threshold(_AT_ANY_TIME)
     app.connect("source-read", _collect_and_freeze_if_due, priority=0)
     app.connect("doctree-resolved", _collect_if_due, priority=0)
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=_start_afresh)
 
 
-def _wait_longer_for_few(_app: Sphinx, _env: object, documents: list[str]) -> None:
-    global _before_first
-    if len(documents) <= _FEW_PAGES and gc.get_threshold()[0] == _AT_ANY_TIME:
-        _before_first = _FOR_FEW_PAGES
-        gc.set_threshold(_FOR_FEW_PAGES)
+def _start_afresh() -> None:
+    """To look at what a worker has inherited is to copy its memory."""
+    gc.freeze()
+    _has_collected.clear()
 
 
 def _collect_and_freeze_if_due(*_: object) -> None:
@@ -61,8 +65,7 @@ def _collect_if_due(*_: object) -> None:
 
 
 def _is_due(allowance: int) -> bool:
-    global _before_first
-    if not gc.isenabled() or gc.get_count()[0] <= max(allowance, _before_first):
+    if not gc.isenabled() or gc.get_count()[0] <= (allowance if _has_collected else _BEFORE_FIRST):
         return False
-    _before_first = 0
+    _has_collected[:] = [None]
     return True

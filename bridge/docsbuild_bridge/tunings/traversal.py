@@ -55,15 +55,20 @@ def _instances(root: Any, kind: type) -> Iterator[Any]:
         return
     if isinstance(root, kind):
         yield root
+    # Nearly half of all nodes are text, and most are an element's only child.
+    unwanted = None if issubclass(nodes.Text, kind) else nodes.Text
     above = []
     level = iter(root.children)
     while True:
         for node in level:
+            if type(node) is unwanted:
+                continue
             if isinstance(node, kind):
                 yield node
-            if node.children:
+            children = node.children
+            if children and (len(children) > 1 or type(children[0]) is not unwanted):
                 above.append(level)
-                level = iter(node.children)
+                level = iter(children)
                 break
         else:
             if not above:
@@ -78,19 +83,23 @@ def _matches(root: Any, accepts: Callable[[Any], object], kinds: Any, attribute:
     """
     if accepts(root):
         yield root
+    unwanted = None if attribute is None and issubclass(nodes.Text, kinds) else nodes.Text
     above = []
     parent, position = root, 0
     while True:
         if position < len(parent.children):
             node = parent.children[position]
             position += 1
+            if type(node) is unwanted:
+                continue
             if (
                 isinstance(node, kinds)
                 and (attribute is None or attribute in getattr(node, "attributes", ()))
                 and accepts(node)
             ):
                 yield node
-            if node.children:
+            children = node.children
+            if children and (len(children) > 1 or type(children[0]) is not unwanted):
                 above.append((parent, position))
                 parent, position = node, 0
         elif above:
