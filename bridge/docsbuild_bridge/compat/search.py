@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import os
-from typing import Any
+from typing import Any, Union
 
-from ..trace import routing
+from ..trace import places, routing
+from . import listeners
+
+# For each word, the number of its one document, or those of several.
+_Terms = dict[str, Union[int, list[int]]]
 
 _BY_DOCUMENT = ("_titles", "_filenames", "_all_titles", "_index_entries")
 _BY_WORD = ("_mapping", "_title_mapping")
@@ -27,6 +31,8 @@ def _load_except(builder: Any, rewritten: set[str]) -> bool:
             open(os.path.join(builder.outdir, builder.searchindex_filename), encoding="utf-8") as file,
         ):
             loaded = _Loaded(builder.indexer_format.load(file))
+        if _is_stock(indexer):
+            _keep_words_numbered(indexer, loaded.frozen, rewritten)
         indexer.load(None, loaded)
     except Exception:  # an extension may have its own kind of index
         return False
@@ -44,6 +50,40 @@ def _load_except(builder: Any, rewritten: set[str]) -> bool:
         for documents in getattr(indexer, table).values():
             documents -= rewritten
     return True
+
+
+def _is_stock(indexer: Any) -> bool:
+    methods = (type(indexer), indexer.load, indexer.dump, indexer.freeze, indexer.get_terms)
+    return all(places.owner_of(each) is places.Owner.SPHINX for each in methods)
+
+
+def _keep_words_numbered(indexer: Any, frozen: dict[str, Any], rewritten: set[str]) -> None:
+    """Sphinx would turn each word's document numbers into a set of names, and back. Here they join it at the end."""
+    earlier = frozen["terms"], frozen["titleterms"]
+    frozen.update(terms={}, titleterms={})
+
+    def get_terms(of_fed: Any, positions: dict[str, int]) -> tuple[_Terms, ...]:
+        kept = ((old, name) for old, name in enumerate(frozen["docnames"]) if name not in rewritten)
+        moves = {old: positions[name] for old, name in kept if name in positions}
+        return tuple(_joined(*pair, moves) for pair in zip(earlier, of_fed(positions)))
+
+    listeners.around(indexer, "get_terms", get_terms)
+
+
+def _joined(earlier: _Terms, fed: _Terms, moves: dict[int, int]) -> _Terms:
+    """`moves` has the present number of each document whose earlier words still hold."""
+    unmoved = {old for old, new in moves.items() if old == new}
+    joined = dict(fed)
+    for word, uses in earlier.items():
+        if word not in fed and (uses in unmoved if isinstance(uses, int) else unmoved.issuperset(uses)):
+            joined[word] = uses
+        elif found := sorted([*(moves[it] for it in _listed(uses) if it in moves), *_listed(fed.get(word, []))]):
+            joined[word] = found if len(found) > 1 else found[0]
+    return joined
+
+
+def _listed(uses: int | list[int]) -> list[int]:
+    return [uses] if isinstance(uses, int) else uses
 
 
 class _Loaded:
