@@ -15,6 +15,7 @@ from docutils.parsers.rst import directives, roles
 from docutils.parsers.rst.languages import en
 from sphinx.directives import ObjectDescription
 
+from ..compat import objects
 from ..protocol import Json, Request, Symbols
 from ..trace import digests, recorder, routing
 from ..watch import hooks, tables
@@ -66,19 +67,13 @@ def _own(app: Sphinx) -> Json:
 
 def _objects(app: Sphinx) -> dict[str, list[Json]]:
     """By `domain:type`: the name, the title if it differs, the document, the anchor, and whether it is searched for."""
-    found: dict[str, list[Json]] = {}
-    standard = vars(sphinx.domains.std)
-    # Sphinx's own copies each page's title first, which would take longer than all else here.
-    thorough, standard["clean_astext"] = standard["clean_astext"], lambda title: title.astext()
-    try:
-        for domain in app.env.domains.values():
-            with suppress(Exception):  # only some builders list objects, so an extension's domain may fail only here
-                for name, title, kind, document, anchor, priority in domain.get_objects():
-                    row = str(name), "" if title == name else str(title), str(document), str(anchor), priority >= 0
-                    found.setdefault(f"{domain.name}:{kind}", []).append(row)
-    finally:
-        standard["clean_astext"] = thorough
-    return found
+    return {
+        kind: [
+            (str(name), "" if title == name else str(title), str(document), str(anchor), priority >= 0)
+            for name, title, document, anchor, priority in rows
+        ]
+        for kind, rows in objects.at_the_end(app.env).items()
+    }
 
 
 def _markup(app: Sphinx) -> tuple[dict[str, list[str]], dict[str, Json]]:

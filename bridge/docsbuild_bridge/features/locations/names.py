@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from ...compat import objects
 from ...protocol import Json
 
 if TYPE_CHECKING:
@@ -12,15 +13,9 @@ if TYPE_CHECKING:
 
 def collect(env: BuildEnvironment) -> Json:
     """The names by `domain:type`, and for each `domain:role` the types that it can link to."""
-    names: dict[str, set[str]] = {}
+    names = {kind: {str(row[0]) for row in rows} for kind, rows in objects.at_the_end(env).items()}
     roles: dict[str, list[str]] = {}
     for domain in env.domains.values():
-        try:
-            for name, _, kind, *_ in domain.get_objects():
-                names.setdefault(f"{domain.name}:{kind}", set()).add(str(name))
-        except Exception:
-            # Only some builders list objects, so an extension's domain may fail here and nowhere else.
-            continue
         for kind, described in domain.object_types.items():
             for role in described.roles:
                 roles.setdefault(f"{domain.name}:{role}", []).append(f"{domain.name}:{kind}")
