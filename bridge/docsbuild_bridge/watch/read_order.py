@@ -99,7 +99,7 @@ def _is_followed(table: str) -> bool:
 
 
 def declares_symbols(state: State) -> bool:
-    return any(table in _SYMBOLS for table in state.get("scans", ()))
+    return "scans" in state and any(table in _SYMBOLS for table in state["scans"])
 
 
 def replant_symbols(env: BuildEnvironment) -> None:

@@ -14,7 +14,7 @@ from sphinx.domains.python import PythonDomain
 from sphinx.environment.adapters import toctree
 
 from ..compat import listeners
-from ..trace import digests, places, recorder
+from ..trace import digests, lookups, places, recorder
 from ..trace.places import Owner
 from . import read_order, tables
 
@@ -56,25 +56,27 @@ def _holds_only_sections(node: Any) -> bool:
 
 def offer(env: Any) -> None:
     """After `tables.follow_pages`, which offers each table as it is."""
-    states = functools.cache(lambda: recorder.states(recorder.READ))
+    states = functools.cache(lambda: dict(sorted(recorder.states(recorder.READ).items())))
+    listing = functools.cache(lambda: digests.of(list(states())))
 
-    def of_each(table: str) -> dict[str, object]:
+    def shown(table: str, name: str | None) -> str | None:
         """Sphinx writes the sections' numbers into these nodes after reading."""
-        numbers = dict(env.toc_secnumbers.items()) if table in _NUMBERED else {}
-        return {name: [state["shows"][table], numbers.get(name)] for name, state in sorted(states().items())}
+        numbers = env.toc_secnumbers if table in _NUMBERED else {}
+        if name is not None:
+            return digests.of((states()[name]["shows"][table], numbers.get(name))) if name in states() else None
+        of_all = "".join([state["shows"][table] for state in states().values()])
+        return digests.of((listing(), of_all, sorted(numbers.items())))
 
     for table in (*_NUMBERED, SHAPE, "toctree lines"):
-        tables.offer(table, functools.partial(of_each, table))
-    tables.offer("doctrees", lambda: {name: state["stamp"] for name, state in sorted(states().items())})
+        lookups.digesters[table] = tables.muting("*")(functools.partial(shown, table))
+    tables.offer("doctrees", lambda: {name: state["stamp"] for name, state in states().items()})
     tables.offer("all_docs", lambda: dict.fromkeys(sorted(env.all_docs), True))
     tables.offer("parents", lambda: _ancestors(env.toctree_includes), "toctree_includes")
     tables.offer("py:last names", lambda: _by_last_name(env.domaindata["py"].get("objects", {})), "py:objects")
     # A tree of symbols has no digest, but only the documents that declare something can change it.
+    declaring = functools.cache(lambda: [it["stamp"] for it in states().values() if read_order.declares_symbols(it)])
     for domain in ("c", "cpp"):
-        tables.offer(
-            f"{domain}:root_symbol",
-            lambda: [state["stamp"] for _, state in sorted(states().items()) if read_order.declares_symbols(state)],
-        )
+        tables.offer(f"{domain}:root_symbol", declaring)
 
 
 def _ancestors(toctree_includes: dict[str, list[str]]) -> dict[str, list[str]]:
@@ -100,7 +102,7 @@ def narrow() -> None:
     _narrow(toctree, "_toctree_entry", _make_entry, "tocs", "metadata")
     listeners.around(toctree, "_entries_from_toctree", _list_entries)
     if todo := sys.modules.get("sphinx.ext.todo"):
-        listeners.around(todo.TodoListProcessor, "process", functools.partial(_list_todos, todo.todolist))
+        _narrow(todo.TodoListProcessor, "process", functools.partial(_list_todos, todo.todolist))
 
 
 def watch_documents(env: Any) -> None:
@@ -111,6 +113,7 @@ def watch_documents(env: Any) -> None:
         ("doc2path", "sources"),
     ):
         listeners.around(kind, method, functools.partial(_ask_about_document, table))
+    _narrow(kind, "collect_relations", _collect_relations, "toctree_includes")
     found_docs, root = (
         kind.found_docs,
         functools.cache(tables.muting("*")(lambda: env.get_doctree(env.config.root_doc))),
@@ -148,6 +151,11 @@ def _find_object(
     return find(domain, env, modname, classname, name, *args, **kwargs)
 
 
+def _collect_relations(collect: Any, env: Any) -> Any:
+    tables.note("toctree_includes")
+    return collect(env)
+
+
 def _find_ancestors(find: Any, toctree_includes: Any, docname: str) -> Any:
     tables.note("parents", docname)
     return find(toctree_includes, docname)
@@ -179,4 +187,5 @@ def _make_entry(
 
 def _list_todos(todolist: type, process: Any, processor: Any, doctree: Any, docname: str) -> None:
     """Sphinx gathers the todos for every page, and shows them on few."""
-    (process if doctree.next_node(todolist) else tables.muting("todo:todos")(process))(processor, doctree, docname)
+    if doctree.next_node(todolist) is not None:
+        process(processor, doctree, docname)
