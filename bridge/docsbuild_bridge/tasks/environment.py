@@ -6,7 +6,7 @@ import os
 import pickle
 import types
 from contextlib import suppress
-from typing import Any, Final
+from typing import IO, Any, Final
 
 import sphinx.builders
 from sphinx.environment import CONFIG_OK
@@ -14,15 +14,13 @@ from sphinx.environment import CONFIG_OK
 from ..compat import foreign_state, listeners, pickles
 from ..trace import channel, digests, fingerprint, lookups, recorder, routing
 from ..trace.state import State
-from ..watch import config, files, hooks, tables
+from ..watch import config, files, hooks
 from ..watch.conf_code import ConfCode
 from . import discovery, generators, plan, set_up, survey
 from .kept import Kept
+from .saving import Saving
 from .session import Session
-from .workers import forking, pool
 
-# Saving a smaller one takes less time than a fork.
-_WORTH_A_FORK = 150
 _ENVIRONMENT_PHASES: Final = (
     recorder.INSTALLED,
     recorder.TEMPLATES,
@@ -43,7 +41,7 @@ class Environment:
         self.kept = Kept(session)
         config.install()
         self.own_attributes = {*vars(app), *_LATE_ATTRIBUTES, "_init_env", "_post_init_env", "setup_extension"}
-        self.saving: pool.Worker[None] | None = None
+        self.saving = Saving(session)
         listeners.around(app, "_init_env", self._choose)
         listeners.around(app, "_post_init_env", self._find_documents)
         vars(sphinx.builders)["pickle"] = types.SimpleNamespace(**{**vars(pickle), "dump": self._dump})
@@ -142,11 +140,10 @@ class Environment:
         if reason and not session.clean_because:
             channel.start_again("read_all", reason)
 
-    def _dump(self, value: Any, *args: Any, **kwargs: Any) -> None:
+    def _dump(self, value: Any, file: IO[bytes], *_: Any, **__: Any) -> None:
         session = self.session
         if value is not session.app.env:
-            # A part that an extension parsed by itself may hold on to the whole environment, and never looks at it.
-            tables.muting("*")(pickles.dump)(value, *args, **kwargs)
+            self.saving.doctree(value, file)
             return
         value.config.__getstate__()  # for its warnings
         state = recorder.current().state
@@ -162,10 +159,8 @@ class Environment:
             state["file"] = f"environment-{digests.unique()}.pickle"
         path = os.path.join(session.request.doctrees, state["file"])
         files.wrote(path)
-        if changed and len(value.all_docs) > _WORTH_A_FORK and forking.is_allowed(session.request):
-            self.saving = pool.Worker(lambda: pickles.save(value, path), session.request)
-        elif changed:
-            pickles.save(value, path)
+        if changed:
+            self.saving.environment(value, path)
 
     def sort_set_up_inputs(self) -> None:
         """What `conf.py` reads into a value is compared. What it reads for any other end starts a clean build."""
@@ -176,14 +171,6 @@ class Environment:
         recorder.extend(recorder.INSTALLED).inputs -= {(kind, self.conf.path) for kind in ("file", "exists")}
         if self.conf.path:
             recorder.begin(recorder.CONFIGURE, "conf.py").inputs.add(("file", self.conf.path))
-
-    def finish_saving(self) -> None:
-        if self.saving:
-            try:
-                self.saving.result()
-            except pool.WorkerFailed:
-                del recorder.state(recorder.CONSISTENCY)["file"]
-                channel.note("the environment could not be saved, so the next build will read everything")
 
 
 def _remove_extensions_files(doctrees: str) -> None:

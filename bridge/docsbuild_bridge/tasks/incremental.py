@@ -79,7 +79,7 @@ class Incremental:
 
     def finish(self) -> None:
         self.bystanders.late()  # for a builder that reads nothing
-        self.environment.finish_saving()
+        self.environment.saving.finish()
         config.record_set_up(self.session.hooks)
         self.listeners.sort_inputs()
         self.environment.sort_set_up_inputs()

@@ -28,6 +28,7 @@ from .workers import forking, pool
 _PAGES_WORTH_A_WORKER = 8
 # They warm the templates for the workers, and show whether an extension gathers anything from pages.
 _PAGES_BEFORE_FORKING = 2
+_SHARE_OF_A_LARGE_PAGE = 0.02  # of one worker's work
 _MODULE_PAGE = "2 source of "
 SEARCH_INDEX: recorder.Id = recorder.FINISH, "6 search"
 
@@ -173,17 +174,18 @@ class Pages:
             pool.size(self.session.request, len(tasks), _PAGES_WORTH_A_WORKER) if is_safe and not self.together else 1
         )
         if workers > 1 and forking.is_allowed(self.session.request):
-            tasks = sorted(tasks, key=self._weight, reverse=True)
-            first = [*dict.fromkeys(first + tasks[-_PAGES_BEFORE_FORKING:])]
+            weights = {page: self._weight(page) for page in tasks}
+            first = [*dict.fromkeys(first + sorted(tasks, key=weights.__getitem__)[:_PAGES_BEFORE_FORKING])]
             for page in first:
                 self._write(page)
-            tasks = [page for page in tasks if page not in first]
+                del weights[page]
             if reason := self._gathered():
                 channel.start_again("write_together", reason)
             if self.module_digests:
                 imports.catch_up()
+            tasks = list(weights)
             if tasks and forking.is_allowed(self.session.request):  # those pages and imports may have started threads
-                self._write_in_workers(tasks, workers)
+                self._write_in_workers(weights, workers)
                 return
         elif not self.all_because:  # otherwise a hook may be gathering from them, in their order
             tasks = [*dict.fromkeys(first + tasks)]
@@ -192,12 +194,15 @@ class Pages:
             self._write(page)
 
     def _weight(self, page: str) -> int:
-        """The largest go first, so that the workers end together."""
+        files.await_unfinished()
         with routing.paused():
             return 100_000 if page in self.module_digests else os.path.getsize(doctree_path(self.session, page))
 
-    def _write_in_workers(self, tasks: list[str], count: int) -> None:
-        builder = self.builder
+    def _write_in_workers(self, weights: dict[str, int], count: int) -> None:
+        """The largest pages go first, so that the workers end together."""
+        builder, limit = self.builder, sum(weights.values()) * _SHARE_OF_A_LARGE_PAGE / count
+        large = sorted((page for page in weights if weights[page] > limit), key=weights.__getitem__, reverse=True)
+        tasks = [*dict.fromkeys([*large, *weights])]
 
         def work(mine: Iterator[str]) -> Any:
             if builder.indexer:
@@ -209,7 +214,7 @@ class Pages:
 
         on_done = self.early.done if self.early.is_wanted else None
         try:
-            results = pool.share_out(tasks, count, work, "Writing", self.session.request, on_done)
+            results = pool.share_out(tasks, count, work, "Writing", self.session.request, on_done, len(large))
         except pool.WorkerFailed:
             channel.start_again("write_together", "writing failed in a worker")
         for gathered, index, images in results:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import signal
 import sys
 from typing import IO, NoReturn
 
@@ -14,6 +15,7 @@ _streams: list[IO[bytes]] = []
 _main_process = os.getpid()
 # What went beyond the pages that an edit touched, and why.
 wider_work: list[str] = []
+workers: list[int] = []  # the ids of those that are running
 
 
 def take_standard_streams() -> None:
@@ -68,6 +70,9 @@ def leave(status: int) -> NoReturn:
     if multiprocessing := sys.modules.get("multiprocessing"):
         for child in multiprocessing.active_children() if in_main_process() else ():
             child.terminate()
+    for worker in workers if in_main_process() else ():  # one may be writing a file that the next run writes too
+        os.kill(worker, signal.SIGKILL)
+        os.waitpid(worker, 0)
     os._exit(status)
 
 

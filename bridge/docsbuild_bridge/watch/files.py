@@ -33,6 +33,7 @@ earlier_page_outputs: set[str] = set()
 covered: set[str] = set()  # the present page is read, and so written, again whenever one of these changes
 stubs_by_sphinx: set[str] = set()
 written_by_project: set[str] = set()
+unfinished: dict[str, Callable[[], None]] = {}  # files that a worker is writing, each with the way to wait for it
 
 
 class _Folders:
@@ -55,6 +56,11 @@ def begin_build(request: Request) -> None:
     """What `conf.py` and the set-up made goes first, since they run again and may ask whether it is there."""
     outputs.begin(request)
     outputs.remove(recorder.recorded_outputs.get(recorder.EARLY, ()))
+
+
+def await_unfinished() -> None:
+    while unfinished:
+        unfinished.popitem()[1]()
 
 
 def output_folder() -> str:
@@ -163,6 +169,8 @@ def _opened(name: Any, _mode: Any, flags: int) -> None:
     path = _absolute(name)
     if path is None or path.endswith(".pyc"):
         return
+    if path in unfinished:
+        await_unfinished()
     frame = sys._getframe(2)
     if not flags & _WRITING:
         outputs.opened.add(path)
@@ -177,7 +185,7 @@ def _opened(name: Any, _mode: Any, flags: int) -> None:
         outputs.make_way(path, for_folder=False)
     wrote(path, replaces=bool(flags & os.O_TRUNC))
     owner, writer = places.caller(frame)
-    if owner is Owner.PROJECT:
+    if owner is Owner.PROJECT and not frame.f_code.co_filename.startswith(places.BRIDGE):
         written_by_project.add(path)
     elif writer and writer.f_globals.get("__name__") == "sphinx.ext.autosummary.generate":
         stubs_by_sphinx.add(path)

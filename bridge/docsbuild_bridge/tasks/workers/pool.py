@@ -12,18 +12,20 @@ from typing import IO, Any, Generic, TypeVar
 
 from ...protocol import Request
 from ...trace import channel, procfs, routing
-from ...watch import outputs, threads
+from ...watch import files, outputs, threads
 from . import forking, handover, watchdog
 
 T = TypeVar("T")
 _TICKET = 4
 _MOST_TICKETS = 1000  # so that they fit the smallest pipe
+# Neighbours share the most of what a worker keeps, such as their sidebar.
+_LONGEST_RUN = 32
+_REPORT_EVERY = 0.05  # seconds; to wake for each page is to take a core from a worker
 _ENDED = 1 << 31  # in a report, beside the position
 _LACKED_A_THREAD = 75  # an exit status
 
 # Pairs of functions: one gives what a worker has gathered, the other takes that in here.
 companions: list[tuple[Callable[[], Any], Callable[[Any], None]]] = []
-_running: list[int] = []
 
 
 class WorkerFailed(Exception):
@@ -57,8 +59,8 @@ class Worker(Generic[T]):
         self.watchdog = watchdog.Watchdog(self.pid, lacks_threads=bool(self.starters))
         self.exit_code: int | None = None
         self.is_stuck = False
-        _running.append(self.pid)
-        channel.send({"workers": _running})
+        channel.workers.append(self.pid)
+        channel.send({"workers": channel.workers})
 
     def _serve(self, work: Callable[[], T]) -> None:
         status = 1
@@ -87,8 +89,8 @@ class Worker(Generic[T]):
                 self.exit_code = os.waitstatus_to_exitcode(status)
                 self.is_stuck |= self.exit_code == _LACKED_A_THREAD
                 os.close(self.ended)
-                _running.remove(self.pid)
-                channel.send({"workers": _running})
+                channel.workers.remove(self.pid)
+                channel.send({"workers": channel.workers})
 
     def _kill(self) -> None:
         half_written = _half_written(self.pid, os.getpid())
@@ -131,10 +133,19 @@ def _leave_stranded() -> None:
     os._exit(_LACKED_A_THREAD)
 
 
-def _becomes_readable(pipe: int) -> bool:
+def _becomes_readable(pipe: int, patience: float = watchdog.LOOK_EVERY) -> bool:
     with selectors.DefaultSelector() as selector:
         selector.register(pipe, selectors.EVENT_READ)
-        return bool(selector.select(watchdog.LOOK_EVERY))
+        return bool(selector.select(patience))
+
+
+def _runs(total: int, workers: int, small_from: int) -> Iterator[range]:
+    """They get shorter towards the end, so that the workers end together."""
+    start, shortest = 0, -(-total // _MOST_TICKETS)
+    while start < total:
+        length = min(_LONGEST_RUN, (total - start) // (4 * workers)) if start >= small_from else 1
+        yield range(start, end := min(total, start + max(length, shortest)))
+        start = end
 
 
 def share_out(
@@ -144,19 +155,23 @@ def share_out(
     verb: str,
     request: Request,
     on_done: Callable[[str], None] | None = None,
+    small_from: int | None = None,
 ) -> list[T]:
-    """Each worker takes the next name when it is free, so every one sees its names in their order."""
-    batch = -(-len(names) // _MOST_TICKETS)
+    """Each worker takes the next name when it is free, so every one sees its names in their order.
+
+    From the position `small_from` on, it takes several at once.
+    """
+    files.await_unfinished()  # only this process can wait for them
+    runs = list(_runs(len(names), count, len(names) if small_from is None else small_from))
     tickets, issue = os.pipe()
-    os.write(issue, b"".join(start.to_bytes(_TICKET, "little") for start in range(0, len(names), batch)))
+    os.write(issue, b"".join(number.to_bytes(_TICKET, "little") for number in range(len(runs))))
     os.close(issue)
     reports, report = os.pipe()
 
     def my_names() -> Iterator[str]:
         os.close(reports)  # so that a worker whose parent has died stops at its next report
         while ticket := os.read(tickets, _TICKET):
-            start = int.from_bytes(ticket, "little")
-            for position in range(start, min(start + batch, len(names))):
+            for position in runs[int.from_bytes(ticket, "little")]:
                 os.write(report, position.to_bytes(_TICKET, "little"))
                 yield names[position]
                 if on_done:
@@ -173,16 +188,19 @@ def share_out(
             os.read(tickets, _TICKET * _MOST_TICKETS)  # the others end with the page that they have begun
         if not _becomes_readable(reports):
             continue
-        if not (said := os.read(reports, _TICKET)):
+        if not (said := os.read(reports, _TICKET * _MOST_TICKETS)):
             break
-        position = int.from_bytes(said, "little")
-        if on_done and position & _ENDED:
-            on_done(names[position - _ENDED])
-            continue
-        channel.progress(verb, begun, len(names), names[position])
-        begun += 1
+        positions = [int.from_bytes(said[at : at + _TICKET], "little") for at in range(0, len(said), _TICKET)]
+        for position in positions:
+            if on_done and position & _ENDED:
+                on_done(names[position - _ENDED])
+            else:
+                begun += 1
+        channel.progress(verb, begun - 1, len(names), names[positions[-1] & ~_ENDED])
         for worker in running:
             worker.watchdog.note_progress()
+        if not on_done:
+            _becomes_readable(running[0].ended, _REPORT_EVERY)
     for worker in workers:
         worker.wait()
     os.close(reports)
