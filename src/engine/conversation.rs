@@ -272,7 +272,7 @@ impl Build<'_> {
     fn answer<'p>(&mut self, plan: &'p Plan, traces: &'p Traces) -> protocol::Plan<'p> {
         let (stubs, held_stubs) = self.autosummary_stubs();
         let changed = plan.changed_keys().filter_map(|key| match key {
-            Key::File(file) => Some(self.observer.anchors.path(file)),
+            Key::File(file) | Key::Exists(file) => Some(self.observer.anchors.path(file)),
             _ => None,
         });
         let edges = traces.graphs().into_iter().flat_map(|graph| &graph.edges);

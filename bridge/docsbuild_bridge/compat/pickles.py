@@ -47,7 +47,7 @@ def load(path: str, moves: list[list[str]]) -> Any:
     was_collecting = gc.isenabled()
     gc.disable()
     try:
-        environment = Move(moves).applied_to(_read(path)) if moves else _read(path)
+        environment = Move(moves).applied_to(read(path)) if moves else read(path)
         gc.freeze()
         return environment
     finally:
@@ -55,7 +55,7 @@ def load(path: str, moves: list[list[str]]) -> Any:
             gc.enable()
 
 
-def _read(path: str) -> Any:
+def read(path: str) -> Any:
     with routing.paused(), open(path, "rb") as file:
         return pickle.load(file)
 
@@ -66,7 +66,7 @@ def move_doctree(path: str, source: str, moves: list[list[str]]) -> None:
     try:
         with routing.paused(), open(source, "rb") as file:
             move.refuse_mention(file.read())  # a file that it includes by its full path has not moved
-        doctree = move.applied_to(_read(path))
+        doctree = move.applied_to(read(path))
     except (Ambiguous, OSError) as error:
         recorder.current().state["outdated"] = f"the project moved, and {error}"
         return

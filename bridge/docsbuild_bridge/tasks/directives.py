@@ -26,6 +26,7 @@ from ..trace import digests, places, recorder, tracking
 from ..trace.state import Probe
 from ..watch import hooks, imports, snapshots
 from . import probes
+from .results import Results
 from .session import Session
 
 _AUTODOC_MODULES = ("sphinx.ext.autodoc.directive", "sphinx.ext.autodoc._directive")
@@ -38,7 +39,7 @@ _NAME_END = re.compile(r"[\s(\[]")
 
 
 class _Generated(BaseException):
-    """Ends a replay before anything is parsed."""
+    """Ends a run before anything is parsed."""
 
 
 @dataclass
@@ -48,6 +49,7 @@ class _Run:
     scope: ExitStack = field(default_factory=ExitStack)
     generation: tracking.Generation = field(default_factory=tracking.Generation)
     answer: probes.Answer | None = None
+    parsed_before: probes.Answer | None = None  # the answer whose nodes are at hand
 
 
 class Directives:
@@ -56,6 +58,7 @@ class Directives:
         self.env: Any = session.app.env
         self.runs: list[_Run] = []
         self.classes: list[type] = []
+        self.results = Results(session)
         for name in _AUTODOC_MODULES:
             module: Any = sys.modules.get(name)
             if module:
@@ -70,9 +73,15 @@ class Directives:
         _note_analysed_modules()
         if "sphinx_autodoc_typehints" in sys.modules:
             snapshots.follows_guarded_imports.append(True)
-        # The project's own hooks can make anything of anything.
-        has_hooks = bool(session.hooks.of_project(hooks.GENERATING))
-        probes.kinds["directive"] = probes.Kind(self._replay, lambda _: has_hooks)
+        self.has_own_hooks = bool(session.hooks.of_project(hooks.GENERATING))
+        self.has_hooks = bool(session.hooks.of(hooks.GENERATING))
+        probes.kinds["directive"] = probes.Kind(self._replay, self._is_open)
+
+    def _is_open(self, probe: Probe, snapshot: snapshots.Snapshot) -> bool:
+        """The project's own hooks can make anything of anything, and any hook of what the snapshot leaves out."""
+        if self.has_own_hooks or not snapshot.is_abridged:
+            return self.has_own_hooks
+        return self.has_hooks or any(name.endswith(snapshots.LEFT_OUT) for name in probe["answer"])
 
     def _record_runs(self, directive_class: type) -> None:
         self.classes.append(directive_class)
@@ -87,11 +96,15 @@ class Directives:
             task.state["runs_code"] = True
             return run(directive)
         imports.catch_up()
-        question = probes.Question(probe)
-        recorded = _Run(is_replay=False, untouched=question)
-        recorded.scope.callback(lambda: probes.keep(question, recorded.answer or {}, recorded.generation))
-        with self._generating(recorded):
-            return run(directive)
+
+        def run_as_probe(parsed_before: probes.Answer | None) -> Any:
+            question = probes.Question(probe)
+            recorded = _Run(is_replay=False, untouched=question, parsed_before=parsed_before)
+            recorded.scope.callback(lambda: probes.keep(question, recorded.answer or {}, recorded.generation))
+            with suppress(_Generated), self._generating(recorded):
+                return run(directive)
+
+        return run_as_probe(None) if self.runs else self.results.give(directive, probe, run_as_probe)
 
     def _before_signature(self, *_: Any) -> None:
         """`autodoc_preserve_defaults` is about to give the first function a signature of its own."""
@@ -161,7 +174,7 @@ class Directives:
         run.answer = {name: digests.of(text)[:_PART_DIGEST] for name, text in by_object.items()}
         run.answer[""] = digests.of((order, annotations, run.generation.values))
         run.scope.close()
-        if run.is_replay:
+        if run.is_replay or run.answer == run.parsed_before:
             raise _Generated
 
     def _before_parsing(self, switch: Any, state: Any, content: Any) -> Any:

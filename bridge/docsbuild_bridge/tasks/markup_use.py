@@ -11,10 +11,9 @@ from docutils.parsers.rst import directives, roles
 from sphinx.domains import Domain
 from sphinx.environment import BuildEnvironment
 
-from ..compat import listeners
+from ..compat import listeners, page_roles
 from ..trace import fingerprint, lookups, places, recorder
 from ..trace.places import Owner
-from ..trace.state import State
 from ..watch import hooks, imports
 from .session import Session
 
@@ -29,6 +28,7 @@ class MarkupUse:
         # Taken now, since running them may change what they can reach.
         own = ((name, each) for name, each in hooks.markup().items() if places.owner_of(each) is Owner.PROJECT)
         self.digests = {name: fingerprint.of(each, session.code_version) for name, each in own}
+        page_roles.note_set_up()
         lookups.offer("markup", self.digests)
         listeners.around(directives, "directive", lambda *args: self._looked_up("directive", *args))
         listeners.around(roles, "role", lambda *args: self._looked_up("role", *args))
@@ -43,7 +43,7 @@ class MarkupUse:
     def _looked_up(self, kind: str, look_up: Any, name: str, *args: Any) -> Any:
         found = look_up(name, *args)
         task = recorder.current()
-        may_be_another_pages = kind == "role" and name and (found[0] is None or isinstance(found[0], roles.CustomRole))
+        may_be_another_pages = kind == "role" and name  # a page can define any role anew
         if may_be_another_pages and task.phase == recorder.READ and name.lower() not in task.state.get("defines", ()):
             task.state["borrows"] = sorted({*task.state.get("borrows", ()), name.lower()})
         if task.phase == recorder.READ and found[0] is not None:
@@ -66,17 +66,9 @@ class MarkupUse:
 
 
 def _note_role_definition(register: Any, name: str, role: Any) -> None:
-    """docutils keeps a role that one page defines for all that are read after it."""
     if isinstance(role, roles.CustomRole) and recorder.current().phase == recorder.READ:
         recorder.current().state.setdefault("defines", []).append(name.lower())
     register(name, role)
-
-
-def forget_roles(state: State) -> None:
-    defined = vars(roles)["_roles"]
-    for name in state.get("defines", ()):
-        if isinstance(defined.get(name), roles.CustomRole):
-            del defined[name]
 
 
 def _note_provider(name: str) -> None:

@@ -32,7 +32,7 @@ class Kind:
     # Gives the present answer, and the files that were consulted for it.
     ask: Callable[[str, Probe], tuple[Answer, set[str]]]
     # Whether the answer can change while the snapshot stays as it is.
-    is_open: Callable[[Probe], bool]
+    is_open: Callable[[Probe, snapshots.Snapshot], bool]
 
 
 kinds: dict[str, Kind] = {}
@@ -62,6 +62,23 @@ def keep(question: Question, answer: Answer, generation: Generation) -> None:
     if loaded := imports.take():
         probe["imports"] = loaded
     recorder.extend(recorder.IMPORT).inputs.update(("file", path) for path in snapshot.files)
+    _file(probe)
+
+
+def take_over(earlier: Iterable[Probe], asked: Probe, answer: Answer) -> bool:
+    """Keeps the earlier probe that asked the same and got this answer, if there is one and it is beyond doubt."""
+    probe = next((it for it in earlier if it.get("call") == asked["call"] and it["answer"] == answer), None)
+    if probe is None or is_suspect(probe):
+        return False
+    imports.repeat(probe.get("imports", ()), as_requested=True)
+    snapshot = snapshot_of(probe)
+    if has_moved(probe, snapshot) or kinds[probe["kind"]].is_open(probe, snapshot):
+        return False
+    _file({**probe, "imports": imports.take()})
+    return True
+
+
+def _file(probe: Probe) -> None:
     state = recorder.current().state
     state.setdefault("probes", []).append(probe)
     for package in {name.partition(".")[0] for spellings in probe["names"][:1] for name in spellings}:
@@ -206,7 +223,7 @@ def _in_doubt(probes: Iterable[Probe], since_edit: bool) -> Iterator[tuple[Probe
         kind, snapshot = kinds.get(probe["kind"]), snapshot_of(probe)
         if snapshot.digest != probe["snapshot"]:
             yield probe, snapshot
-        elif since_edit and (kind is None or kind.is_open(probe) or is_suspect(probe)):
+        elif since_edit and (kind is None or kind.is_open(probe, snapshot) or is_suspect(probe)):
             less_likely.append((probe, snapshot))
     yield from less_likely
 
@@ -225,4 +242,6 @@ def _what_changed(document: str, probe: Probe, kind: Kind, snapshot: snapshots.S
         probe["imports"] = probe.get("imports", []) + loaded
     before = probe["answer"]
     differing = [name for name in {**answer, **before} if answer.get(name) != before.get(name)]
+    if differing:
+        probe["snapshot"] = None  # since it does not go with the answer
     return next(filter(None, differing), probe["subject"]) if differing else None

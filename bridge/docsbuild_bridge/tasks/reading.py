@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from typing import Any, NoReturn
 
-from ..compat import foreign_state, listeners
+from ..compat import foreign_state, listeners, page_roles
 from ..protocol import Demand
 from ..trace import channel, digests, fingerprint, places, recorder, routing
 from ..watch import blame, files, hooks, imports, read_order, tables, views
@@ -16,7 +16,7 @@ from ..watch.holdings import Holdings
 from . import deciding, plan, probes
 from .bystanders import Bystanders
 from .environment import Environment, declared_inputs
-from .markup_use import MarkupUse, forget_roles
+from .markup_use import MarkupUse
 from .session import Session
 from .workers import forking, pool
 
@@ -165,7 +165,7 @@ class Reading:
             self.app.events.emit("env-purge-doc", env, name)
             env.clear_doc(name)
             env._pickled_doctree_cache.pop(name, None)  # another page may have looked at it
-            forget_roles(recorder.state(recorder.READ, name))
+            page_roles.forget(recorder.state(recorder.READ, name).get("defines", ()))
             for table in by_document:
                 table.pop(name, None) if isinstance(table, dict) else table.discard(name)
             added_to.update((recorder.state(recorder.READ, name) or self.earlier.get(name, {})).get("adds_to", ()))

@@ -66,6 +66,7 @@ class State(TypedDict, total=False):
     stamp: str  # new at each reading, and whenever a generator starts afresh
     shows: dict[str, str]
     probes: list[Probe]
+    results: str  # a digest of the file that holds what its autodoc directives gave
     providers: list[str]  # the packages whose markup it uses
     generators: dict[str, str]  # each with its stamp
     copies: list[str]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -20,6 +20,9 @@ class Generation:
 
 
 generations: list[Generation] = []
+# Pairs of functions: one gives what a feature has noted for the page since it last gave, the other takes that back in a
+# later reading, in place of the directive that is not run.
+companions: list[tuple[Callable[[], Json], Callable[[Json], None]]] = []
 
 
 @contextmanager

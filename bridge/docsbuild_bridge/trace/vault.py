@@ -26,6 +26,10 @@ def unlock(request: Request) -> None:
     _settings[:] = [bytes(request.key)]
 
 
+def variable(name: str) -> str | None:
+    return _variables.get(name)
+
+
 class Concealed:
     """Unpickles as the value itself, so Sphinx and extensions load the file as they always do."""
 

@@ -87,10 +87,12 @@ def is_pending(recorded: Iterable[Import]) -> bool:
     return any(name not in sys.modules for name, _ in recorded)
 
 
-def repeat(recorded: Iterable[Import]) -> None:
+def repeat(recorded: Iterable[Import], *, as_requested: bool = False) -> None:
     for name, mocked in recorded:
         if name in sys.modules:
             continue
+        if as_requested:
+            requested.append([name, mocked])
         _repeating.append(None)
         try:
             with unwatched(), warnings.catch_warnings(), _mocking(mocked):

@@ -29,6 +29,11 @@ def has_moved(package: str, app: Sphinx) -> bool:
     return hooks != hooks_before or any(now[holder][1] != before[holder][1] for holder in before.keys() & now.keys())
 
 
+def of(package: str, app: Sphinx) -> object:
+    """To compare with what it holds later in this process."""
+    return _marks(package, app)
+
+
 def _marks(package: str, app: Sphinx) -> tuple[_Marks, int]:
     hooks = [hook for _, hook in listeners.all_of(app) if places.package_of(hook) == package]
     if package == routing.PROJECT or package == "sphinx":

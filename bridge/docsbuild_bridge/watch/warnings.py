@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import logging
 import sys
-from collections.abc import Callable, Iterator, MutableMapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from docutils import nodes
+from sphinx import addnodes
 from sphinx.util import logging as sphinx_logging
 
 from ..compat import wording
@@ -19,8 +21,9 @@ Describe = Callable[[str, Any, Any], Json]
 
 # These builders report their findings and their totals as plain information.
 _REPORTING_LOGGERS = tuple(f"sphinx.sphinx.{name}" for name in ("ext.doctest", "ext.coverage", "builders.linkcheck"))
-# Unless an extension's directive gave them. A page with any other warning is read again when a document comes or goes.
+# The types of warning that no missing document causes, unless an extension's directive gave them.
 _NEVER_OF_DOCUMENTS = ("docutils", "autodoc")
+_OF_ONE_DOCUMENT = (("toc", "not_readable"), ("toc", "excluded"))
 _MISSING_PROGRAM_FLAGS = ("_graphviz_warned_dot", "_imgmath_warned_latex", "_imgmath_warned_image_translator")
 
 UNREACHABLE_INVENTORY = "intersphinx.unreachable"
@@ -32,6 +35,7 @@ _CODES = {
 }
 
 describers: list[Describe] = []
+given: list[None] = []  # one for each, also if it is suppressed
 _restated: list[dict[str, Json]] = []
 
 
@@ -154,6 +158,8 @@ def _mark_records() -> None:
         number = level if isinstance(level, int) else sphinx_logging.LEVEL_NAMES[level]
         if number >= logging.WARNING:
             failure.distrust_failed_io()
+            given.append(None)
+            _note_causes(args, kwargs)
             kwargs["extra"] = {**(kwargs.get("extra") or {}), **_marks(_in_english(msg, args), kwargs)}
         log(self, level, msg, *args, **kwargs)
 
@@ -169,14 +175,25 @@ def _in_english(msg: object, args: Any) -> str:
         return f"{template} {record.args}"
 
 
-def _marks(message: str, kwargs: MutableMapping[str, Any]) -> dict[str, Any]:
+def _note_causes(args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> None:
+    """What a warning depends on though no table has seen it looked up."""
+    task, kind, location = recorder.current(), kwargs.get("type"), kwargs.get("location")
+    is_at_toctree = isinstance(location, addnodes.toctree) and "parent" in location
+    if task.phase == recorder.READ:
+        if is_at_toctree and (kind, kwargs.get("subtype")) in _OF_ONE_DOCUMENT and len(args) == 1:
+            task.looked_up.add(("documents", str(args[0])))
+        elif kind != "intersphinx" and (kind not in _NEVER_OF_DOCUMENTS or task.state.get("providers")):
+            task.looked_up.add(("documents", None))
+    elif task.phase == recorder.WRITE:  # it may name a line of another page's toctree
+        if is_at_toctree:
+            task.looked_up.add(("toctree lines", kwargs["location"]["parent"]))
+        elif kind != "ref" and not isinstance(location, nodes.Node):
+            task.looked_up.add(("toctree lines", None))
+
+
+def _marks(message: str, kwargs: Mapping[str, Any]) -> dict[str, Any]:
     task = recorder.current()
     tracking.depends_on(message)
-    may_miss_a_document = kwargs.get("type") not in _NEVER_OF_DOCUMENTS or task.state.get("providers")
-    if task.phase == recorder.READ and may_miss_a_document:
-        task.looked_up.add(("documents", None))
-    elif task.phase == recorder.WRITE and kwargs.get("type") != "ref":  # it may name a line of another page's toctree
-        task.looked_up.add(("toctree lines", None))
     if _restated:
         return {"docsbuild_task": task.id, "docsbuild_restated": _restated[-1]}
     # An adapter of an extension's own, such as myst-nb's, has already moved it.

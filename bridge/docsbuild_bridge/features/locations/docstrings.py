@@ -47,6 +47,7 @@ class Record:
 by_name: dict[str, list[Record]] = {}
 _by_source: dict[str, list[Record]] = {}
 table: Table = {}
+_recent: list[Record] = []
 
 
 def _source_name(subject: Any) -> str | None:
@@ -67,6 +68,7 @@ def record(what: str, name: str, subject: object, options: object, lines: list[s
                 (file, f"{qualname}.{method}") for file, qualname in new.homes for method in ("__init__", "__new__")
             ]
     namesakes.append(new)
+    _recent.append(new)
     _by_source.setdefault(new.source_name, []).append(new)
     tracking.depends_on([home for home in new.homes if not os.path.isabs(home[0])])
 
@@ -113,17 +115,22 @@ class Keeping:
     all = False  # for a builder that reports examples and addresses
 
 
-def keep_blocks() -> None:
-    """A later phase can warn of a code block or a citation, though its docstring refers to nothing."""
-    for records in _by_source.values():
-        for each in records:
-            if "packed" not in vars(each) and (Keeping.all or _BLOCK.search("\n".join(each.lines))):
-                _ = each.packed
+def keep_recent() -> list[tuple[str, int, bytes]]:
+    """Those since the last call that a later phase can warn of: for a reference, a code block or a citation."""
+    wanted = (it for it in _recent if "packed" in vars(it) or Keeping.all or _BLOCK.search("\n".join(it.lines)))
+    kept = [(it.source_name, it.first_row, it.packed) for it in wanted]
+    _recent.clear()
+    return kept
+
+
+def take_back(kept: list[tuple[str, int, bytes]]) -> None:
+    for source_name, first_row, packed in kept:
+        table.setdefault(source_name, []).append((first_row, packed))
 
 
 def forget() -> Table:
     """Ends a document, and returns the docstrings that were parsed for it."""
     kept = table.copy()
-    for each in (by_name, _by_source, table):
+    for each in (by_name, _by_source, table, _recent):
         each.clear()
     return kept

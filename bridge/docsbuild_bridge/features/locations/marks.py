@@ -18,7 +18,7 @@ from docutils.statemachine import StateMachine
 from sphinx import addnodes
 
 from ...compat import moving
-from ...trace import routing
+from ...trace import routing, tracking
 from . import docstrings, homes, rows
 
 if TYPE_CHECKING:
@@ -59,6 +59,7 @@ def install(app: Sphinx) -> None:
     app.connect("source-read", _begin_document, priority=_FIRST)
     app.connect("source-read", _note_rewritten_page, priority=-_FIRST)
     app.connect("doctree-read", _end_document, priority=-_FIRST)
+    tracking.companions.append((docstrings.keep_recent, docstrings.take_back))
     _mark_inline_text()
     rows.install()
     _keep_in_copies(addnodes.pending_xref)
@@ -93,7 +94,7 @@ def _note_rewritten_page(app: Sphinx, name: str, source: list[str]) -> None:
 def _end_document(_app: Sphinx, doctree: nodes.document) -> None:
     rows.skipped.clear()
     with OPTIONAL:
-        docstrings.keep_blocks()
+        docstrings.keep_recent()
     if table := docstrings.forget():
         setattr(doctree, MARK, table)
 
