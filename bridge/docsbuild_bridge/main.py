@@ -23,17 +23,12 @@ if TYPE_CHECKING:
 
     from .extension import Extension
 
-# What a build imports of the bridge once it has Sphinx, in that order.
-_NEEDED_LATER = ("tasks", "watch", "compat", "adapters", "features/locations", "tunings")
 
-
-def main(code: CodeCache, has_no_code_yet: bool) -> None:
+def main(code: CodeCache) -> None:
     channel.take_standard_streams()
     system.install()
     request = Request(**channel.receive())
     clock.enter("configure")
-    if has_no_code_yet and system.can_fork() and request.jobs != 1:
-        code.fill_meanwhile(os.path.join(places.BRIDGE, name) for name in _NEEDED_LATER)
     _start(request, code)
     failure.require_sphinx()
 

@@ -11,9 +11,8 @@ def run() -> None:
     bridge = os.path.dirname(os.path.abspath(__file__))
     cache = os.path.dirname(os.path.dirname(bridge))
     code = CodeCache(os.path.join(cache, "code"), lambda _name, path: path.startswith(bridge))
-    is_first = not os.path.isdir(code.folder)
     code.install()
 
     from .main import main
 
-    main(code, is_first)
+    main(code)

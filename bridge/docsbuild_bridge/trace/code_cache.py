@@ -19,7 +19,6 @@ from typing import Any
 from . import cipher
 
 _SUM_SIZE = 4
-_DESCRIPTORS_AT_START = 16
 _GET_CODE = SourceFileLoader.get_code
 
 
@@ -49,20 +48,6 @@ class CodeCache:
                 source = _read(path)
                 if code := self._stored(path, source):
                     self._ahead[path] = source, code
-
-    def fill_meanwhile(self, folders: Iterable[str]) -> None:
-        """Has another process compile their modules. It is nobody's child, so the project's code never meets it."""
-        if child := os.fork():
-            os.waitpid(child, 0)
-            return
-        try:
-            if not os.fork():
-                os.closerange(0, _DESCRIPTORS_AT_START)
-                for path in (os.path.join(folder, name) for folder in folders for name in os.listdir(folder)):
-                    if path.endswith(".py"):
-                        self._compiled(SourceFileLoader("", path), _read(path))
-        finally:
-            os._exit(0)
 
     def __get__(self, loader: SourceFileLoader | None, kind: Any = None) -> Any:
         stock = _GET_CODE.__get__(loader, kind)
