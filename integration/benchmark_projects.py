@@ -36,6 +36,17 @@ HISTORY_STEPS = 20
 READING_SECONDS = 8
 
 
+def toggle(root, edits):
+    """Make the edit, or undo it if it is made, and return the text that is now there."""
+    for edit in edits if isinstance(edits, list) else [edits]:
+        path = root / edit["file"]
+        text = path.read_text(encoding="utf-8")
+        old, new = (edit["new"], edit["old"]) if edit["new"] in text else (edit["old"], edit["new"])
+        assert old in text, f"{path} lacks {old!r}"
+        path.write_text(text.replace(old, new, 1), encoding="utf-8")
+    return new
+
+
 class Subject:
     """A project's tree, which every scenario starts from afresh or edits back and forth."""
 
@@ -77,16 +88,6 @@ class Subject:
         self.reset()
         shutil.copytree(saved, self.build_dir, copy_function=shutil.copy)
 
-    def toggle(self, kind):
-        """Make the edit, or undo it if it is made, and return the text that is now there."""
-        for edit in self.case[kind] if isinstance(self.case[kind], list) else [self.case[kind]]:
-            path = self.root / edit["file"]
-            text = path.read_text(encoding="utf-8")
-            old, new = (edit["new"], edit["old"]) if edit["new"] in text else (edit["old"], edit["new"])
-            assert old in text, f"{path} lacks {old!r}"
-            path.write_text(text.replace(old, new, 1), encoding="utf-8")
-        return new
-
     def later_files(self):
         """Brings in each changed page or module of a later release, in a mixed order, unless the import then fails."""
         later = self.fetch(self.case["later_sdist"], self.root.with_name("later"))
@@ -127,7 +128,7 @@ class Subject:
         theirs, ours = [], []
         for _ in range(rounds):
             if kind != "noop":
-                self.toggle(kind)
+                toggle(self.root, self.case[kind])
             ours.append(timed(self.ours("html"), self.root).seconds)
             theirs.append(timed(self.plain, self.root).seconds)
         return statistics.median(theirs), statistics.median(ours)
@@ -139,7 +140,7 @@ class Subject:
             wait_for(page, "</html>")
             time.sleep(READING_SECONDS)
             for _ in range(rounds):
-                waits.append(wait_for(page, self.toggle("docstring_edit")))
+                waits.append(wait_for(page, toggle(self.root, self.case["docstring_edit"])))
                 time.sleep(READING_SECONDS)
                 when_idle()
         return statistics.median(waits)
@@ -151,7 +152,7 @@ def measure(binary, folder, case, scenarios, rounds):
         Table(["Scenario", "Sphinx", "docsbuild", "Ratio", "Goal"]),
         {},
     )
-    wanted = set(scenarios)
+    wanted = {kind for kind in scenarios if ("serve" if kind == "autobuild" else kind) in case["goals"]}
 
     cold_rounds = min(rounds, case["cold_rounds"]) if wanted & {"cold", "check"} else 1
     plain, check, html = subject.cold(cold_rounds, "check" in wanted)

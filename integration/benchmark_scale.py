@@ -1,9 +1,11 @@
-"""The benchmark on a generated package: whether time and memory grow faster than the project does."""
+"""The benchmark on generated projects: whether time and memory grow faster than the project does."""
 
 import shutil
 import time
 
+import benchmark_themes
 from benchmark_clock import Table, seconds_text, timed
+from benchmark_projects import toggle
 from harness import Project, sphinx_python
 
 MODULES_IN_A_PACKAGE = 50
@@ -71,9 +73,27 @@ def costs(binary, folder, modules, rounds):
     return {**found, "Nothing changed: `html`": min(run("html") for _ in range(rounds))}
 
 
-def measure(binary, folder, sizes, rounds):
-    small, large = (costs(binary, folder, size, rounds) for size in sizes)
-    table = Table(["Work", *(f"{size:,} modules" for size in sizes), "Growth in time", "Growth in memory"])
+def costs_under_furo(binary, folder, pages, rounds):
+    """Every page's sidebar lists all the others, so the site itself grows with the square of their number."""
+    python = benchmark_themes.environment(folder.with_name("themes"))
+    modules = pages // (benchmark_themes.FUNCTIONS_IN_A_MODULE + 1)
+    project = Project(folder, python).create(benchmark_themes.files("furo", modules))
+
+    def run(edit=None):
+        if edit:
+            toggle(project.root, edit)
+        return timed([binary, "html", "--python", python], project.root)
+
+    found = {"Cold `html`": run()}
+    edit = {"file": "tariff3.py", "old": "Work out rate 7,", "new": "Reckon rate 7,"}
+    found["Docstring edited"] = min(run(edit) for _ in range(rounds))
+    time.sleep(SETTLING_SECONDS)
+    return found | {"Nothing changed": min(run() for _ in range(rounds))}
+
+
+def measure(costs_at, unit, binary, folder, sizes, rounds):
+    small, large = (costs_at(binary, folder, size, rounds) for size in sizes)
+    table = Table(["Work", *(f"{size:,} {unit}" for size in sizes), "Growth in time", "Growth in memory"])
     for work in small:
         growth = [after / before for before, after in zip(small[work], large[work], strict=True)]
         cells = (f"{seconds_text(cost.seconds)}, {cost.megabytes:.0f} MB" for cost in (small[work], large[work]))

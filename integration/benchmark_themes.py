@@ -36,8 +36,8 @@ def listing(title, directive, option, names):
     return f"{title}\n{'=' * len(title)}\n\n.. {directive}::\n   {option}\n\n" + "".join(f"   {it}\n" for it in names)
 
 
-def files(theme):
-    modules, numbers = [f"tariff{number}" for number in range(MODULES)], range(FUNCTIONS_IN_A_MODULE)
+def files(theme, count=MODULES):
+    modules, numbers = [f"tariff{number}" for number in range(count)], range(FUNCTIONS_IN_A_MODULE)
     made = {
         "docs/conf.py": CONF.format(theme=theme),
         "docs/index.rst": listing("Tariffs", "toctree", ":maxdepth: 1", ["reference/index"]),
@@ -50,8 +50,12 @@ def files(theme):
     return made
 
 
+def environment(folder):
+    return make_environment(folder / "venv", python_for("8"), load_cases("environments")["themes"])
+
+
 def measure(binary, folder):
-    python = make_environment(folder / "venv", python_for("8"), load_cases("environments")["themes"])
+    python = environment(folder)
     project, plain_out = Project(folder, python), folder / "plain"
     table = Table(["Cold `html`", "Sphinx", "docsbuild", "Ratio", "Goal", "Memory against Sphinx's"])
     for name, (theme, goal) in THEMES.items():
