@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use rayon::prelude::*;
 use regex::RegexSet;
 
 use super::folders::{TOOL_MARKERS, is_litter};
@@ -37,9 +38,23 @@ pub struct Tree {
 struct Walk<'a> {
     project: &'a Project,
     out_dir: &'a Path,
-    tree: &'a mut Tree,
-    /// The real path of each folder from the start down to the present one.
-    trail: Vec<PathBuf>,
+    excluded: &'a RegexSet,
+}
+
+#[derive(Default)]
+struct Found {
+    files: Vec<PathBuf>,
+    folders: Vec<PathBuf>,
+    loops: Vec<PathBuf>,
+}
+
+impl Found {
+    fn and(mut self, more: Self) -> Self {
+        self.files.extend(more.files);
+        self.folders.extend(more.folders);
+        self.loops.extend(more.loops);
+        self
+    }
 }
 
 pub fn is_python(path: &Path) -> bool {
@@ -60,34 +75,33 @@ impl Tree {
         if self.excluded.patterns() != expressions {
             self.excluded = RegexSet::new(expressions).unwrap_or_default();
         }
-        (self.files, self.folders, self.loops) = Default::default();
-        let mut walk = Walk {
+        let walk = Walk {
             project,
             out_dir,
-            tree: self,
-            trail: Vec::new(),
+            excluded: &self.excluded,
         };
+        let mut found = Found::default();
         let mut starts = vec![&project.root, &project.source];
         starts.extend(project.python_paths.iter().chain(outside));
         for start in starts {
             if start.is_file() {
-                walk.tree.files.push(start.clone());
-            } else if !walk.tree.folders.contains(start) {
-                walk.folder(
-                    start,
-                    system::real_path(start).unwrap_or_else(|_| start.clone()),
-                );
+                found.files.push(start.clone());
+            } else if !found.folders.contains(start) {
+                let real = system::real_path(start).unwrap_or_else(|_| start.clone());
+                found = found.and(walk.folder(start, &[&real]));
             }
         }
+        (self.files, self.folders, self.loops) = (found.files, found.folders, found.loops);
         self.files.sort_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
         self.files.dedup();
     }
 }
 
 impl Walk<'_> {
-    fn folder(&mut self, folder: &Path, real: PathBuf) {
-        let Ok(listing) = fs::read_dir(folder) else {
-            return;
+    /// `trail` has the real path of each folder from the start down to this one.
+    fn folder(&self, folder: &Path, trail: &[&Path]) -> Found {
+        let (Ok(listing), Some(real)) = (fs::read_dir(folder), trail.last()) else {
+            return Found::default();
         };
         let entries: Vec<(OsString, fs::FileType)> = listing
             .flatten()
@@ -97,13 +111,13 @@ impl Walk<'_> {
         let below_source = folder.strip_prefix(&self.project.source).ok();
         let is_packaging_output =
             below_source.is_none() && folder.ends_with("build") && !has("__init__.py");
-        let is_start = self.trail.is_empty() || self.project.source.starts_with(folder);
+        let is_start = trail.len() == 1 || self.project.source.starts_with(folder);
         let mut markers = TOOL_MARKERS.into_iter().chain(BUILD_MARKERS);
         if !is_start && (is_packaging_output || markers.any(has)) {
-            return;
+            return Found::default();
         }
-        self.tree.folders.push(folder.to_owned());
-        self.trail.push(real.clone());
+        let (mut found, mut below) = (Found::default(), Vec::new());
+        found.folders.push(folder.to_owned());
         for (name, kind) in &entries {
             let (path, text) = (folder.join(name), name.to_string_lossy());
             if is_litter(&path) || SKIPPED_NAMES.contains(&&*text) {
@@ -114,21 +128,28 @@ impl Walk<'_> {
                 if (is_source || is_python(&path))
                     && self.project.warning_file.as_ref() != Some(&path)
                 {
-                    self.tree.files.push(path);
+                    found.files.push(path);
                 }
             } else if self.is_ours(&path) || text.starts_with('.') && !is_source {
                 continue;
             } else if kind.is_dir() {
-                self.folder(&path, real.join(name));
+                below.push((path, real.join(name)));
             } else if let Ok(target) = system::real_path(&path) {
-                if self.trail.iter().any(|above| above.starts_with(&target)) {
-                    self.tree.loops.push(path);
+                if trail.iter().any(|above| above.starts_with(&target)) {
+                    found.loops.push(path);
                 } else if is_source || path.join("__init__.py").exists() {
-                    self.folder(&path, target);
+                    below.push((path, target));
                 }
             }
         }
-        self.trail.pop();
+        let inner =
+            |(path, real): &(PathBuf, PathBuf)| self.folder(path, &[trail, &[real]].concat());
+        found.and(
+            below
+                .par_iter()
+                .map(inner)
+                .reduce(Found::default, Found::and),
+        )
     }
 
     fn is_ours(&self, folder: &Path) -> bool {
@@ -138,7 +159,7 @@ impl Walk<'_> {
     }
 
     fn is_excluded(&self, folder: &Path, name: &str) -> bool {
-        self.tree.excluded.is_match(&slashed(&folder.join(name)))
+        self.excluded.is_match(&slashed(&folder.join(name)))
     }
 }
 
