@@ -61,14 +61,16 @@ class Bystanders:
         if not self.is_worthwhile or probes.imports_more(documents) or not forking.is_allowed(session.request):
             _require_current(self._moved_stub())
             return probes.compare(session, documents, settled)
-        likely = {name for name in documents if _is_likely_outdated(name)}
+        own = {name for name in documents if _is_likely_outdated(name)}
+        if not (own or settled):  # with nothing to read, this process takes its half
+            own = set(sorted(documents)[: len(documents) // 2])
 
         def check() -> _Verdict:
-            return _Verdict(self._moved_stub(), probes.examine(sorted(documents), {*settled, *likely}, since_edit=True))
+            return _Verdict(self._moved_stub(), probes.examine(sorted(documents), {*settled, *own}, since_edit=True))
 
         self.worker = pool.Worker(check, session.request)
         self.stub_snapshots.clear()
-        outdated = probes.compare(session, likely, settled)
+        outdated = probes.compare(session, own, settled)
         is_little_to_read = 0 < len(outdated) + len(settled) <= _MOST_READ_MEANWHILE
         return outdated if is_little_to_read else self.late() | outdated
 

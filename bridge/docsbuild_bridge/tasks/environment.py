@@ -51,8 +51,8 @@ class Environment:
         set_up.end_configuring()
         plan.refresh()
         earlier = recorder.recorded.get((recorder.CONFIGURE, "run"), {})
-        recorder.current().state["conf"] = self.conf.whole
-        is_conf_edited = earlier.get("conf") != self.conf.whole
+        recorder.current().state["conf"] = self.conf.beyond_settings
+        is_conf_edited = earlier.get("conf") != self.conf.beyond_settings
         session.code_changed = (
             plan.reason(recorder.IMPORT)
             or plan.dirty.get((recorder.CONFIGURE, ""))

@@ -15,6 +15,7 @@ from typing import Any
 from ..trace import digests, fingerprint, routing
 
 _DATA = (str, bytes, int, float, list, tuple, dict, set, frozenset, PurePath)
+_REFLECTION = ("globals", "locals", "vars", "eval", "exec")
 _COLLECTIONS = (ast.List, ast.Dict, ast.Set, ast.ListComp, ast.DictComp, ast.SetComp)
 
 
@@ -25,6 +26,10 @@ class ConfCode:
         with suppress(OSError, SyntaxError), routing.paused(), open(self.path, "rb") as file:
             tree = ast.parse(file.read())
         self.whole = digests.of_text(ast.dump(tree))  # which no comment changes
+        loaded = _names(tree, ast.Load)
+        acting = (it for it in tree.body if not loaded.isdisjoint(_REFLECTION) or not _is_mere_setting(it, loaded))
+        # All that could change the project's objects, or what a function of `conf.py` makes of them.
+        self.beyond_settings = digests.of(list(map(ast.dump, acting)))
         literals = (it for it in tree.body if isinstance(it, ast.Assign) and isinstance(it.value, _COLLECTIONS))
         collections = {name for it in literals for name in _names(it, ast.Store)}
         targets = {it: _targets(it, collections) for it in tree.body}
@@ -48,6 +53,17 @@ class ConfCode:
 
     def is_in_an_effect(self, line: int) -> bool:
         return any(it.lineno <= line <= (it.end_lineno or it.lineno) for it in self.effects)
+
+
+def _is_mere_setting(statement: ast.stmt, loaded: set[str]) -> bool:
+    """Whether it gives a literal to names that only Sphinx looks at."""
+    if not isinstance(statement, ast.Assign) or not all(map(_is_names, statement.targets)):
+        return False
+    try:
+        ast.literal_eval(statement.value)
+    except (ValueError, TypeError):
+        return False
+    return loaded.isdisjoint(_names(statement, ast.Store))
 
 
 def _targets(statement: ast.stmt, collections: set[str]) -> set[str] | None:
@@ -83,5 +99,5 @@ def _calls_something(statement: ast.stmt, collections: set[str]) -> bool:
     return any(not _collection_of(call.func, collections) for call in calls)
 
 
-def _names(statement: ast.stmt, use: type[ast.expr_context]) -> set[str]:
+def _names(statement: ast.AST, use: type[ast.expr_context]) -> set[str]:
     return {it.id for it in ast.walk(statement) if isinstance(it, ast.Name) and isinstance(it.ctx, use)}
