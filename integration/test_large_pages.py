@@ -47,6 +47,7 @@ ON_THE_PAGE = [
     "Prose, with :rfc:`1149`.",
     ".. default-role:: emphasis",
     ".. default-role:: py:obj",
+    ".. default-role::",
     ".. role:: own(strong)\n.. role:: command(emphasis)",
     ".. highlight:: text",
     ".. currentmodule:: shop.b",
@@ -135,26 +136,67 @@ def begin(app, name, source):
     {holder}.seen = []
 
 def count(app, what, name, subject, options, lines):
-    {holder}.seen.append(name)
+    {holder}.seen += [name] * ("{marked}" in lines[0])
     lines.append(f"Number {{len({holder}.seen)}}.")
 
 def setup(app):
     app.connect("source-read", begin)
     app.connect("autodoc-process-docstring", count)
 """
+HOOKS = {
+    "counts-in-its-module": COUNTING.format(holder="count", marked=""),
+    "counts-on-the-environment": COUNTING.format(holder="app.env", marked=""),
+    "counts-on-the-application": COUNTING.format(holder="app", marked=""),
+    "begins-to-count": COUNTING.format(holder="count", marked="Marked"),
+    "looks-for-a-page": """
+def link(app, what, name, subject, options, lines):
+    lines += ["", "It has a page."] * (name in app.env.found_docs)
+
+def setup(app):
+    app.connect("autodoc-process-docstring", link)
+""",
+    "makes-labels": """
+def label(app, domain, kind, content):
+    for name in content.parent[0]["ids"]:
+        app.env.get_domain("std").note_hyperlink_target(name, app.env.docname, name, name)
+
+def setup(app):
+    app.connect("object-description-transform", label)
+""",
+}
 
 
 @pytest.mark.sphinx("9")
-@pytest.mark.parametrize("holder", ["count", "app.env"])
-def test_an_installed_hook_that_counts_the_docstrings_of_a_page_sees_them_all(project, holder):
-    packages = project.scratch / "site-packages"
-    packages.mkdir()
-    (packages / "counting.py").write_text(COUNTING.format(holder=holder))
-    project.variables = lambda extra=None: Project.variables(project, {"PYTHONPATH": str(packages)})
-    conf = {"docs/conf.py": CONF + "extensions.append('counting')\n"}
-    docstrings = ["Plain."] * 9
-    warmed(project, files(docstrings, DIRECTIVES) | conf)
-    assert judged(project, files(docstrings, [*DIRECTIVES[:2], ON_THE_PAGE[8], *DIRECTIVES[2:]]) | conf) == 0
+@pytest.mark.parametrize("hook", HOOKS)
+def test_an_installed_hook_that_does_more_than_rewrite_a_docstring(project, hook):
+    project.write({"../site-packages/hook.py": HOOKS[hook]})
+    project.variables = lambda _: Project.variables(project, {"PYTHONPATH": str(project.scratch / "site-packages")})
+    conf = {"docs/conf.py": CONF + "extensions.append('hook')\n"}
+    warmed(project, files(["Plain."] * 9, DIRECTIVES) | conf)
+    edited = files(["Marked.", *["Plain."] * 8], [*DIRECTIVES[:2], f"{DIRECTIVES[0]}\n   :no-index:", *DIRECTIVES[2:]])
+    assert judged(project, edited | conf | {"docs/shop.b.f5.rst": ":orphan:\n"}) == 0
+
+
+@pytest.mark.sphinxes_take_turns
+def test_a_default_role_that_the_page_takes_away(project):
+    docstrings, page = [DOCSTRINGS[1]] * 9, [ON_THE_PAGE[2], *DIRECTIVES]
+    warmed(project, files(docstrings, page))
+    assert judged(project, files(docstrings, [*page[:4], ON_THE_PAGE[3], *page[4:]])) == 3
+
+
+@pytest.mark.parametrize("home", ["api", "another"])
+def test_a_member_that_shows_only_once_its_base_class_has_been_documented(project, home):
+    present = files(["Plain."] * 9, [*DIRECTIVES[:-1], "BASE", DIRECTIVES[-1] + "\n   :undoc-members:"])
+    present["src/shop/base.py"] += (
+        "\n    LIMIT = 1  #: The most.\n    def __init__(self):\n        self.size: int = 2\n"
+    )
+    base = ".. autoclass:: shop.base.Base\n   :members:\n"
+    present["docs/another.rst"] = f":orphan:\n\n{base * (home == 'another')}"
+    present["docs/api.rst"] = present["docs/api.rst"].replace("BASE", base * (home == "api"))
+    warmed(project, present)
+    present["src/shop/cart.py"] = present["src/shop/cart.py"].replace("goods", "wares")
+    assert judged(project, present) >= 8
+    assert "shop.cart.Cart.size" in (project.root / "docs/_build/html/api.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.sphinxes_take_turns

@@ -40,6 +40,8 @@ _COUNTED = "index"
 _SERIAL = "serialno"
 _DESCRIBED = "object"
 
+_TABLES = {"note_object": "py:objects", "note_module": "py:modules"}
+
 _Call = tuple[str, tuple[Any, ...], dict[str, Any]]
 _watches: list[Watch] = []
 _documents: list[nodes.document] = []
@@ -55,7 +57,7 @@ class Parsed:
         are_free = all(getattr(document, table).keys().isdisjoint(it) for table, it in self.unique_names.items())
         return are_free and (not self.serials or self.serials.start == _serials(env).get(_COUNTED, 0))
 
-    def take_over(self, env: Any, document: Any) -> list[nodes.Node]:
+    def put_into(self, env: Any, document: Any) -> list[nodes.Node]:
         _documents[:] = [document]
         made, filed, calls, changesets, left_set = pickle.loads(zlib.decompress(self.packed))
         _documents.clear()
@@ -63,8 +65,10 @@ class Parsed:
             if table in _BY_NAME:
                 for name, listed in added.items():
                     getattr(document, table).setdefault(name, []).extend(listed)
+            elif table in _UNIQUE:
+                getattr(document, table).update(added)
             else:
-                getattr(document, table).update(added) if table in _UNIQUE else getattr(document, table).extend(added)
+                getattr(document, table).extend(added)
         for method, args, options in calls:
             getattr(env.domains["py"], method)(*args, **options)
         for version, changeset in changesets:
@@ -85,24 +89,26 @@ def context(env: Any) -> object:
     return settings, domain, sorted(env.ref_context.items())
 
 
-def is_plain(kind: str, name: str, directive: Any) -> bool:
-    """Of a role or directive, as it is defined at this place of the page."""
+def plain_definition(kind: str, name: str, directive: Any) -> str | None:
+    """What a role's or a directive's name stands for at this place of the page, unless that is not plain."""
     state = directive.state
     if kind == "role":
-        return _is_plain(roles.role(name, state.memo.language, directive.lineno, state.reporter)[0])
-    return _is_plain(directives.directive(name, state.memo.language, state.document)[0])
+        return _definition(roles.role(name, state.memo.language, directive.lineno, state.reporter)[0])
+    return _definition(directives.directive(name, state.memo.language, state.document)[0])
 
 
-def _is_plain(markup: Any) -> bool:
+def _definition(markup: Any) -> str | None:
+    name = markup.name if isinstance(markup, (roles.CustomRole, roles.GenericRole)) else ""
     if getattr(markup, "__name__", "") == "DirectiveAdapter":
         markup = markup.__base__
     elif getattr(markup, "__name__", "") == "role_adapter":
         held = dict(zip(markup.__code__.co_freevars, (cell.cell_contents for cell in markup.__closure__)))
-        markup = held["self"].roles[held["name"]]
-    elif isinstance(markup, roles.CustomRole):
-        return _is_plain(markup.base_role) and not page_roles.is_of_a_page(markup)
+        markup, name = held["self"].roles[held["name"]], held["fullname"]
+    elif isinstance(markup, roles.CustomRole) and not page_roles.is_of_a_page(markup):
+        markup = markup.base_role
     defined = markup if hasattr(markup, "__qualname__") else type(markup)
-    return f"{defined.__module__}.{defined.__qualname__}".startswith(_PLAIN_MARKUP)
+    definition = f"{defined.__module__}.{defined.__qualname__} {name}"
+    return definition if definition.startswith(_PLAIN_MARKUP) and defined is not roles.CustomRole else None
 
 
 class Watch:
@@ -135,10 +141,10 @@ class Watch:
         self.markup.add((kind, name))
         return look_up(name, *args)
 
-    def registered(self) -> set[str]:
-        """The keys of what it has put into the domains."""
-        names = {args[0] if args else options["name"] for _, args, options in self.calls}
-        return names.union(version for version, _ in self.changesets)
+    def registered(self) -> set[tuple[str, str]]:
+        """The table and the key of what it has put into the domains."""
+        found = {(_TABLES[method], args[0] if args else options["name"]) for method, args, options in self.calls}
+        return found.union(("changeset:changes", version) for version, _ in self.changesets)
 
     def _the_rest(self) -> object:
         document = self.document
@@ -201,6 +207,6 @@ def _follow_domains() -> None:
         for watch in _watches:  # past the table's own method, which would take this for a look at other pages
             watch.changesets.append((node["version"], dict.__getitem__(domain.changesets, node["version"])[-1]))
 
-    for method in ("note_object", "note_module"):
+    for method in _TABLES:
         listeners.around(PythonDomain, method, partial(note_call, method))
     listeners.around(ChangeSetDomain, "note_changeset", note_changeset)

@@ -24,7 +24,7 @@ from sphinx.util.rst import default_role
 from ..compat import listeners
 from ..trace import digests, places, recorder, tracking
 from ..trace.state import Probe
-from ..watch import hooks, imports, snapshots
+from ..watch import annotating, hooks, imports, snapshots
 from . import probes
 from .results import Results
 from .session import Session
@@ -71,6 +71,7 @@ class Directives:
         if _BEFORE_SIGNATURE in session.app.events.events:
             session.app.connect(_BEFORE_SIGNATURE, self._before_signature, priority=0)
         _note_analysed_modules()
+        annotating.install()
         if "sphinx_autodoc_typehints" in sys.modules:
             snapshots.follows_guarded_imports.append(True)
         self.has_own_hooks = bool(session.hooks.of_project(hooks.GENERATING))
@@ -79,9 +80,8 @@ class Directives:
 
     def _is_open(self, probe: Probe, snapshot: snapshots.Snapshot) -> bool:
         """The project's own hooks can make anything of anything, and any hook of what the snapshot leaves out."""
-        if self.has_own_hooks or not snapshot.is_abridged:
-            return self.has_own_hooks
-        return self.has_hooks or any(name.endswith(snapshots.LEFT_OUT) for name in probe["answer"])
+        shows_it = snapshot.is_abridged and any(name.endswith(snapshots.LEFT_OUT) for name in probe["answer"])
+        return self.has_own_hooks or (self.has_hooks and snapshot.is_abridged) or shows_it
 
     def _record_runs(self, directive_class: type) -> None:
         self.classes.append(directive_class)
@@ -99,6 +99,8 @@ class Directives:
 
         def run_as_probe(parsed_before: probes.Answer | None) -> Any:
             question = probes.Question(probe)
+            if annotating.matters_to(directive):
+                annotating.catch_up()
             recorded = _Run(is_replay=False, untouched=question, parsed_before=parsed_before)
             recorded.scope.callback(lambda: probes.keep(question, recorded.answer or {}, recorded.generation))
             with suppress(_Generated), self._generating(recorded):
@@ -172,7 +174,7 @@ class Directives:
             (name, list(types.items())) for name, types in (self.env.temp_data.get("annotations") or {}).items()
         ]
         run.answer = {name: digests.of(text)[:_PART_DIGEST] for name, text in by_object.items()}
-        run.answer[""] = digests.of((order, annotations, run.generation.values))
+        run.answer[""] = digests.of((order, annotations, run.generation.values, run.generation.annotates))
         run.scope.close()
         if run.is_replay or run.answer == run.parsed_before:
             raise _Generated

@@ -15,9 +15,9 @@ from typing import Final
 
 from ..protocol import Request
 from ..trace import channel, places, recorder, routing, vault
-from ..trace.state import Import, Probe, State
+from ..trace.state import Annotating, Import, Probe, State
 from ..trace.tracking import Generation
-from ..watch import imports, snapshots
+from ..watch import annotating, imports, snapshots
 from . import plan
 from .session import ImportedAhead, Session
 from .workers import forking, handover, pool
@@ -61,11 +61,13 @@ def keep(question: Question, answer: Answer, generation: Generation) -> None:
     probe.update({"snapshot": snapshot.digest, "files": sorted(snapshot.files | generation.files), "answer": answer})
     if loaded := imports.take():
         probe["imports"] = loaded
+    if generation.annotates:
+        probe["annotates"] = generation.annotates
     recorder.extend(recorder.IMPORT).inputs.update(("file", path) for path in snapshot.files)
     _file(probe)
 
 
-def take_over(earlier: Iterable[Probe], asked: Probe, answer: Answer) -> bool:
+def keep_earlier(earlier: Iterable[Probe], asked: Probe, answer: Answer) -> bool:
     """Keeps the earlier probe that asked the same and got this answer, if there is one and it is beyond doubt."""
     probe = next((it for it in earlier if it.get("call") == asked["call"] and it["answer"] == answer), None)
     if probe is None or is_suspect(probe):
@@ -74,6 +76,7 @@ def take_over(earlier: Iterable[Probe], asked: Probe, answer: Answer) -> bool:
     snapshot = snapshot_of(probe)
     if has_moved(probe, snapshot) or kinds[probe["kind"]].is_open(probe, snapshot):
         return False
+    annotating.skip(probe.get("annotates", ()))
     _file({**probe, "imports": imports.take()})
     return True
 
@@ -89,6 +92,10 @@ def _file(probe: Probe) -> None:
 
 def imports_of(state: State) -> list[Import]:
     return [each for part in (*state.get("probes", ()), state) for each in part.get("imports", ())]
+
+
+def annotating_of(state: State) -> list[Annotating]:
+    return [each for probe in state.get("probes", ()) for each in probe.get("annotates", ())]
 
 
 def has_moved(probe: Probe | State, snapshot: snapshots.Snapshot) -> bool:

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from ..compat import foreign_state, listeners, page_roles
 from ..protocol import Demand
 from ..trace import channel, digests, fingerprint, places, recorder, routing
-from ..watch import blame, files, hooks, imports, read_order, tables, views
+from ..watch import annotating, blame, files, hooks, imports, read_order, tables, views
 from ..watch.holdings import Holdings
 from . import deciding, plan, probes
 from .bystanders import Bystanders
@@ -186,12 +186,13 @@ class Reading:
 
     def _read_in_turn(self, names: Iterable[str], total: int) -> None:
         self.imported_up_to = ""
-        with_imports = sorted(
-            (name, made) for name, state in recorder.states(recorder.READ).items() if (made := probes.imports_of(state))
-        )
+        states = sorted(recorder.states(recorder.READ).items())
+        with_effects = [(name, it) for name, it in states if probes.imports_of(it) or probes.annotating_of(it)]
         for number, name in enumerate(names):
             channel.progress("Reading", number, total, name)
-            imports.skip([each for other, made in with_imports if self.imported_up_to < other < name for each in made])
+            for skipped in (state for other, state in with_effects if self.imported_up_to < other < name):
+                imports.skip(probes.imports_of(skipped))
+                annotating.skip(probes.annotating_of(skipped))
             self.imported_up_to = name
             self._read(name)
             self.holdings.glance()

@@ -10,7 +10,7 @@ import pickle
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from docutils import nodes
@@ -21,9 +21,10 @@ from ..compat import foreign_state, listeners, parsing, pickles
 from ..protocol import Json
 from ..trace import channel, digests, lookups, places, recorder, routing, tracking, vault
 from ..trace.state import Probe
-from ..watch import config, files, hooks, package_state, tables, warnings
-from . import plan, probes
+from ..watch import annotating, files, holdings, hooks, package_state, tables, warnings
+from . import deciding, plan, probes
 from .environment import doctree_path
+from .markup_use import INVENTORIES
 from .session import Session
 
 # With fewer, an edit leaves too little to take over.
@@ -36,14 +37,22 @@ Run = Callable[["probes.Answer | None"], "list[nodes.Node] | None"]
 
 
 @dataclass(frozen=True)
-class _Result:
+class _Parsing:
+    """What came of one text."""
+
     answer: probes.Answer
     parsed: parsing.Parsed
-    markup: set[tuple[str, str]]
+    markup: dict[tuple[str, str], str | None]  # the definition of each role and directive that it uses
     objects: set[str]
+
+
+@dataclass(frozen=True)
+class _Result:
+    parsing: _Parsing
+    # The rest is what generating the text left behind.
     annotations: dict[str, dict[str, str]]
     files: list[str]
-    for_features: list[Json]
+    notes_of_features: list[Json]
 
 
 class Results:
@@ -95,18 +104,20 @@ class _Page:
 
     def _held_by_extensions(self) -> object:
         app = self.session.app
-        return foreign_state.digests(self.env), [package_state.of(it, app) for it in sorted(self.packages)]
+        added = [holdings.marks_of_added(holder) for holder in (app, app.builder, app.config)]
+        return foreign_state.digests(self.env), added, [package_state.of(it, app) for it in sorted(self.packages)]
 
     def _load(self) -> None:
         if plan.reason(recorder.SHARED) or self.earlier_state.get("results") != files.content_digest(self.path):
             return
-        looked_up, inputs, conditions, results = pickles.read(self.path)
+        looked_up, inputs, providers, conditions, results = pickles.read(self.path)
         paths = (name for kind, name in inputs if kind != "variable")
         if plan.changed.isdisjoint(paths) and conditions == self._conditions(looked_up, inputs):
             self.earlier = results
             self.inputs.update(inputs)
             self.task.inputs.update(inputs)
             self.task.looked_up.update(looked_up)
+            self.task.state["providers"] = sorted({*self.task.state.get("providers", ()), *providers})
 
     def _conditions(self, looked_up: list[recorder.Lookup], inputs: list[recorder.Input]) -> str:
         folders = self.session.request.root, self.session.request.source, sys.prefix  # nodes hold full paths
@@ -118,12 +129,13 @@ class _Page:
         if self.taken_over:
             channel.explain("Keeping", task.key, f"{self.taken_over} autodoc directives give what they gave")
         is_comparable = all(kind in _COMPARABLE for kind, _ in inputs) and not task.state.get("runs_code")
-        if not (self.kept and is_comparable) or self._held_by_extensions() != self.held_by_extensions:
+        if not (self.kept and is_comparable) or self._have_extensions_kept_something():
             return
-        looked_up = [key for key in task.looked_up if key[0] in (config.FINAL, tables.KEPT)]
+        providers = task.state.get("providers", [])
+        looked_up = [*task.looked_up, *[deciding.INVENTORY] * (INVENTORIES in providers)]
         with suppress(OSError), routing.paused():
             with open(self.path, "wb") as file:
-                pickles.dump((looked_up, inputs, self._conditions(looked_up, inputs), self.kept), file)
+                pickles.dump((looked_up, inputs, providers, self._conditions(looked_up, inputs), self.kept), file)
             task.state["results"] = files.content_digest(self.path)
 
     def give(self, directive: Any, probe: Probe, run: Run) -> Any:
@@ -133,58 +145,65 @@ class _Page:
         if place and str(place[0]) != self.source:
             return run(None)
         own_text = place and (place[1], directive.content.items)
-        key = digests.of((probe["call"], probe["tab_width"], own_text, parsing.context(self.env)))
+        annotated = annotating.matters_to(directive) and probes.annotating_of(self.task.state)
+        key = digests.of((probe["call"], probe["tab_width"], own_text, annotated, parsing.context(self.env)))
         known = self.earlier.get(key)
-        known = known if known and self._fits(known, directive) else None
-        if known and probes.take_over(self.earlier_state["probes"], probe, known.answer):
-            self.kept[key] = known
-            self._annotations().update(known.annotations)
-            document.settings.record_dependencies.add(*known.files)
-            for (_, take), given in zip(tracking.companions, known.for_features):
-                take(given)
-            return self._take_over(known, document)
-        return self._run_and_keep(key, directive, known, run)
+        if not (known and self._fits(known.parsing, directive)):
+            return self._run_and_keep(key, directive, None, run)
+        if not probes.keep_earlier(self.earlier_state["probes"], probe, known.parsing.answer):
+            return self._run_and_keep(key, directive, known.parsing, run)
+        self.kept[key] = known
+        self._annotations().update(known.annotations)
+        document.settings.record_dependencies.add(*known.files)
+        for (_, take), given in zip(tracking.notes_of_features, known.notes_of_features):
+            take(given)
+        return self._take_over(known.parsing, document)
 
-    def _take_over(self, result: _Result, document: Any) -> list[nodes.Node]:
+    def _take_over(self, known: _Parsing, document: Any) -> list[nodes.Node]:
         self.taken_over += 1
-        return result.parsed.take_over(self.env, document)
+        return known.parsed.put_into(self.env, document)
 
     def _annotations(self) -> Any:
         """Of the objects that autodoc has met on the page. They go into the description of any namesake."""
         self.env.temp_data["annotations"] = self.env.temp_data.get("annotations") or {}
         return self.env.temp_data["annotations"]
 
-    def _fits(self, result: _Result, directive: Any) -> bool:
+    def _fits(self, known: _Parsing, directive: Any) -> bool:
         return (
-            result.parsed.fits(self.env, directive.state.document)
-            and result.objects.isdisjoint(self._annotations())
-            and all(parsing.is_plain(kind, name, directive) for kind, name in result.markup)
+            known.parsed.fits(self.env, directive.state.document)
+            and known.objects.isdisjoint(self._annotations())
+            and all(parsing.plain_definition(*name, directive) == it for name, it in known.markup.items())
         )
 
-    def _run_and_keep(self, key: str, directive: Any, known: _Result | None, run: Run) -> Any:
+    def _run_and_keep(self, key: str, directive: Any, known: _Parsing | None, run: Run) -> Any:
         document, annotated = directive.state.document, set(self._annotations())
         watch = parsing.Watch(self.env, document)
         with watch.running(), _tracing(self.task, document) as trace:
             made = run(known.answer if known else None)
         unchanged = known if made is None else None
         self.inputs |= trace.inputs - {("file", self.source)}  # which is opened to place a warning
-        if trace.is_repeatable(watch.registered()) and not watch.did_more():
-            result = unchanged or self._new_result(directive, made or [], watch)
-            if result and result.objects.isdisjoint(annotated):
-                added = {name: dict(it) for name, it in self._annotations().items() if name not in annotated}
-                self.kept[key] = replace(result, annotations=added, files=trace.files, for_features=trace.for_features)
-        return self._take_over(unchanged, document) if unchanged else made
+        is_repeatable = trace.in_tables <= watch.registered() and not (trace.did_more or watch.did_more())
+        kept = is_repeatable and (unchanged or self._parsing_of(directive, made or [], watch))
+        if kept and kept.objects.isdisjoint(annotated):
+            added = {name: dict(it) for name, it in self._annotations().items() if name not in annotated}
+            self.kept[key] = _Result(kept, added, trace.files, trace.notes_of_features)
+        made = self._take_over(unchanged, document) if unchanged else made
+        if self.earlier and self._have_extensions_kept_something():
+            self.earlier = {}  # they may use it for the directives that follow
+        return made
 
-    def _new_result(self, directive: Any, made: list[nodes.Node], watch: parsing.Watch) -> _Result | None:
-        if not made or not all(parsing.is_plain(kind, name, directive) for kind, name in watch.markup):
-            return None
+    def _have_extensions_kept_something(self) -> bool:
+        return self._held_by_extensions() != self.held_by_extensions
+
+    def _parsing_of(self, directive: Any, made: list[nodes.Node], watch: parsing.Watch) -> _Parsing | None:
+        markup = {name: parsing.plain_definition(*name, directive) for name in watch.markup}
         try:
-            parsed = watch.result(made)
+            parsed = watch.result(made) if made and all(markup.values()) else None
         except (pickle.PicklingError, TypeError, AttributeError, RecursionError):
             return None  # a transform may yet take out what an extension has put there
         answer = self.task.state["probes"][-1]["answer"]
-        objects = watch.registered().union(answer)
-        return _Result(answer, parsed, watch.markup, objects, {}, [], []) if parsed else None
+        objects = {name for _, name in watch.registered()}.union(answer)
+        return _Parsing(answer, parsed, markup, objects) if parsed else None
 
 
 @dataclass
@@ -194,11 +213,8 @@ class _Trace:
     inputs: set[recorder.Input] = field(default_factory=set)
     in_tables: set[recorder.Lookup] = field(default_factory=set)
     files: list[str] = field(default_factory=list)
-    for_features: list[Json] = field(default_factory=list)
+    notes_of_features: list[Json] = field(default_factory=list)
     did_more: bool = False
-
-    def is_repeatable(self, registered: set[str]) -> bool:
-        return not self.did_more and all(name in registered for _, name in self.in_tables)
 
 
 @contextmanager
@@ -209,15 +225,16 @@ def _tracing(task: recorder.Task, document: Any) -> Iterator[_Trace]:
     aside, dependencies = [each.copy() for each in collections], settings.record_dependencies
     for each in collections:
         each.clear()
-    settings.record_dependencies, warnings_before = DependencyList(), len(warnings.given)
-    for give, _ in tracking.companions:
-        give()
+    settings.record_dependencies, warnings_before = DependencyList(), warnings.so_far
+    for give, _ in tracking.notes_of_features:
+        give()  # what came before is no part of it
     try:
         yield trace
     finally:
         trace.inputs, trace.in_tables = task.inputs.copy(), tables.looked_up_in_reading | tables.changed_in_reading
-        trace.files, trace.for_features = settings.record_dependencies.list, [give() for give, _ in tracking.companions]
-        trace.did_more = bool(task.outputs) or len(warnings.given) > warnings_before
+        trace.files = settings.record_dependencies.list
+        trace.notes_of_features = [give() for give, _ in tracking.notes_of_features]
+        trace.did_more = bool(task.outputs) or warnings.so_far > warnings_before
         for each, earlier in zip(collections, aside):
             each |= earlier
         settings.record_dependencies = dependencies

@@ -8,6 +8,8 @@ from ..protocol import Findings, Json
 
 # A project module that other code asked for, and the packages that were mocked then.
 Import = list[Json]
+# Which of autodoc's functions wrote annotations, into which module, and into which class there.
+Annotating = list[str]
 
 
 class Probe(TypedDict, total=False):
@@ -20,6 +22,7 @@ class Probe(TypedDict, total=False):
     snapshot: str | None
     files: list[str]
     imports: list[Import]
+    annotates: list[Annotating]
     answer: dict[str, str]
     # What its kind needs to ask again.
     call: Json

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from ..protocol import Json
 from . import recorder
+from .state import Annotating
 
 
 @dataclass
@@ -17,12 +18,13 @@ class Generation:
 
     values: list[object] = field(default_factory=list)
     files: set[str] = field(default_factory=set)
+    annotates: list[Annotating] = field(default_factory=list)
 
 
 generations: list[Generation] = []
 # Pairs of functions: one gives what a feature has noted for the page since it last gave, the other takes that back in a
 # later reading, in place of the directive that is not run.
-companions: list[tuple[Callable[[], Json], Callable[[Json], None]]] = []
+notes_of_features: list[tuple[Callable[[], Json], Callable[[Json], None]]] = []
 
 
 @contextmanager

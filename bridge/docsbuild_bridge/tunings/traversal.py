@@ -1,6 +1,6 @@
 """Finds nodes with one loop, where docutils nests a generator for every node on the way.
 
-As there, the search follows the tree as it is at each task, since callers edit it while they iterate.
+As there, the search follows the tree as it is at each step, since callers edit it while they iterate.
 """
 
 from __future__ import annotations

@@ -70,6 +70,13 @@ class Holdings:
         return {name: vars(holder)[name] for name in sorted(names)}
 
 
+def marks_of_added(holder: object) -> dict[str, object]:
+    """A quick sign of each thing that others have put on one of Sphinx's objects."""
+    kind: type = type(holder)
+    added = ((name, it) for name, it in vars(holder).items() if name not in _own_names(kind))
+    return {name: (it if isinstance(it, (str, int, float)) else id(it), fingerprint.size_of(it)) for name, it in added}
+
+
 def _template_helpers(app: Sphinx) -> list[object]:
     jinja = getattr(getattr(app.builder, "templates", None), "environment", None)
     tables = app.config.html_context, *(getattr(jinja, name, {}) for name in ("globals", "filters", "tests"))

@@ -35,7 +35,7 @@ _CODES = {
 }
 
 describers: list[Describe] = []
-given: list[None] = []  # one for each, also if it is suppressed
+so_far = 0  # suppressed ones too
 _restated: list[dict[str, Json]] = []
 
 
@@ -158,7 +158,8 @@ def _mark_records() -> None:
         number = level if isinstance(level, int) else sphinx_logging.LEVEL_NAMES[level]
         if number >= logging.WARNING:
             failure.distrust_failed_io()
-            given.append(None)
+            global so_far
+            so_far += 1
             _note_causes(args, kwargs)
             kwargs["extra"] = {**(kwargs.get("extra") or {}), **_marks(_in_english(msg, args), kwargs)}
         log(self, level, msg, *args, **kwargs)

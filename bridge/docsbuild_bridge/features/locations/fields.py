@@ -30,10 +30,10 @@ class _Types:
         self.next_piece = self.next_offset = 0
 
     def take(self, target: str) -> marks.Mark | None:
-        for task in range(len(self.pieces) + 1 if self.pieces else 0):
-            number = (self.next_piece + task) % len(self.pieces)
+        for step in range(len(self.pieces) + 1 if self.pieces else 0):
+            number = (self.next_piece + step) % len(self.pieces)
             piece = self.pieces[number]
-            at = _find(piece.text, target, max(piece.start, 0 if task else self.next_offset), piece.end)
+            at = _find(piece.text, target, max(piece.start, 0 if step else self.next_offset), piece.end)
             if at >= 0:
                 self.next_piece, self.next_offset = number, at + len(target)
                 owner, row = marks.owner_of(piece.source, piece.row, piece.text)

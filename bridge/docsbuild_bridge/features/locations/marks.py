@@ -59,7 +59,7 @@ def install(app: Sphinx) -> None:
     app.connect("source-read", _begin_document, priority=_FIRST)
     app.connect("source-read", _note_rewritten_page, priority=-_FIRST)
     app.connect("doctree-read", _end_document, priority=-_FIRST)
-    tracking.companions.append((docstrings.keep_recent, docstrings.take_back))
+    tracking.notes_of_features.append((docstrings.keep_recent, docstrings.take_back))
     _mark_inline_text()
     rows.install()
     _keep_in_copies(addnodes.pending_xref)
@@ -129,9 +129,9 @@ def source_of(machine: Any, lineno: int, text: str) -> tuple[str, int]:
         return str(source or ""), (line or 1) - 1
     lines: Any = machine.input_lines
     index, opening = lineno - machine.input_offset - 1, text.partition("\n")[0]
-    for task in _NEARBY_LINES:
-        if 0 <= index + task < len(lines.data) and opening in lines.data[index + task]:
-            index += task
+    for step in _NEARBY_LINES:
+        if 0 <= index + step < len(lines.data) and opening in lines.data[index + step]:
+            index += step
             break
     return rows.of(machine, index)
 

@@ -185,7 +185,7 @@ def share_out(
     begun = 0
     while running := [worker for worker in workers if worker.is_running()]:
         if any(worker.exit_code for worker in workers):
-            os.read(tickets, _TICKET * _MOST_TICKETS)  # the others end with the page that they have begun
+            os.read(tickets, _TICKET * _MOST_TICKETS)  # the others end with the pages that they have taken
         if not _becomes_readable(reports):
             continue
         if not (said := os.read(reports, _TICKET * _MOST_TICKETS)):
