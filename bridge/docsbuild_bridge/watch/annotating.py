@@ -19,6 +19,7 @@ from sphinx.util.inspect import getannotations
 from ..compat import listeners
 from ..trace import places, routing, tracking
 from ..trace.state import Annotating
+from . import imports
 
 _LOADER = "sphinx.ext.autodoc._dynamic._loader"  # of Sphinx 9
 _FUNCTION = "_ensure_annotations_from_type_comments"
@@ -78,7 +79,7 @@ def skip(recorded: Iterable[Annotating]) -> None:
 
 def catch_up() -> None:
     pending, _skipped[:] = _skipped[:], []
-    with routing.paused():
+    with routing.paused(), imports.unwatched():
         for how, module, qualname in pending:
             if how in _writers and (holder := _find(module, qualname)) is not None:
                 with tracking.generating():  # which is no part of the running directive's

@@ -55,7 +55,7 @@ def _held_by(holder: Any) -> Iterator[Any]:
         yield holder.__self__
     elif kind is functools.partial:
         yield from (*holder.args, *holder.keywords.values())
-    elif kind is FunctionType:
+    elif kind is FunctionType and not holder.__code__.co_filename.startswith(places.BRIDGE):  # as a tuning's is
         yield from (fingerprint.content_of(cell) for cell in holder.__closure__ or ())
     attributes = vars(holder) if issubclass(kind, type) else fingerprint.attributes_of(holder)
     yield from (value for name, value in attributes.items() if not str(name).startswith("__"))
