@@ -28,7 +28,6 @@ _ONCE_SET_UP = {
     "smart_quotes": "docutils",
     "html_text": "docutils.writers._html_base",
     "templates": "jinja2",
-    "template_globals": "jinja2",
     "highlighting": "pygments",
     "lexing": "pygments",
     "dates": "babel.dates",
