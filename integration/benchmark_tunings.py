@@ -11,6 +11,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -45,15 +46,19 @@ def all_tunings():
 
 def scenarios(binary, home, projects):
     """The quickest come first, since a tuning that has earned its place is not measured again."""
-    flask, networkx = (Subject(binary, home / name, projects[name]) for name in ("flask", "networkx"))
 
-    def of(subject, name, edit=None, rounds=1):
+    @cache
+    def subject_of(project):
+        return Subject(binary, home / project, projects[project])
+
+    def of(project, name, edit=None, rounds=1):
         def lay_out(root):
             shutil.rmtree(root, ignore_errors=True)
             shutil.copytree(subject.pristine, root, symlinks=True)
 
+        subject = subject_of(project)
         folder = os.path.dirname(subject.case["package"])
-        return Scenario(name, subject.python, folder, lay_out, edit and subject.case[edit], rounds)
+        return Scenario(f"{project}, {name}", subject.python, folder, lay_out, edit and subject.case[edit], rounds)
 
     def of_theme(name, theme):
         def lay_out(root):
@@ -62,18 +67,21 @@ def scenarios(binary, home, projects):
         python = benchmark_themes.environment(home / "themes")
         return Scenario(f"{name}, cold", python, "", lay_out)
 
-    yield of(flask, "flask, page edited", "page_edit", rounds=4)
+    yield of("flask", "page edited", "page_edit", rounds=4)
     yield from (of_theme(name, theme) for name, (theme, _) in benchmark_themes.THEMES.items())
-    yield of(flask, "flask, docstring edited", "docstring_edit", rounds=2)
-    yield of(flask, "flask, cold")
-    yield of(networkx, "networkx, cold")
+    yield of("flask", "docstring edited", "docstring_edit", rounds=2)
+    yield of("flask", "cold")
+    yield of("networkx", "page edited", "page_edit", rounds=2)
+    yield of("django", "cold")
+    yield of("networkx", "cold")
+    yield of("aiogram", "docstring edited", "docstring_edit")
 
 
 def side_by_side(binary, scenario, roots, lacking, core):
     """The processor seconds of a build in each tree."""
     running = []
     for root, name in zip(roots, lacking, strict=False):
-        site = root.with_name(f"{root.name}-site")
+        site = root / "_site"
         site.mkdir(exist_ok=True)
         (site / "sitecustomize.py").write_text(SITECUSTOMIZE)
         (site / "lacking").write_text(name)
@@ -98,10 +106,12 @@ def savings(binary, scenario, folder, core, tunings):
         return side_by_side(binary, scenario, roots, lacking, core)
 
     if scenario.edit and tunings:
-        for root in roots:
-            scenario.lay_out(root)
-        for _ in range(2):  # a cold build, and the edit that fills the caches
-            run(["nothing"] * len(roots))
+        scenario.lay_out(roots[0])
+        run(["nothing"])
+        for root in roots[1:]:
+            shutil.rmtree(root, ignore_errors=True)
+            shutil.copytree(roots[0], root, symlinks=True)
+        run(["nothing"] * len(roots))  # the first edit fills the caches
     for start in range(0, len(tunings), LACKING_AT_ONCE):
         batch = tunings[start : start + LACKING_AT_ONCE]
         whole, *others = map(sum, zip(*(run(["nothing", *batch]) for _ in range(scenario.rounds)), strict=True))
