@@ -7,9 +7,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from docsbuild_bridge.trace import recorder
 from docsbuild_bridge.tunings import furo_sidebar, sidebars, toctree_depth, toctree_titles
 from sphinx.application import Sphinx
+from tuning_session import session_of
 
 TITLES = ["Page", "Page", "Page", "``code`` & <co>", '*It\'s* "so" @ home', "Sum :math:`x`", ":sub:`low`\u00a0text"]
 OPTIONS = [
@@ -76,7 +76,7 @@ def compare(folder, seed):
     expected = list(views(app, warnings, questions))
 
     for tuning in (toctree_titles, toctree_depth, sidebars):
-        tuning.apply(app)
+        tuning.apply(session_of(app))
     app.events.emit("write-started", app.builder)
     for number, found in enumerate(views(app, warnings, questions)):
         assert found == expected[number], f"\n{found}\n{expected[number]}"
@@ -84,12 +84,11 @@ def compare(folder, seed):
 
     if furo := sys.modules.get("furo"):
         decorate = furo.get_navigation_tree
-        furo_sidebar.apply(app)
+        furo_sidebar.apply(session_of(app))
         for *_, html, _ in expected:
             assert furo.get_navigation_tree(html) == decorate(html), html
 
 
 if __name__ == "__main__":
-    recorder.switch(recorder.begin(recorder.CONFIGURE))
     with tempfile.TemporaryDirectory() as scratch:
         compare(Path(scratch), int(sys.argv[1]))

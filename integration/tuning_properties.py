@@ -21,6 +21,7 @@ from sphinx.environment.adapters.toctree import global_toctree_for_doc
 from sphinx.pycode.parser import DefinitionFinder
 from sphinx.transforms import SphinxSmartQuotes
 from sphinx.util.nodes import NodeMatcher
+from tuning_session import session_of
 
 KINDS = [nodes.paragraph, nodes.emphasis, nodes.container]
 SIGNALS = [nodes.SkipChildren, nodes.SkipSiblings, nodes.SkipNode, nodes.SkipDeparture, nodes.StopTraversal]
@@ -166,7 +167,7 @@ def toctrees(app, warnings):
 
 
 def apply(tuning, app=None):
-    importlib.import_module(f"docsbuild_bridge.tunings.{tuning}").apply(app)
+    importlib.import_module(f"docsbuild_bridge.tunings.{tuning}").apply(session_of(app))
 
 
 PROPERTIES = {
@@ -180,8 +181,6 @@ PROPERTIES = {
 }
 
 if __name__ == "__main__":
-    recorder = importlib.import_module("docsbuild_bridge.trace.recorder")
-    recorder.switch(recorder.begin(recorder.CONFIGURE))  # some tunings tell the running task what they look up
     for tuning, results in PROPERTIES.items():
         expected = list(results())
         apply(tuning)

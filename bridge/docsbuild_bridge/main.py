@@ -6,21 +6,21 @@ import atexit
 import json
 import os
 import sys
-import threading
-from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from . import tunings
 from .features.timings import clock
 from .protocol import Done, Request
-from .trace import channel, digests, lookups, places, recorder, routing, system, vault
+from .trace import channel, digests, phases, places, routing, system, vault
 from .trace.code_cache import CodeCache
-from .watch import children, failure, files, imports, sightings, threads, world
+from .trace.recorder import Recorder
+from .trace.task import EARLY_OUTPUTS
+from .watch import failure, threads
+from .watch.imports import project_files
+from .watch.outside import Outside
 
 if TYPE_CHECKING:
-    from sphinx.application import Sphinx
-
     from .extension import Extension
 
 
@@ -29,33 +29,38 @@ def main(code: CodeCache) -> None:
     system.install()
     request = Request(**channel.receive())
     clock.enter("configure")
-    _start(request, code)
+    outside = Outside(request, Recorder())
+    _start(request, outside, code)
     failure.require_sphinx()
 
     from . import warm
     from .extension import Extension
     from .tasks import application
+    from .tasks.session import Session
     from .tasks.set_up import begin_configuring
-    from .watch import copying, warnings
+    from .watch import copying
 
-    copying.install()
-    children.install()
-    if _await_order(request) == "prepare":
-        warm.prepare(request, code)
+    session = Session(request, outside)
+    copying.install(outside.files)
+    outside.children.install()
+    if _await_order(request, outside.recorder) == "prepare":
+        warm.prepare(session, code)
         channel.send({"ready": None})
-        _await_order(request)
+        _await_order(request, outside.recorder)
         clock.take()
         clock.enter("configure")
-    _begin_build(request)
-    warnings.install(request)
+    outside.begin_build(request)
+    vault.unlock(request)
+    _hold_lock(request)
+    session.warnings.install(request)
     loaded: list[Extension] = []
 
-    def set_up(app: Sphinx) -> None:
-        threads.blame(lambda: "conf.py")
-        loaded.append(Extension(app, request))
+    def set_up() -> None:
+        outside.threads.blame(lambda: "conf.py")
+        loaded.append(Extension(session))
 
-    begin_configuring(request)
-    status = application.run(request, set_up)
+    begin_configuring(session)
+    status = application.run(session, set_up)
     if not loaded:
         failure.stop(
             f"sphinx-build ended with status {status} before it read conf.py", "check the arguments for Sphinx"
@@ -67,15 +72,15 @@ def main(code: CodeCache) -> None:
         threads.finish()
     channel.send({"done": _outcome(loaded[0], status)})
     # Tearing down a large environment takes seconds. Only a file that the project left open needs it.
-    if not files.written_by_project or not threads_ended:
+    if not outside.files.written_by_project or not threads_ended:
         sys.stderr.flush()
         os._exit(0)
 
 
-def _start(request: Request, code: CodeCache) -> None:
+def _start(request: Request, outside: Outside, code: CodeCache) -> None:
     places.add_project_folder(request.root)
     digests.set_movable_folders(project=request.root, output=request.out_dir, environment=sys.prefix)
-    recorder.switch(recorder.begin(recorder.CONFIGURE, "run"))
+    outside.recorder.switch(outside.recorder.begin(phases.CONFIGURE, "run"))
     sys.argv = [os.path.join(os.path.dirname(sys.executable), "sphinx-build"), *request.argv]
     if copy := os.environ.pop("DOCSBUILD_COPY", None):
         original, scratch = json.loads(copy)
@@ -85,28 +90,15 @@ def _start(request: Request, code: CodeCache) -> None:
     tunings.start(request)
 
     def covers(name: str, path: str) -> bool:
-        imports.loading(name, path)
+        outside.imports.loading(name, path)
         return path.startswith(places.BRIDGE) or places.is_project(path)
 
     code.covers, code.quietly = covers, routing.paused
-    handlers: dict[str, Callable[..., None]] = {}
-    files.install(request, handlers)
-    world.install(handlers)
-    imports.install()
-    threads.install()
-    main_thread = threading.get_ident()
-
-    def audit(event: str, details: tuple[Any, ...]) -> None:
-        if event in handlers:
-            handlers[event](*details)
-            if threading.get_ident() != main_thread:
-                threads.credit_outputs(details)
-
-    sys.addaudithook(audit)
-    tunings.watch_nodes(request, handlers)
+    outside.install()
+    tunings.watch_nodes(request, outside.on_audit)
 
 
-def _await_order(request: Request) -> str:
+def _await_order(request: Request, recorder: Recorder) -> str:
     [(order, briefing)] = channel.receive().items()
     if (recorded := briefing.pop("tasks")) is not None:
         recorder.load(recorded)
@@ -114,11 +106,8 @@ def _await_order(request: Request) -> str:
     return str(order)
 
 
-def _begin_build(request: Request) -> None:
-    files.begin_build(request)
-    sightings.keep_in(request.cache)
-    vault.unlock(request)
-    # The next build waits on this, should the driver be killed and this process not.
+def _hold_lock(request: Request) -> None:
+    """The next build waits on it, should the driver be killed and this process not."""
     with suppress(OSError):
         lock = system.hold_shared_lock(os.path.join(request.cache, "python.lock"))
         held = [] if lock is None else [lock]
@@ -138,24 +127,25 @@ def _outcome(extension: Extension, status: int) -> Done:
     from .features import locations, symbols
 
     session = extension.session
-    request, config = session.request, session.app.config
-    locations.finish()
+    request, recorder, outside, config = session.request, session.recorder, session.outside, session.app.config
+    files, lookups = outside.files, recorder.lookups
+    extension.locations.finish()
     if extension.incremental:
         extension.incremental.finish()
     tunings.flush()
     atexit._run_exitfuncs()
-    children.collect_all()
-    imports.note_loaded()
-    world.distrust_failed_downloads()
+    outside.children.collect_all()
+    outside.imports.note_loaded()
+    outside.world.distrust_failed_downloads()
     mocks = getattr(config, "autodoc_mock_imports", None) or getattr(config, "autosummary_mock_imports", None)
-    recorder.extend(recorder.INSTALLED).state = {
-        "modules": warm.worth_loading(bool(mocks)),
-        "own_files": imports.project_files(),
+    recorder.extend(phases.INSTALLED).state = {
+        "modules": warm.worth_loading(session, bool(mocks)),
+        "own_files": project_files(),
         "language": config.language,
     }
-    early = recorder.begin(*recorder.EARLY)
+    early = recorder.begin(*EARLY_OUTPUTS)
     for task in filter(
-        None, (recorder.done.get((recorder.CONFIGURE, "run")), recorder.done.get((recorder.CONSISTENCY, "")))
+        None, (recorder.done.get((phases.CONFIGURE, "run")), recorder.done.get((phases.CONSISTENCY, "")))
     ):
         early.outputs.update(filter(files.in_output, task.outputs))
         task.outputs -= early.outputs
@@ -167,17 +157,17 @@ def _outcome(extension: Extension, status: int) -> Done:
     positions = {key: position for position, key in enumerate(lookups.values)}
     return {
         "status": status,
-        "tasks": [task.to_json(positions) for task in recorder.done.values()],
+        "tasks": [recorder.as_message(task, positions) for task in recorder.done.values()],
         "values": [(*key, value) for key, value in lookups.values.items()],
         "dropped": list(recorder.dropped),
         "read": len(session.read),
         "written": len(session.written),
         "exclude_patterns": [str(pattern) for pattern in config.exclude_patterns],
         "installed_copies": sorted(
-            {name for state in recorder.states(recorder.READ).values() for name in state.get("copies", ())}
+            {name for state in recorder.states(phases.READ).values() for name in state.get("copies", ())}
         ),
         "touched": list(files.touched),
-        "known_names": recorder.encode(locations.known_names(session.app)) if wants_names else "",
+        "known_names": channel.encode(locations.known_names(session.app)) if wants_names else "",
         "source_encoding": locations.source_encoding(session.app),
         "symbols": symbols.collect(session.app, request),
         "timings": clock.take() if request.timings else None,

@@ -11,33 +11,41 @@ from contextlib import suppress
 import babel.dates
 
 from .compat import pickles
-from .protocol import Request
-from .trace import recorder, vault
+from .tasks.session import Session
+from .trace import phases, vault
 from .trace.code_cache import CodeCache
 from .trace.state import State
 from .tunings import store
-from .watch import hooks, imports, world
+from .watch import hooks
 
 _ALWAYS_SAFE = ("sphinx.", "docutils.", "jinja2", "pygments", "docsbuild_bridge.")
 
 
-def worth_loading(mocks: bool) -> list[str]:
+def worth_loading(session: Session, mocks: bool) -> list[str]:
     """What the next process may load before `conf.py` has run."""
     names = list(
-        dict.fromkeys([*recorder.recorded.get((recorder.INSTALLED, ""), {}).get("modules", ()), *imports.load_order])
+        dict.fromkeys(
+            [
+                *session.recorder.recorded.get((phases.INSTALLED, ""), {}).get("modules", ()),
+                *session.outside.imports.load_order,
+            ]
+        )
     )
-    if world.variables_set & world.variables_at_import:
+    if session.outside.world.variables_set & session.outside.world.variables_at_import:
         return [name for name in names if name.startswith(_ALWAYS_SAFE)]
-    if mocks and imports.before_project:  # later ones may have been imported with a package mocked
-        early = set(imports.load_order[: imports.before_project[0]])
+    if (
+        mocks and session.outside.imports.before_project is not None
+    ):  # later ones may have been imported with a package mocked
+        early = set(session.outside.imports.load_order[: session.outside.imports.before_project])
         return [name for name in names if name in early or name.startswith(_ALWAYS_SAFE)]
     return names
 
 
-def prepare(request: Request, code: CodeCache) -> None:
+def prepare(session: Session, code: CodeCache) -> None:
     """Quits where loading ahead would change the result; the driver then starts a process in the usual way."""
-    imports.on_project_import.append(lambda: os._exit(0))
-    state: State = recorder.recorded.get((recorder.INSTALLED, ""), {})
+    request = session.request
+    session.outside.imports.on_project_import.append(lambda: os._exit(0))
+    state: State = session.recorder.recorded.get((phases.INSTALLED, ""), {})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for name in state.get("modules", ()):
@@ -47,14 +55,14 @@ def prepare(request: Request, code: CodeCache) -> None:
             babel.dates.format_date(locale=state["language"])
     code.preload(state.get("own_files", ()))
     store.preload()
-    saved = recorder.recorded.get((recorder.CONSISTENCY, ""), {}).get("file")
+    saved = session.recorder.recorded.get((phases.CONSISTENCY, ""), {}).get("file")
     if saved and state.get("modules"):
         # One that holds the project's classes is left for the build to load.
-        imports.on_project_import[:] = [_refuse]
+        session.outside.imports.on_project_import[:] = [_refuse]
         vault.unlock(request)
         with suppress(Exception):
             pickles.preload(os.path.join(request.doctrees, saved))
-    imports.on_project_import.clear()
+    session.outside.imports.on_project_import.clear()
 
 
 def _refuse() -> None:

@@ -7,12 +7,12 @@ from __future__ import annotations
 
 import dataclasses
 import importlib
+from functools import partial
 from typing import Any
 
 from ..compat import listeners
 from ..tasks.session import Session
-from ..trace import recorder, routing
-from ..watch import tables
+from ..trace import phases, routing
 
 _THEIRS = "sphinx_codeautolink_transforms"
 _AS_READ = "docsbuild_code_names"
@@ -22,7 +22,7 @@ def install(session: Session) -> None:
     app, cache = session.app, importlib.import_module("sphinx_codeautolink.extension.cache")
     listeners.around(cache.DataCache, "read", lambda *_: None)
     listeners.wrap(app, "doctree-read", "sphinx_codeautolink.parse_blocks", _keep)
-    listeners.wrap(app, "env-updated", "sphinx_codeautolink.create_references", _resolve)
+    listeners.wrap(app, "env-updated", "sphinx_codeautolink.create_references", partial(_resolve, session))
     app.connect("env-merge-info", lambda _app, env, _names, other: _as_read(env).update(_as_read(other)))
 
 
@@ -42,10 +42,10 @@ def _keep(parse: Any, app: Any, doctree: Any) -> None:
     _as_read(app.env)[app.env.docname] = [(key, _copy(found[key])) for key in found.keys() - before]
 
 
-def _resolve(create_references: Any, app: Any, env: Any) -> None:
+def _resolve(session: Session, create_references: Any, app: Any, env: Any) -> None:
     found = vars(env).get(_THEIRS, {})
     found.clear()
     found.update((key, _copy(blocks)) for _, kept in sorted(_as_read(env).items()) for key, blocks in kept)
-    with routing.inputs_to((recorder.RENDER, "")):
+    with routing.inputs_to((phases.RENDER, "")):
         create_references(app, env)
-    tables.held_elsewhere.add(_THEIRS)  # so every page counts as showing it
+    session.tables.held_elsewhere.add(_THEIRS)  # so every page counts as showing it

@@ -11,8 +11,6 @@ from ..compat import listeners
 from ..tasks import generators
 from ..tasks.generators import Generator
 from ..tasks.session import Session
-from ..trace import channel, lookups
-from ..watch import config
 
 _SETTING = "sphinx_gallery_conf"
 # It notes its progress among its settings.
@@ -20,13 +18,15 @@ _PROGRESS = ("titles", "passing_examples", "failing_examples", "stale_examples")
 
 
 def install(session: Session) -> None:
-    config.stand_ins[_SETTING] = lambda given: {name: it for name, it in given.items() if name not in _PROGRESS}
+    session.settings.stand_ins[_SETTING] = lambda given: {
+        name: it for name, it in given.items() if name not in _PROGRESS
+    }
     given = vars(session.app.config)["_raw_config"].get(_SETTING, {})
     wants_cache = given.get("run_stale_examples") is False
     module = importlib.import_module("sphinx_gallery.gen_rst")
     listeners.around(module, "generate_file_rst", functools.partial(_generate, session, wants_cache))
     if given.get("parallel"):
-        channel.note(
+        session.recorder.note(
             "with `parallel`, sphinx-gallery runs examples out of docsbuild's sight, so only its own cache decides",
             "turn it off, and an example runs again whenever what it uses has changed",
         )
@@ -36,8 +36,12 @@ def _generate(
     session: Session, wants_cache: bool, generate: Any, name: Any, target: Any, folder: Any, settings: Any
 ) -> Any:
     script, root = os.path.join(folder, name), session.request.root
-    given = generators.name_of(target, root), settings["plot_gallery"], lookups.value(generators.CONF_EFFECTS)
-    example = Generator(f"the example {generators.name_of(script, root)}", given, is_isolated=True)
+    given = (
+        generators.name_of(target, root),
+        settings["plot_gallery"],
+        session.lookups.value(generators.CONF_EFFECTS),
+    )
+    example = Generator(session, f"the example {generators.name_of(script, root)}", given, is_isolated=True)
     if wants_cache:
         example.hold("build with `run_stale_examples = True` once, or leave that setting out")
     # A result that is not ours to remove may be of any age.

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from ..tasks.session import Session
-from ..watch import child_python
 
 
-def install(_session: Session) -> None:
-    child_python.converters.add("pandoc")
+def install(session: Session) -> None:
+    session.child_python.converters.add("pandoc")

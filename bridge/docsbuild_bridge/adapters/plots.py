@@ -12,7 +12,6 @@ from ..compat import listeners
 from ..tasks import generators
 from ..tasks.generators import Generator
 from ..tasks.session import Session
-from ..trace import lookups
 
 
 class _UsualApplication:
@@ -35,7 +34,7 @@ def _render(session: Session, module: Any, render: Any, *args: Any, **kwargs: An
     asked = inspect.signature(render).bind(*args, **kwargs).arguments
     name = generators.name_of(os.path.join(asked["output_dir"], asked["output_base"]), session.request.root)
     key = " ".join(filter(None, ("the plot", name, asked["function_name"])))
-    plot = Generator(key, (asked["code"], lookups.value(generators.CONF_EFFECTS)), is_isolated=True)
+    plot = Generator(session, key, (asked["code"], session.lookups.value(generators.CONF_EFFECTS)), is_isolated=True)
     by_time = module.out_of_date
     if plot.reason:  # what an earlier sphinx-build made is not ours to remove
         module.out_of_date = lambda *_, **__: True

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from ..tasks import set_up
 from ..tasks.session import Session
 
 
-def install(_session: Session) -> None:
-    set_up.keeping_for_markup.add("sphinxcontrib.towncrier")
+def install(session: Session) -> None:
+    session.hints.keeping_for_markup.add("sphinxcontrib.towncrier")

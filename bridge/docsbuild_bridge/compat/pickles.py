@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import sphinx.builders
 
-from ..trace import recorder, routing, vault
+from ..trace import routing, vault
 from .moving import Ambiguous, Move
 
 _preloaded: dict[str, Any] = {}
@@ -26,8 +26,6 @@ def install() -> None:
 
 def save(environment: Any, path: str) -> None:
     """Without the configuration, which is made afresh each time."""
-    used = (each for task in recorder.done.values() for each in task.inputs)
-    vault.variables_read.update(name for kind, name in used if kind == "variable")  # by workers too
     config, environment.config = environment.config, None
     try:
         with open(path, "wb") as file:
@@ -60,15 +58,15 @@ def read(path: str) -> Any:
         return pickle.load(file)
 
 
-def move_doctree(path: str, source: str, moves: list[list[str]]) -> None:
-    """Leaves the running task to be done again if its document names the old folder."""
+def move_doctree(path: str, source: str, moves: list[list[str]]) -> str | None:
+    """Gives the reason to read the document again instead, if it names the old folder."""
     move = Move(moves)
     try:
         with routing.paused(), open(source, "rb") as file:
             move.refuse_mention(file.read())  # a file that it includes by its full path has not moved
         doctree = move.applied_to(read(path))
     except (Ambiguous, OSError) as error:
-        recorder.current().state["outdated"] = f"the project moved, and {error}"
-        return
+        return f"the project moved, and {error}"
     with open(path, "wb") as file:
         dump(doctree, file)
+    return None

@@ -11,11 +11,11 @@ import inspect
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
-from ..trace import tracking
+from ..trace.recorder import Recorder
 from ..watch import large_files
 from .definitions import Definition, Parameter, Signature
 
@@ -34,8 +34,8 @@ class _Trail(NamedTuple):
 
 
 class Facts:
-    def __init__(self, path: str | os.PathLike[str] | None) -> None:
-        self._path = path
+    def __init__(self, path: str | None, consults: Callable[[str], object]) -> None:
+        self._path, self._consults = path, consults
         self._modules: dict[tuple[str, str], Definition] = {}
         self._stems: dict[str, str] = {}
 
@@ -92,8 +92,8 @@ class Facts:
 
     def _load(self, name: str, stem: str) -> Definition:
         # Also the file that is not there: its arrival changes the answer.
-        tracking.consults(f"{stem}.py")
-        tracking.consults(f"{stem}.pyi")
+        self._consults(f"{stem}.py")
+        self._consults(f"{stem}.pyi")
         if (name, stem) not in self._modules:
             module, (_, blobs, command, _) = None, self._content
             for path in (f"{stem}.pyi", f"{stem}.py"):
@@ -324,17 +324,16 @@ def _function_at(scope: Definition, name: str, line: int) -> Definition | None:
     return _function_at(nearest, name, line)
 
 
-_current = Facts(None)
+_current = Facts(None, lambda _path: None)
 
 
-def open(path: str | os.PathLike[str] | None) -> Facts:
-    """The facts in the file that the driver wrote; with no file, they know nothing."""
+def open(path: str, recorder: Recorder) -> None:
+    """The facts in the file that the driver wrote. Until then they know nothing."""
     global _current
     if _current._path != path:
-        _current = Facts(path)
-    return _current
+        _current = Facts(path, recorder.consults)
 
 
 def current() -> Facts:
-    """What `open` last gave."""
+    """What `open` has opened."""
     return _current

@@ -17,8 +17,8 @@ from sphinx.directives import ObjectDescription
 
 from ..compat import objects
 from ..protocol import Json, Request, Symbols
-from ..trace import digests, recorder, routing
-from ..watch import hooks, tables
+from ..trace import channel, digests, routing
+from ..watch import hooks
 
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
@@ -43,9 +43,9 @@ def collect(app: Sphinx, request: Request) -> Symbols | None:
     with routing.paused(), suppress(Exception):  # an extension's oddity may cost completion, never the build
         stamp = _stamp_of_inventories(app)
         return {
-            "own": recorder.encode(tables.muting("*")(_own)(app)),
+            "own": channel.encode(routing.muting("*")(_own)(app)),
             "stamp": stamp,
-            "inventories": None if stamp == request.known_inventories else recorder.encode(_inventories(app.env)),
+            "inventories": None if stamp == request.known_inventories else channel.encode(_inventories(app.env)),
         }
     return None
 

@@ -16,14 +16,18 @@ from sphinx.errors import SphinxError
 from ..compat import listeners
 from ..protocol import Request
 from ..watch import failure, flags, threads
+from .session import Session
 
 EXTENSION = "docsbuild_bridge.loaded"
 
 
-def run(request: Request, set_up: Callable[[Sphinx], None]) -> int:
+def run(session: Session, set_up: Callable[[], None]) -> int:
+    request = session.request
+
     def setup(app: Sphinx) -> dict[str, bool]:
-        flags.show(app, request)
-        set_up(app)
+        session.app = app
+        flags.show(app, request, session.outside.attribution)
+        set_up()
         return {"parallel_read_safe": True, "parallel_write_safe": True}
 
     module = sys.modules[EXTENSION] = types.ModuleType(EXTENSION)
@@ -32,7 +36,7 @@ def run(request: Request, set_up: Callable[[Sphinx], None]) -> int:
     sphinx.application.builtin_extensions += (EXTENSION,)
     listeners.around(Sphinx, "preload_builder", _name_unknown_builder)
     for method in ("__init__", "build"):
-        listeners.around(Sphinx, method, functools.partial(_report_crashes, request.pdb))
+        listeners.around(Sphinx, method, functools.partial(_report_crashes, session))
     return sphinx.cmd.build.main(_arguments(request))
 
 
@@ -43,16 +47,16 @@ def _arguments(request: Request) -> list[str]:
     return [*request.sphinx_args, *options, request.source, request.out_dir, *request.filenames]
 
 
-def _report_crashes(debug: bool, method: Callable[..., None], *args: Any, **kwargs: Any) -> None:
+def _report_crashes(session: Session, method: Callable[..., None], *args: Any, **kwargs: Any) -> None:
     try:
         method(*args, **kwargs)
     except KeyboardInterrupt:
         raise
     except BaseException as error:  # some of Sphinx's own are no `Exception`
-        if debug:
+        if session.request.pdb:
             failure.debug(error)
         threads.finish_soon()
-        failure.crashed(error)
+        failure.crashed(error, session.recorder)
 
 
 def _name_unknown_builder(preload: Callable[[Sphinx, str], None], app: Sphinx, name: str) -> None:

@@ -9,10 +9,10 @@ from collections.abc import Collection
 from functools import cached_property
 from typing import Final, NamedTuple
 
-from ..trace import channel, recorder
+from ..trace import channel, phases
 from ..trace.state import State
 from ..watch import snapshots
-from . import probes
+from .probes import Comparison, Probes, snapshot_of
 from .session import Session
 from .workers import forking, pool
 
@@ -25,52 +25,54 @@ _MOST_READ_MEANWHILE = 20
 
 class _Verdict(NamedTuple):
     moved_stub: str | None
-    comparison: probes.Comparison
+    comparison: Comparison
 
 
 class Bystanders:
-    def __init__(self, session: Session) -> None:
-        self.session = session
+    def __init__(self, session: Session, probes: Probes) -> None:
+        self.session, self.probes = session, probes
         documents = len(session.app.env.all_docs)
         self.is_worthwhile = (
             documents >= _DOCUMENTS_WORTH_A_WORKER
             and session.request.mode != "stubs"
-            and pool.size(session.request, tasks=2, worth_a_worker=1) > 1
+            and pool.has_a_spare_core(session.request)
         )
         self.stub_snapshots: dict[str, str | None] = {}
         self.worker: pool.Worker[_Verdict] | None = None
 
     def takes_stub(self, name: str, state: State) -> bool:
         """If so the stub counts as current, and the build starts again should its snapshot turn out to have moved."""
-        if not self.is_worthwhile or probes.is_suspect(state) or self._must_check_stubs_first:
+        if not self.is_worthwhile or self.probes.is_suspect(state) or self._must_check_stubs_first:
             return False
         return bool(self.stub_snapshots.setdefault(name, state["snapshot"]) == state["snapshot"])
 
     @cached_property
     def _must_check_stubs_first(self) -> bool:
         """A project whose edits reach across its files would otherwise start again for each of them."""
-        state = recorder.extend(recorder.TEMPLATES).state
+        state = self.session.recorder.extend(phases.TEMPLATES).state
         builds_left = _CAUTIOUS_BUILDS if _STUBS_FIRST in self.session.request.demands else state.pop(_STUBS_FIRST, 0)
         if builds_left > 1:
             state[_STUBS_FIRST] = builds_left - 1
         return builds_left > 0
 
     def compare(self, documents: Collection[str], settled: Collection[str]) -> dict[str, str]:
-        """As `probes.compare`, but `late` may name more."""
+        """As `self.probes.compare`, but `late` may name more."""
         session = self.session
-        if not self.is_worthwhile or probes.imports_more(documents) or not forking.is_allowed(session.request):
+        if not self.is_worthwhile or self.probes.imports_more(documents) or not forking.is_allowed(session):
             _require_current(self._moved_stub())
-            return probes.compare(session, documents, settled)
-        own = {name for name in documents if _is_likely_outdated(name)}
+            return self.probes.compare(documents, settled)
+        own = {name for name in documents if self._is_likely_outdated(name)}
         if not (own or settled):  # with nothing to read, this process takes its half
             own = set(sorted(documents)[: len(documents) // 2])
 
         def check() -> _Verdict:
-            return _Verdict(self._moved_stub(), probes.examine(sorted(documents), {*settled, *own}, since_edit=True))
+            return _Verdict(
+                self._moved_stub(), self.probes.examine(sorted(documents), {*settled, *own}, since_edit=True)
+            )
 
-        self.worker = pool.Worker(check, session.request)
+        self.worker = pool.Worker(session, check)
         self.stub_snapshots.clear()
-        outdated = probes.compare(session, own, settled)
+        outdated = self.probes.compare(own, settled)
         is_little_to_read = 0 < len(outdated) + len(settled) <= _MOST_READ_MEANWHILE
         return outdated if is_little_to_read else self.late() | outdated
 
@@ -86,8 +88,12 @@ class Bystanders:
             channel.start_again("read_all", "comparing the objects failed in a worker")
         _require_current(moved_stub)
         read = self.session.read
-        comparison.renew(except_for=read)
+        self.probes.renew(comparison, except_for=read)
         return {name: why for name, why in comparison.outdated.items() if name not in read}
+
+    def _is_likely_outdated(self, document: str) -> bool:
+        suspects = filter(self.probes.is_suspect, self.session.recorder.state(phases.READ, document).get("probes", ()))
+        return any(snapshot_of(probe).digest != probe["snapshot"] for probe in suspects)
 
     def _moved_stub(self) -> str | None:
         recorded, self.stub_snapshots = self.stub_snapshots, {}
@@ -97,11 +103,6 @@ class Bystanders:
             (name for name, snapshot in recorded.items() if snapshots.of([[name]], members=True).digest != snapshot),
             None,
         )
-
-
-def _is_likely_outdated(document: str) -> bool:
-    suspects = filter(probes.is_suspect, recorder.state(recorder.READ, document).get("probes", ()))
-    return any(probes.snapshot_of(probe).digest != probe["snapshot"] for probe in suspects)
 
 
 def _require_current(moved_stub: str | None) -> None:

@@ -22,10 +22,12 @@ from sphinx.util.logging import suppress_logging
 from sphinx.util.rst import default_role
 
 from ..compat import listeners
-from ..trace import digests, places, recorder, tracking
+from ..trace import digests, phases, places
 from ..trace.state import Probe
-from ..watch import annotating, hooks, imports, snapshots
-from . import probes
+from ..trace.task import Generation
+from ..watch import hooks, snapshots
+from ..watch.annotating import lists_undocumented
+from .probes import Answer, Kind, Probes, Question
 from .results import Results
 from .session import Session
 
@@ -45,20 +47,20 @@ class _Generated(BaseException):
 @dataclass
 class _Run:
     is_replay: bool
-    untouched: probes.Question | None = None  # until autodoc begins to change the objects
+    untouched: Question | None = None  # until autodoc begins to change the objects
     scope: ExitStack = field(default_factory=ExitStack)
-    generation: tracking.Generation = field(default_factory=tracking.Generation)
-    answer: probes.Answer | None = None
-    parsed_before: probes.Answer | None = None  # the answer whose nodes are at hand
+    generation: Generation = field(default_factory=Generation)
+    answer: Answer | None = None
+    parsed_before: Answer | None = None  # the answer whose nodes are at hand
 
 
 class Directives:
-    def __init__(self, session: Session) -> None:
-        self.session = session
+    def __init__(self, session: Session, probes: Probes) -> None:
+        self.session, self.probes = session, probes
         self.env: Any = session.app.env
         self.runs: list[_Run] = []
         self.classes: list[type] = []
-        self.results = Results(session)
+        self.results = Results(session, probes)
         for name in _AUTODOC_MODULES:
             module: Any = sys.modules.get(name)
             if module:
@@ -70,13 +72,13 @@ class Directives:
             listeners.around(summary.Autosummary, "get_table", self._before_table)
         if _BEFORE_SIGNATURE in session.app.events.events:
             session.app.connect(_BEFORE_SIGNATURE, self._before_signature, priority=0)
-        _note_analysed_modules()
-        annotating.install()
+        _note_analysed_modules(session)
+        session.annotating.install()
         if "sphinx_autodoc_typehints" in sys.modules:
             snapshots.follows_guarded_imports.append(True)
         self.has_own_hooks = bool(session.hooks.of_project(hooks.GENERATING))
         self.has_hooks = bool(session.hooks.of(hooks.GENERATING))
-        probes.kinds["directive"] = probes.Kind(self._replay, self._is_open)
+        self.probes.kinds["directive"] = Kind(self._replay, self._is_open)
 
     def _is_open(self, probe: Probe, snapshot: snapshots.Snapshot) -> bool:
         """The project's own hooks can make anything of anything, and any hook of what the snapshot leaves out."""
@@ -90,19 +92,19 @@ class Directives:
     def _run(self, run: Any, directive: Any) -> Any:
         if self.runs and self.runs[-1].is_replay and self.runs[-1].answer is None:
             return run(directive)
-        task = recorder.current()
-        probe = self._describe(directive) if task.phase == recorder.READ else None
+        task = self.session.recorder.current()
+        probe = self._describe(directive) if task.phase == phases.READ else None
         if probe is None:
             task.state["runs_code"] = True
             return run(directive)
-        imports.catch_up()
+        self.session.outside.imports.catch_up()
 
-        def run_as_probe(parsed_before: probes.Answer | None) -> Any:
-            question = probes.Question(probe)
-            if annotating.matters_to(directive):
-                annotating.catch_up()
+        def run_as_probe(parsed_before: Answer | None) -> Any:
+            question = self.probes.ask(probe)
+            if lists_undocumented(directive):
+                self.session.annotating.catch_up()
             recorded = _Run(is_replay=False, untouched=question, parsed_before=parsed_before)
-            recorded.scope.callback(lambda: probes.keep(question, recorded.answer or {}, recorded.generation))
+            recorded.scope.callback(lambda: self.probes.keep(question, recorded.answer or {}, recorded.generation))
             with suppress(_Generated), self._generating(recorded):
                 return run(directive)
 
@@ -156,8 +158,8 @@ class Directives:
 
         env.temp_data["annotations"] = {}
         run.scope.callback(put_back)
-        run.scope.enter_context(imports.unwatched())
-        run.generation = run.scope.enter_context(tracking.generating())
+        run.scope.enter_context(self.session.outside.imports.unwatched())
+        run.generation = run.scope.enter_context(self.session.recorder.generating())
         self.runs.append(run)
         try:
             yield
@@ -194,7 +196,7 @@ class Directives:
         self._generated({item[3]: [item] for item in items}, items)
         return get_table(directive, items)
 
-    def _replay(self, document: str, probe: Probe) -> tuple[probes.Answer, set[str]]:
+    def _replay(self, document: str, probe: Probe) -> tuple[Answer, set[str]]:
         env = self.env
         name, arguments, options, content, context, scope = json.loads(json.dumps(probe["call"]))
         env.prepare_settings(document)
@@ -225,7 +227,7 @@ def parser_settings() -> Any:
     return get_default_settings(Parser)
 
 
-def _note_analysed_modules() -> None:
+def _note_analysed_modules(session: Session) -> None:
     """The analyzer opens a file once, and answers for it many times."""
     analyzer: Any = ModuleAnalyzer
     for_module = analyzer.for_module.__func__
@@ -235,7 +237,11 @@ def _note_analysed_modules() -> None:
             return for_module(kind, name)
         finally:
             path = places.module_file(name)
-            if path and places.is_project(path) and (tracking.generations or recorder.current().phase == recorder.READ):
-                tracking.consults(path)
+            if (
+                path
+                and places.is_project(path)
+                and (session.recorder.generations or session.recorder.current().phase == phases.READ)
+            ):
+                session.recorder.consults(path)
 
     analyzer.for_module = classmethod(for_module_noted)

@@ -6,8 +6,7 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from ..trace import channel
-from ..watch import files, tables
+from ..trace import channel, routing
 from .session import Session
 
 # With more, the edit was to no page in particular.
@@ -21,19 +20,21 @@ class EarlyPages:
         self.builder: Any = session.app.builder
         self.is_wanted = are_final and session.request.in_view is not None
 
-    @tables.muting("*")
+    @routing.muting("*")
     def begin(self, documents: list[str]) -> list[str]:
         """Announces what is ready already. Gives those to write first: the pages in view, then the edited ones."""
         if not self.is_wanted:
             return []
-        _announce(path for path in sorted(files.written) if files.in_output(path))
+        _announce(
+            path for path in sorted(self.session.outside.files.written) if self.session.outside.files.in_output(path)
+        )
         by_file = {self._file_of(name): name for name in self.builder.env.found_docs}
         in_view = [by_file[path] for path in self.session.request.in_view or () if path in by_file]
         _announce(self._file_of(name) for name in in_view if name not in documents)
         edited = sorted(self.session.read) if len(self.session.read) <= _FEW else []
         return [name for name in dict.fromkeys(in_view + edited) if name in documents]
 
-    @tables.muting("*")
+    @routing.muting("*")
     def done(self, name: str) -> None:
         if self.is_wanted and channel.in_main_process() and name in self.builder.env.found_docs:
             _announce([self._file_of(name)])

@@ -12,22 +12,23 @@ import sphinx.builders
 from sphinx.environment import CONFIG_OK
 
 from ..compat import foreign_state, listeners, pickles
-from ..trace import channel, digests, fingerprint, lookups, recorder, routing
+from ..trace import channel, digests, fingerprint, phases, routing
 from ..trace.state import State
-from ..watch import config, files, hooks
+from ..watch import hooks
 from ..watch.conf_code import ConfCode
-from . import discovery, generators, plan, set_up, survey
+from ..watch.config import EARLY_SETTINGS, FINAL_SETTINGS
+from . import discovery, generators, survey
 from .kept import Kept
 from .saving import Saving
 from .session import Session
 
 _ENVIRONMENT_PHASES: Final = (
-    recorder.INSTALLED,
-    recorder.TEMPLATES,
-    recorder.STUB,
-    recorder.SHARED,
-    recorder.READ,
-    recorder.CONSISTENCY,
+    phases.INSTALLED,
+    phases.TEMPLATES,
+    phases.STUB,
+    phases.SHARED,
+    phases.READ,
+    phases.CONSISTENCY,
 )
 # Sphinx gives the application these after its extensions are set up.
 _LATE_ATTRIBUTES = {"project", "env", "builder", "_fresh_env_used", "phase"}
@@ -36,10 +37,11 @@ _LATE_ATTRIBUTES = {"project", "env", "builder", "_fresh_env_used", "phase"}
 class Environment:
     def __init__(self, session: Session) -> None:
         self.session, app = session, session.app
-        self.earlier: State = {**recorder.recorded.get((recorder.CONSISTENCY, ""), {})}
+        self.recorder, self.plan = session.recorder, session.plan
+        self.earlier: State = {**self.recorder.recorded.get((phases.CONSISTENCY, ""), {})}
         self.conf = ConfCode(session.request.conf_dir)
         self.kept = Kept(session)
-        config.install()
+        session.settings.install()
         self.own_attributes = {*vars(app), *_LATE_ATTRIBUTES, "_init_env", "_post_init_env", "setup_extension"}
         self.saving = Saving(session)
         listeners.around(app, "_init_env", self._choose)
@@ -48,23 +50,25 @@ class Environment:
 
     def _choose(self, create: Any, *_: Any) -> Any:
         session = self.session
-        set_up.end_configuring()
-        plan.refresh()
-        earlier = recorder.recorded.get((recorder.CONFIGURE, "run"), {})
-        recorder.current().state["conf"] = self.conf.beyond_settings
+        session.configuring.close()
+        self.plan.refresh()
+        earlier = self.recorder.recorded.get((phases.CONFIGURE, "run"), {})
+        self.recorder.current().state["conf"] = self.conf.beyond_settings
         is_conf_edited = earlier.get("conf") != self.conf.beyond_settings
         session.code_changed = (
-            plan.reason(recorder.IMPORT)
-            or plan.dirty.get((recorder.CONFIGURE, ""))
+            self.plan.reason(phases.IMPORT)
+            or self.plan.dirty.get((phases.CONFIGURE, ""))
             or ("conf.py changed" if is_conf_edited else None)
         )
-        known_version = recorder.state(recorder.IMPORT).get("version")
+        known_version = self.recorder.state(phases.IMPORT).get("version")
         session.code_version = digests.unique() if session.code_changed or not known_version else known_version
-        recorder.extend(recorder.IMPORT).state = {"version": session.code_version}
-        recorder.extend(recorder.CONFIGURE)
-        recorder.extend(recorder.INSTALLED).inputs.update(("file", path) for path in hooks.extension_files(session.app))
+        self.recorder.extend(phases.IMPORT).state = {"version": session.code_version}
+        self.recorder.extend(phases.CONFIGURE)
+        self.recorder.extend(phases.INSTALLED).inputs.update(
+            ("file", path) for path in hooks.extension_files(session.app)
+        )
 
-        self._compare(config.EARLY, generators.CONF_EFFECTS[0])
+        self._compare(EARLY_SETTINGS, generators.CONF_EFFECTS[0])
         outdated = self._forced() or (None if earlier else "nothing has been built yet")
         session.clean_because = outdated or self.earlier.get("always_clean")
         if outdated:
@@ -75,30 +79,36 @@ class Environment:
             except Exception as error:
                 session.clean_because = f"the saved environment cannot be used ({error})"
         if session.clean_because:
-            recorder.drop_all(*_ENVIRONMENT_PHASES, recorder.IMPORT)
-            recorder.drop(recorder.CONFIGURE, "")
+            self.recorder.drop_all(*_ENVIRONMENT_PHASES, phases.IMPORT)
+            self.recorder.drop(phases.CONFIGURE, "")
             _remove_extensions_files(session.request.doctrees)
-            recorder.extend(recorder.IMPORT).state = {"version": session.code_version}
+            self.recorder.extend(phases.IMPORT).state = {"version": session.code_version}
         return create(True)
 
     def _forced(self) -> str | None:
         request = self.session.request
         if request.builder == "changes":
             return "this builder lists changes in the order of reading"
-        return request.demands.get("read_all") or plan.reason(recorder.INSTALLED) or plan.reason(recorder.CONSISTENCY)
+        return (
+            request.demands.get("read_all")
+            or self.plan.reason(phases.INSTALLED)
+            or self.plan.reason(phases.CONSISTENCY)
+        )
 
     def _compare(self, of_settings: str, of_the_rest: str) -> None:
         """Gives the driver what the set-up has come to so far, as two tables."""
         app, version = self.session.app, self.session.code_version
-        lookups.offer(of_settings, config.digests(app, version) | {"conf.py": self.conf.whole})
+        self.session.lookups.offer(
+            of_settings, self.session.settings.digests(app, version) | {"conf.py": self.conf.whole}
+        )
         rest = hooks.set_up(app, self.own_attributes, version)
         rest[generators.CONF_EFFECTS[1]] = self.conf.digest(vars(app.config)["_raw_config"])
-        if of_settings == config.FINAL:
+        if of_settings == FINAL_SETTINGS:
             settings = {name: value for name, value in app.env.settings.items() if name != "env"}
             rest["a setting of docutils"] = fingerprint.of(settings, version)
-        lookups.offer(of_the_rest, rest)
-        recorder.extend(recorder.INSTALLED).looked_up.update((of_the_rest, name) for name in rest)
-        plan.compare(of_settings, of_the_rest)
+        self.session.lookups.offer(of_the_rest, rest)
+        self.recorder.extend(phases.INSTALLED).looked_up.update((of_the_rest, name) for name in rest)
+        self.plan.compare(of_settings, of_the_rest)
 
     def _load(self) -> Any:
         request = self.session.request
@@ -115,11 +125,11 @@ class Environment:
     def _move_doctrees(self, env: Any) -> None:
         self.session.environment_changed = True
         for name in env.all_docs:
-            if (recorder.READ, name) not in plan.dirty:
-                with recorder.running(recorder.extend(recorder.READ, name)):
-                    pickles.move_doctree(
-                        doctree_path(self.session, name), env.doc2path(name), self.session.request.moves
-                    )
+            if (phases.READ, name) not in self.plan.dirty:
+                with self.recorder.running(self.recorder.extend(phases.READ, name)) as task:
+                    path, source = doctree_path(self.session, name), env.doc2path(name)
+                    if reason := pickles.move_doctree(path, source, self.session.request.moves):
+                        task.state["outdated"] = reason
 
     def _find_documents(self, finish_set_up: Any) -> None:
         """A fresh environment knows its documents before `builder-inited`, so a saved one must too."""
@@ -133,10 +143,10 @@ class Environment:
     def confirm(self) -> None:
         """The builder's set-up may have changed what the choice was made on."""
         session = self.session
-        were_stubs_rendered = plan.reason(recorder.TEMPLATES)
-        self._compare(config.FINAL, "set-up")
-        changed = None if were_stubs_rendered else plan.reason(recorder.TEMPLATES)
-        reason = self.kept.reconcile(self.earlier) or changed or plan.reason(recorder.INSTALLED)
+        were_stubs_rendered = self.plan.reason(phases.TEMPLATES)
+        self._compare(FINAL_SETTINGS, "set-up")
+        changed = None if were_stubs_rendered else self.plan.reason(phases.TEMPLATES)
+        reason = self.kept.reconcile(self.earlier) or changed or self.plan.reason(phases.INSTALLED)
         if reason and not session.clean_because:
             channel.start_again("read_all", reason)
 
@@ -146,7 +156,7 @@ class Environment:
             self.saving.doctree(value, file)
             return
         value.config.__getstate__()  # for its warnings
-        state = recorder.current().state
+        state = self.recorder.current().state
         state.update({**self.earlier, **state, "foreign": foreign_state.digests(value)})
         state["at_set_up"] = self.kept.at_set_up
         if session.clean_because:
@@ -158,19 +168,19 @@ class Environment:
             # Under a new name, so that a build that is killed leaves the recorded one whole.
             state["file"] = f"environment-{digests.unique()}.pickle"
         path = os.path.join(session.request.doctrees, state["file"])
-        files.wrote(path)
+        session.outside.files.wrote(path)
         if changed:
             self.saving.environment(value, path)
 
     def sort_set_up_inputs(self) -> None:
         """What `conf.py` reads into a value is compared. What it reads for any other end starts a clean build."""
-        compared = recorder.extend(recorder.CONFIGURE)
-        for used, line in routing.read_by_conf:
-            (recorder.extend(recorder.INSTALLED) if self.conf.is_in_an_effect(line) else compared).inputs.add(used)
+        compared = self.recorder.extend(phases.CONFIGURE)
+        for used, line in self.session.outside.attribution.read_by_conf:
+            (self.recorder.extend(phases.INSTALLED) if self.conf.is_in_an_effect(line) else compared).inputs.add(used)
         # Sphinx has read the file itself, and its code is compared.
-        recorder.extend(recorder.INSTALLED).inputs -= {(kind, self.conf.path) for kind in ("file", "exists")}
+        self.recorder.extend(phases.INSTALLED).inputs -= {(kind, self.conf.path) for kind in ("file", "exists")}
         if self.conf.path:
-            recorder.begin(recorder.CONFIGURE, "conf.py").inputs.add(("file", self.conf.path))
+            self.recorder.begin(phases.CONFIGURE, "conf.py").inputs.add(("file", self.conf.path))
 
 
 def _remove_extensions_files(doctrees: str) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import docutils
@@ -14,12 +15,13 @@ from sphinx.environment import BuildEnvironment
 from ..compat import listeners
 from ..protocol import Request
 from ..trace import channel
-from ..watch import child_python, config, package_state, snapshots
+from ..watch import snapshots
 from ..watch.hooks import SETTING_UP, Hooks
 from . import diagrams, generators, set_up, side_inputs
 from .bystanders import Bystanders
 from .directives import Directives
 from .environment import Environment
+from .probes import Probes
 from .reading import Reading
 from .session import Session
 from .source_links import SourceLinks
@@ -51,15 +53,15 @@ class Incremental:
         self.session = session
         self.environment = Environment(session)
         self.listeners = set_up.Listeners(session)
-        package_state.install(session.app)
-        child_python.install(session.request)
+        session.child_python.install()
         self.environment.own_attributes |= {"_init_builder", "build"}
         listeners.around(session.app, "_init_builder", self._init_builder)
 
     def _init_builder(self, init: Any) -> None:
         session = self.session
         side_inputs.install(session)
-        self.bystanders = Bystanders(session)
+        probes = Probes(session)
+        self.bystanders = Bystanders(session, probes)
         stubs = Stubs(session, self.bystanders)
         self.listeners.run(init)
         stubs.finish()
@@ -69,17 +71,17 @@ class Incremental:
         if session.request.mode == "stubs":
             vars(session.app)["build"] = lambda *_, **__: None
             return
-        Directives(session)
-        diagrams.install()
-        links = SourceLinks(session)
+        Directives(session, probes)
+        diagrams.install(session, probes)
+        links = SourceLinks(session, probes)
         session.before_reading.append(self.listeners.sort_inputs)
-        session.after_reading.append(generators.retire_for_documents)
+        session.after_reading.append(partial(generators.retire_for_documents, session))
         Reading(session, self.environment, self.bystanders)
         Writing(session, links)
 
     def finish(self) -> None:
         self.bystanders.late()  # for a builder that reads nothing
         self.environment.saving.finish()
-        config.record_set_up(self.session.hooks)
+        self.session.settings.record_set_up(self.session.hooks)
         self.listeners.sort_inputs()
         self.environment.sort_set_up_inputs()

@@ -18,7 +18,8 @@ from urllib.parse import urlsplit
 
 from ..compat import listeners
 from ..protocol import Request
-from ..trace import channel, digests, recorder, routing
+from ..trace import digests, routing
+from .session import Session
 
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
@@ -26,9 +27,6 @@ if TYPE_CHECKING:
 _DAY = 86400
 # Seconds to wait for a host where `intersphinx_timeout` is not set, and Sphinx would wait for ever.
 _PATIENCE_WITH_COPY, _PATIENCE = 10, 30
-
-# The addresses that Sphinx wanted in this build.
-asked: list[str] = []
 
 
 class Copy(NamedTuple):
@@ -41,10 +39,10 @@ def must_fetch(request: Request) -> bool:
     return not request.demands.keys().isdisjoint(("refetch", "plain"))
 
 
-def install(app: Sphinx, request: Request) -> None:
+def install(session: Session) -> None:
     def load(load_mappings: Any, app: Sphinx) -> None:
         module = sys.modules[load_mappings.__module__]
-        host = _Host(app, request, module.requests)
+        host = _Host(session, module.requests)
         vars(module)["requests"] = host
         try:
             load_mappings(app)
@@ -53,16 +51,18 @@ def install(app: Sphinx, request: Request) -> None:
         host.settle()
 
     def wrap(*_: object) -> None:
-        listeners.wrap(app, "builder-inited", "sphinx.ext.intersphinx.load_mappings", load)
+        listeners.wrap(session.app, "builder-inited", "sphinx.ext.intersphinx.load_mappings", load)
 
-    app.connect("config-inited", wrap, priority=0)
+    session.app.connect("config-inited", wrap, priority=0)
 
 
 class _Host:
     """Takes the place of Sphinx's `requests`. Threads call `get`, so all files are read before and written after."""
 
-    def __init__(self, app: Sphinx, request: Request, real: Any) -> None:
-        self.app, self.request, self.real = app, request, real
+    def __init__(self, session: Session, real: Any) -> None:
+        app = self.app = session.app
+        self.recorder = session.recorder
+        self.session, self.request, self.real = session, session.request, real
         # For each place that an inventory is looked for, the project's name, its address and all its places.
         self.projects: dict[str, tuple[str, str, list[str]]] = {}
         for name, (uri, given) in app.config.intersphinx_mapping.values():
@@ -75,7 +75,7 @@ class _Host:
         self.used: dict[str, tuple[Copy, str | None]] = {}  # with why the host could not be used
 
     def get(self, url: str, **options: Any) -> Any:
-        asked.append(url)
+        self.session.asked_for_inventory = True
         limit, copy = self.app.config.intersphinx_cache_limit, self.copies.get(url)
         if copy and not must_fetch(self.request) and (limit < 0 or 0 <= time.time() - copy.fetched < limit * _DAY):
             self.used[url] = copy, None
@@ -131,13 +131,15 @@ class _Host:
                 table[uri] = name, -1 if failure else copy.fetched, table[uri][2]
             if failure:
                 day, host = time.strftime("%Y-%m-%d", time.gmtime(copy.fetched)), urlsplit(url).hostname
-                channel.note(
+                self.recorder.note(
                     f"{host} gave no inventory for `{name}` ({failure}), so the copy of {day} is used",
                     "builds try again while the copy is older than `intersphinx_cache_limit`, and with `--refresh`",
                 )
-                recorder.current().inputs.add(("unknowable", "an inventory could not be fetched in the last build"))
+                self.recorder.current().inputs.add(
+                    ("unknowable", "an inventory could not be fetched in the last build")
+                )
         if self.projects and self.app.config.intersphinx_cache_limit == 0:
-            recorder.current().inputs.add(("unknowable", "`intersphinx_cache_limit` is 0"))
+            self.recorder.current().inputs.add(("unknowable", "`intersphinx_cache_limit` is 0"))
 
     def _path(self, url: str) -> str:
         """An address may hold a password."""

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from ..compat import foreign_state
-from ..trace import fingerprint, lookups
+from ..trace import fingerprint
 from ..trace.state import State
-from ..watch import blame, tables
-from . import plan
+from ..watch import blame
+from ..watch.tables import KEPT
 from .session import Session
 
 
@@ -31,9 +31,9 @@ class Kept:
                 if not self._settle(name, now.get(name), earlier["foreign"].get(name, "")):
                     return f"the set-up changed what {blame.keeper_of(self.session.app, name)} keeps in `{name}`"
         self.saved.clear()  # a table that is held elsewhere cannot be watched
-        tables.made_at_set_up.update(self.at_set_up)
-        lookups.offer(tables.KEPT, self.at_set_up)
-        plan.compare(tables.KEPT)
+        self.session.tables.made_at_set_up.update(self.at_set_up)
+        self.session.lookups.offer(KEPT, self.at_set_up)
+        self.session.plan.compare(KEPT)
         return None
 
     def _settle(self, name: str, now: str | None, as_saved: str) -> bool:

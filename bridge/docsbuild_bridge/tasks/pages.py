@@ -12,13 +12,17 @@ from sphinx.util.build_phase import BuildPhase
 
 from ..compat import foreign_state, search
 from ..protocol import Phase
-from ..trace import channel, fingerprint, lookups, places, recorder, routing
+from ..trace import channel, fingerprint, phases, places, routing
 from ..trace.places import Owner
 from ..trace.state import State
-from ..watch import config, files, hooks, imports, tables, views
+from ..trace.task import Id
+from ..watch import hooks
+from ..watch.files import content_digest
 from ..watch.gathering import Gathering
 from ..watch.holdings import Holdings
-from . import checking, deciding, plan
+from ..watch.tables import digest_of_entry
+from ..watch.views import SHAPE
+from . import checking, deciding
 from .early_pages import EarlyPages
 from .environment import declared_inputs, doctree_path
 from .session import Session
@@ -30,42 +34,47 @@ _PAGES_WORTH_A_WORKER = 8
 _PAGES_BEFORE_FORKING = 2
 _SHARE_OF_A_LARGE_PAGE = 0.02  # of one worker's work
 _MODULE_PAGE = "2 source of "
-SEARCH_INDEX: recorder.Id = recorder.FINISH, "6 search"
+SEARCH_INDEX: Id = phases.FINISH, "6 search"
 
 
 class Pages:
     def __init__(self, session: Session, links: SourceLinks) -> None:
         self.session, self.links = session, links
+        self.recorder = session.recorder
+        self.files = session.outside.files
+        self.tables = session.tables
+        self.plan = session.plan
+        self.views = session.views
         self.builder: Any = session.app.builder
         self.env: Any = session.app.env
-        self.earlier: State = {**recorder.recorded.get((recorder.RENDER, ""), {})}
+        self.earlier: State = {**self.recorder.recorded.get((phases.RENDER, ""), {})}
         self.together: str | None = session.request.demands.get("write_together")
         self.all_because: str | None = None
         self.module_digests: dict[str, str] = {}
         self.changes_search = False
-        html = {name: it for name, it in config.values(session.app).items() if name.startswith("html_")}
+        html = {name: it for name, it in session.settings.values(session.app).items() if name.startswith("html_")}
         self.settings = fingerprint.of((html, session.hooks.of_project(hooks.WRITING)), session.code_version)
         vars(self.builder).update(load_indexer=lambda _names: None, _write_serial=self._write_all)
         session.after_reading.append(self._watch_tables)
 
     def _watch_tables(self) -> None:
-        tables.follow_pages(self.env)
-        views.offer(self.env)
-        views.watch_documents(self.env)
+        self.tables.follow_pages(self.env)
+        self.views.offer(self.env)
+        self.views.watch_documents(self.env)
 
     def _compare_tables(self) -> None:
-        tables.watch_attribute(self.builder, "relations", "relations")
-        tables.offer("domain indices", lambda: [(name, *rest) for name, _, *rest in self.builder.domain_indices])
+        self.tables.watch_attribute(self.builder, "relations", "relations")
+        self.tables.offer("domain indices", lambda: [(name, *rest) for name, _, *rest in self.builder.domain_indices])
         shared = self._shown_by_every_page()
-        lookups.offer("site", shared)
-        recorder.extend(recorder.RENDER).looked_up.update([deciding.INVENTORY, *(("site", name) for name in shared)])
+        self.session.lookups.offer("site", shared)
+        self.recorder.extend(phases.RENDER).looked_up.update([deciding.INVENTORY, *(("site", name) for name in shared)])
         if self.session.request.mode == "check":  # which leaves out the sidebars that cannot warn
-            recorder.extend(recorder.RENDER).looked_up.add((views.SHAPE, None))
-        views.narrow()
-        tables.complete()
-        files.unseen_work.discard("command")  # which would excuse a change to a document that has been read
-        plan.refresh()  # a page may show a file that was written while another was read
-        plan.compare()
+            self.recorder.extend(phases.RENDER).looked_up.add((SHAPE, None))
+        self.views.narrow()
+        self.tables.complete()
+        self.files.unseen_work.discard("command")  # which would excuse a change to a document that has been read
+        self.plan.refresh()  # a page may show a file that was written while another was read
+        self.plan.compare()
 
     def _shown_by_every_page(self) -> dict[str, str | None]:
         context = self.builder.globalcontext
@@ -80,37 +89,37 @@ class Pages:
         ]
         return {
             "a script, stylesheet or template helper": fingerprint.of((assets, added), self.session.code_version),
-            "the environment, which was read afresh,": recorder.state(recorder.CONSISTENCY)["identity"],
+            "the environment, which was read afresh,": self.recorder.state(phases.CONSISTENCY)["identity"],
             "an HTML setting or a hook of the project's that runs while writing": self.settings,
-            "the templates' context": tables.digest([texts, context["rellinks"]]),
-            "the list of what extensions keep": tables.digest(sorted(foreign_state.of(self.env))),
+            "the templates' context": digest_of_entry([texts, context["rellinks"]]),
+            "the list of what extensions keep": digest_of_entry(sorted(foreign_state.of(self.env))),
         }
 
     def _why_all(self) -> str | None:
         session, earlier = self.session, self.earlier
         if not earlier.get("is_complete"):
             return "none has been written yet"
-        if reason := plan.reason(recorder.RENDER):
+        if reason := self.plan.reason(phases.RENDER):
             return reason
         if session.request.mode == "check" and not checking.needs_no_site(session):
             return "the project's hooks may look at the whole site"
         self.together = self.together or earlier.get("together")
         for path, digest in earlier["linked"].items() if session.request.mode == "build" else ():
-            if files.content_digest(path) != digest:
+            if content_digest(path) != digest:
                 return f"{os.path.relpath(path, session.request.out_dir)} changed, and pages hold its checksum"
-        return session.request.demands.get("write_all") or self.together or plan.dirty.get(SEARCH_INDEX)
+        return session.request.demands.get("write_all") or self.together or self.plan.dirty.get(SEARCH_INDEX)
 
     def _write_all(self, names: list[str]) -> None:
         session, request = self.session, self.session.request
         self._compare_tables()
         self.module_digests = {_MODULE_PAGE + name: digest for name, digest in self.links.pages().items()}
-        for name in recorder.states(recorder.WRITE).keys() - recorder.states(recorder.READ):
-            recorder.drop(recorder.WRITE, name)
+        for name in self.recorder.states(phases.WRITE).keys() - self.recorder.states(phases.READ):
+            self.recorder.drop(phases.WRITE, name)
             self.changes_search = True
-        for key in recorder.states(recorder.FINISH).keys() - self.module_digests:
+        for key in self.recorder.states(phases.FINISH).keys() - self.module_digests:
             if key.startswith(_MODULE_PAGE):
-                recorder.drop(recorder.FINISH, key)
-        files.earlier_page_outputs.update(recorder.outputs_of(recorder.WRITE))
+                self.recorder.drop(phases.FINISH, key)
+        self.files.earlier_page_outputs.update(self.recorder.outputs_of(phases.WRITE))
 
         self.all_because = self._why_all()
         documents, modules = self._choose(names)
@@ -124,26 +133,27 @@ class Pages:
         if reason := self._gathered():
             self.need_all(reason)
 
-        recorder.extend(recorder.RENDER).state = {
+        self.recorder.extend(phases.RENDER).state = {
             "is_complete": not request.filenames,
-            "linked": files.linked if self.all_because else {**self.earlier["linked"], **files.linked},
+            "linked": self.files.linked if self.all_because else {**self.earlier["linked"], **self.files.linked},
             "together": self.together,
         }
 
     def _choose(self, names: list[str]) -> tuple[list[str], list[str]]:
         if not self.all_because:
-            reasons = {name: why for name in names if (why := is_outdated(recorder.WRITE, name))}
+            reasons = {name: why for name in names if (why := is_outdated(self.session, phases.WRITE, name))}
             for name, why in reasons.items():
                 channel.explain("Writing", name, why)
             changed = (
                 key
                 for key, digest in self.module_digests.items()
-                if recorder.state(recorder.FINISH, key).get("digest") != digest or is_outdated(recorder.FINISH, key)
+                if self.recorder.state(phases.FINISH, key).get("digest") != digest
+                or is_outdated(self.session, phases.FINISH, key)
             )
             return list(reasons), sorted(changed)
         channel.explain_wider("Writing", "every page", self.all_because)
         if not self.session.request.filenames:
-            recorder.drop_all(recorder.RENDER, recorder.FINISH)
+            self.recorder.drop_all(phases.RENDER, phases.FINISH)
         return list(names), sorted(self.module_digests)
 
     def _index_the_others(self, written: list[str]) -> None:
@@ -158,7 +168,7 @@ class Pages:
         """From now on every page is written, and by one process."""
         if not self.all_because:
             channel.start_again("write_together", reason)
-        self.together = recorder.extend(recorder.RENDER).state["together"] = reason
+        self.together = self.recorder.extend(phases.RENDER).state["together"] = reason
 
     def _gathered(self) -> str | None:
         if self.holdings.have_moved():
@@ -173,7 +183,8 @@ class Pages:
         workers = (
             pool.size(self.session.request, len(tasks), _PAGES_WORTH_A_WORKER) if is_safe and not self.together else 1
         )
-        if workers > 1 and forking.is_allowed(self.session.request):
+        if workers > 1 and forking.is_allowed(self.session):
+            self.files.await_unfinished()
             weights = {page: self._weight(page) for page in tasks}
             first = [*dict.fromkeys(first + sorted(tasks, key=weights.__getitem__)[:_PAGES_BEFORE_FORKING])]
             for page in first:
@@ -182,9 +193,9 @@ class Pages:
             if reason := self._gathered():
                 channel.start_again("write_together", reason)
             if self.module_digests:
-                imports.catch_up()
+                self.session.outside.imports.catch_up()
             tasks = list(weights)
-            if tasks and forking.is_allowed(self.session.request):  # those pages and imports may have started threads
+            if tasks and forking.is_allowed(self.session):  # those pages and imports may have started threads
                 self._write_in_workers(weights, workers)
                 return
         elif not self.all_because:  # otherwise a hook may be gathering from them, in their order
@@ -194,7 +205,6 @@ class Pages:
             self._write(page)
 
     def _weight(self, page: str) -> int:
-        files.await_unfinished()
         with routing.paused():
             return 100_000 if page in self.module_digests else os.path.getsize(doctree_path(self.session, page))
 
@@ -214,7 +224,7 @@ class Pages:
 
         on_done = self.early.done if self.early.is_wanted else None
         try:
-            results = pool.share_out(tasks, count, work, "Writing", self.session.request, on_done, len(large))
+            results = pool.share_out(self.session, tasks, count, work, "Writing", on_done, len(large))
         except pool.WorkerFailed:
             channel.start_again("write_together", "writing failed in a worker")
         for gathered, index, images in results:
@@ -226,22 +236,22 @@ class Pages:
 
     def _write(self, page: str) -> None:
         if page in self.module_digests:
-            with tables.traced(recorder.begin(recorder.FINISH, page)) as task:
+            with self.tables.traced(self.recorder.begin(phases.FINISH, page)) as task:
                 task.state["digest"] = self.module_digests[page]
                 for parts in self.links.page(page.removeprefix(_MODULE_PAGE)):
-                    with following_imports():
+                    with following_imports(self.session):
                         self.builder.handle_page(*parts)
             return
         builder, all_images = self.builder, self.builder.images
         builder.images = {}
-        files.covered.update(it for it in declared_inputs(self.env, page) if not it.endswith((".py", ".pyi")))
-        with tables.traced(recorder.begin(recorder.WRITE, page)) as task, following_imports():
+        self.files.covered.update(it for it in declared_inputs(self.env, page) if not it.endswith((".py", ".pyi")))
+        with self.tables.traced(self.recorder.begin(phases.WRITE, page)) as task, following_imports(self.session):
             self._enter(BuildPhase.RESOLVING)
             doctree = self.env.get_and_resolve_doctree(page, builder, **self._tags())
             self._enter(BuildPhase.WRITING)
             builder.write_doc_serialized(page, doctree)
             builder.write_doc(page, doctree)
-        files.covered.clear()
+        self.files.covered.clear()
         self.holdings.glance()
         self.early.done(page)
         # The builder copies them at the end, but they last as long as a page shows them.
@@ -257,19 +267,19 @@ class Pages:
 
 
 @contextmanager
-def following_imports() -> Iterator[None]:
+def following_imports(session: Session) -> Iterator[None]:
     """A hook that imports the project may show anything of it."""
-    task = recorder.current()
+    task = session.recorder.current()
     task.state.pop("runs_code", None)
-    with imports.watched():
+    with session.outside.imports.watched():
         yield
     if task.state.pop("runs_code", False):
         task.looked_up.add(deciding.CODE)
 
 
-def is_outdated(phase: Phase, key: str) -> str | None:
-    if (phase, key) not in recorder.recorded:
+def is_outdated(session: Session, phase: Phase, key: str) -> str | None:
+    if (phase, key) not in session.recorder.recorded:
         return "it is new"
-    if not files.written.isdisjoint(recorder.recorded_outputs.get((phase, key), ())):
+    if not session.outside.files.written.isdisjoint(session.recorder.recorded_outputs.get((phase, key), ())):
         return "something else wrote over it"
-    return plan.dirty.get((phase, key))
+    return session.plan.dirty.get((phase, key))

@@ -2,52 +2,54 @@
 
 from __future__ import annotations
 
-from ..protocol import LeftToPython, Message, Phase, Plan, Verdict
-from ..trace import channel, lookups, recorder
-from ..watch import files
-
-dirty: dict[recorder.Id, str] = {}
-changed: set[str] = set()
-stubs: set[str] = set()  # the autosummary stubs that are ours
-held_stubs: set[str] = set()  # as we wrote them, but a clean build would find them too
-api: LeftToPython = {"questions": {}, "unmatched": []}
-_tables: set[str] = set()  # those of `lookups` that some trace has read
+from .. import protocol
+from ..protocol import LeftToPython, Message, Phase, Verdict
+from ..trace import channel
+from ..trace.recorder import Recorder
+from ..trace.task import Id, Lookup
+from ..watch.files import Files
 
 
-def ask(question: Message) -> None:
-    answer: Plan = channel.ask(question)
-    for table in (changed, stubs, held_stubs, _tables):
-        table.clear()
-    _take_verdict(answer)
-    _tables.update(answer["tables"])
-    changed.update(answer["changed"])
-    stubs.update(answer["stubs"])
-    held_stubs.update(answer["held_stubs"])
-    api.update(answer["api"])
+class Plan:
+    def __init__(self, recorder: Recorder, files: Files) -> None:
+        self.lookups, self.files = recorder.lookups, files
+        self.dirty: dict[Id, str] = {}
+        self.changed: set[str] = set()
+        self.stubs: set[str] = set()  # the autosummary stubs that are ours
+        self.held_stubs: set[str] = set()  # as we wrote them, but a clean build would find them too
+        self.api: LeftToPython = {"questions": {}, "unmatched": []}
+        self._tables: set[str] = set()  # those of `lookups` that some trace has read
 
+    def ask(self, question: Message) -> None:
+        answer: protocol.Plan = channel.ask(question)
+        for table in (self.changed, self.stubs, self.held_stubs, self._tables):
+            table.clear()
+        self._take_verdict(answer)
+        self._tables.update(answer["tables"])
+        self.changed.update(answer["changed"])
+        self.stubs.update(answer["stubs"])
+        self.held_stubs.update(answer["held_stubs"])
+        self.api.update(answer["api"])
 
-def compare(*tables: str) -> None:
-    """Has the driver decide with these tables of `lookups` too, or with all that are left."""
-    keys: list[recorder.Lookup] = [(table, None) for table in _tables.intersection(tables or _tables)]
-    while keys:
-        answer: Verdict = channel.ask({"values": [(*key, lookups.value(key)) for key in keys]})
-        _take_verdict(answer)
-        keys = [(table, name) for table, name in answer["wanted"]]
+    def compare(self, *tables: str) -> None:
+        """Has the driver decide with these tables of `lookups` too, or with all that are left."""
+        keys: list[Lookup] = [(table, None) for table in self._tables.intersection(tables or self._tables)]
+        while keys:
+            answer: Verdict = channel.ask({"values": [(*key, self.lookups.value(key)) for key in keys]})
+            self._take_verdict(answer)
+            keys = [(table, name) for table, name in answer["wanted"]]
 
+    def _take_verdict(self, answer: protocol.Plan | Verdict) -> None:
+        self.dirty.clear()
+        self.dirty.update(((phase, key), why) for phase, key, why in answer["dirty"])
 
-def _take_verdict(answer: Plan | Verdict) -> None:
-    dirty.clear()
-    dirty.update(((phase, key), why) for phase, key, why in answer["dirty"])
+    def refresh(self) -> None:
+        """Look again if the project's code may have written sources since the last look."""
+        if self.files.unseen_work:
+            ran_commands = "command" in self.files.unseen_work
+            self.files.unseen_work.clear()
+            self.ask({"look_again": {"ran_commands": ran_commands}})
 
-
-def refresh() -> None:
-    """Look again if the project's code may have written sources since the last look."""
-    if files.unseen_work:
-        ran_commands = "command" in files.unseen_work
-        files.unseen_work.clear()
-        ask({"look_again": {"ran_commands": ran_commands}})
-
-
-def reason(phase: Phase) -> str | None:
-    """Why any task of the phase is dirty."""
-    return next((why for task, why in dirty.items() if task[0] == phase), None)
+    def reason(self, phase: Phase) -> str | None:
+        """Why any task of the phase is dirty."""
+        return next((why for task, why in self.dirty.items() if task[0] == phase), None)

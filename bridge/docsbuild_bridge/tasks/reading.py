@@ -6,17 +6,21 @@ import os
 import pickle
 import sys
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any, NoReturn
 
 from ..compat import foreign_state, listeners, page_roles
 from ..protocol import Demand
-from ..trace import channel, digests, fingerprint, places, recorder, routing
-from ..watch import annotating, blame, files, hooks, imports, read_order, tables, views
+from ..trace import channel, digests, fingerprint, phases, places
+from ..trace.task import Task
+from ..watch import blame, hooks, read_order
 from ..watch.holdings import Holdings
-from . import deciding, plan, probes
+from ..watch.views import shown_of
+from . import deciding
 from .bystanders import Bystanders
 from .environment import Environment, declared_inputs
 from .markup_use import MarkupUse
+from .probes import annotating_of, imports_of
 from .session import Session
 from .workers import forking, pool
 
@@ -29,29 +33,34 @@ _UNMERGED = "does not merge what it keeps in"
 class Reading:
     def __init__(self, session: Session, environment: Environment, bystanders: Bystanders) -> None:
         self.session, self.environment, self.bystanders = session, environment, bystanders
+        self.recorder = session.recorder
+        self.attribution = session.outside.attribution
+        self.files = session.outside.files
+        self.imports = session.outside.imports
+        self.probes = bystanders.probes
         self.app: Any = session.app
         self.env: Any = session.app.env
         MarkupUse(session)
         self.reasons: dict[str, str] = {}
         self.found: set[str] = set()  # before any hook has changed them
         self.removed: set[str] = set()
-        self.earlier = recorder.states(recorder.READ)
+        self.earlier = self.recorder.states(phases.READ)
         self.foreign_before: dict[str, str] = {}
         self.imported_up_to = ""
         listeners.around(type(self.env), "get_outdated_files", self._outdated)
-        listeners.around(type(self.env), "relfn2path", _note_links)
-        listeners.around(type(self.env), "note_reread", _note_reread)
+        listeners.around(type(self.env), "relfn2path", partial(_note_links, session))
+        listeners.around(type(self.env), "note_reread", partial(_note_reread, session))
         vars(self.app.builder)["_read_serial"] = self._read_all
         # As in a clean build, every document counts as updated; which are written is decided later.
         self.app.connect("env-updated", lambda _app, env: sorted(env.found_docs), priority=1_000_000)
 
     def _outdated(self, _by_mtime: Any, env: Any, *_: Any) -> tuple[set[str], set[str], set[str]]:
-        plan.refresh()
+        self.session.plan.refresh()
         self.environment.confirm()
         deciding.offer_tables(self.session)
         self.found = set(env.found_docs)
         added, self.removed = env.found_docs - env.all_docs.keys(), env.all_docs.keys() - env.found_docs
-        imports.take()
+        self.imports.take()
         if not self.session.clean_because:
             self.foreign_before = foreign_state.digests(env)
             self.reasons = deciding.outdated(self.session, self.bystanders, added, self.removed)
@@ -70,11 +79,11 @@ class Reading:
         if (moved := hidden ^ set(self.environment.earlier.get("hidden", ()))) and not session.clean_because:
             channel.start_again("read_all", f"{self._chooser()} decides whether {min(moved)} is a document")
         for name in self.earlier.keys() - env.found_docs:
-            recorder.drop(recorder.READ, name)
+            self.recorder.drop(phases.READ, name)
         # An extension may have asked for more documents.
         if asked_for := set(names) - self.reasons.keys():
-            names += read_order.with_rivals(asked_for, read_order.groups()).keys() - set(names)
-        probes.make_way_for(session, names)
+            names += read_order.with_rivals(asked_for, self._groups()).keys() - set(names)
+        self.probes.make_way_for(names)
         self._announce(names)
         self.holdings = Holdings(self.app, session.hooks, while_writing=False)
         self.filled_before = self.environment.earlier.get("filled_before", [])
@@ -85,20 +94,20 @@ class Reading:
             self._purge([*names, *self.removed])
         elif names:
             env.clear_doc(names[0])  # there is nothing to clear, but some domains make their tables here
-        tables.install(env)
+        session.tables.install(env)
         workers = 1 if reordered else self._workers(len(names))
         self._read_batch(names, workers)
         if late := self._take_back(self.bystanders.late()):
             self._read_batch(late, self._workers(len(late)))
         self._settle({*names, *late}, out_of_order=workers > 1 or bool(late))
         if not reordered and session.environment_changed and (workers > 1 or not session.clean_because):
-            read_order.restore_order(env)
+            read_order.restore_order(env, self.recorder.states(phases.READ))
         _forget_section_numbers(env)
         self._check_foreign_state()
 
-        task = recorder.begin(recorder.CONSISTENCY)
+        task = self.recorder.begin(phases.CONSISTENCY)
         task.state["hidden"], task.state["filled_before"] = sorted(hidden), self.filled_before
-        recorder.switch(task)
+        self.recorder.switch(task)
         for callback in self.session.after_reading:
             callback()
         if reordered or self.holdings.have_moved():
@@ -107,6 +116,9 @@ class Reading:
             task.state["always_clean"] = reordered or _CARRIED_OVER
         if serial_because := session.request.demands.get("read_serially"):
             task.state["serial"] = serial_because
+
+    def _groups(self) -> list[set[str]]:
+        return read_order.groups(self.recorder.states(phases.READ))
 
     def _announce(self, names: list[str]) -> None:
         session = self.session
@@ -119,7 +131,7 @@ class Reading:
                 self._explain(name, self.reasons.get(name))
 
     def _explain(self, name: str, reason: str | None) -> None:
-        shared = (recorder.state(recorder.READ, name) or self.earlier.get(name, {})).get("adds_to")
+        shared = (self.recorder.state(phases.READ, name) or self.earlier.get(name, {})).get("adds_to")
         if reason is None:
             channel.explain_wider("Reading", name, f"{self._chooser()} asks for it")
         elif shared and reason.startswith(read_order.CLASH):
@@ -146,12 +158,12 @@ class Reading:
         count = pool.size(session.request, documents, _DOCUMENTS_WORTH_A_WORKER)
         if count == 1:
             return 1
-        imports.catch_up()
-        return count if forking.is_allowed(session.request) else 1
+        self.imports.catch_up()
+        return count if forking.is_allowed(session) else 1
 
     def _shared_lists(self) -> set[str]:
         """What documents add to on the environment, or did in the last build."""
-        states = (*recorder.states(recorder.READ).values(), *self.earlier.values())
+        states = (*self.recorder.states(phases.READ).values(), *self.earlier.values())
         return {name for state in states for name in state.get("adds_to", ())}
 
     def _purge(self, names: Iterable[str]) -> None:
@@ -165,11 +177,11 @@ class Reading:
             self.app.events.emit("env-purge-doc", env, name)
             env.clear_doc(name)
             env._pickled_doctree_cache.pop(name, None)  # another page may have looked at it
-            page_roles.forget(recorder.state(recorder.READ, name).get("defines", ()))
+            page_roles.forget(self.recorder.state(phases.READ, name).get("defines", ()))
             for table in by_document:
                 table.pop(name, None) if isinstance(table, dict) else table.discard(name)
-            added_to.update((recorder.state(recorder.READ, name) or self.earlier.get(name, {})).get("adds_to", ()))
-        read_order.replant_symbols(env)
+            added_to.update((self.recorder.state(phases.READ, name) or self.earlier.get(name, {})).get("adds_to", ()))
+        read_order.replant_symbols(env, self.recorder.states(phases.READ))
         for name in added_to:  # all that add to it have just been purged
             rest: Any = foreign_state.of(env).get(name)
             if name not in self.filled_before and fingerprint.is_flat(rest):
@@ -186,13 +198,15 @@ class Reading:
 
     def _read_in_turn(self, names: Iterable[str], total: int) -> None:
         self.imported_up_to = ""
-        states = sorted(recorder.states(recorder.READ).items())
-        with_effects = [(name, it) for name, it in states if probes.imports_of(it) or probes.annotating_of(it)]
+        states = sorted(self.recorder.states(phases.READ).items())
+        effects = ((name, imports_of(state), annotating_of(state)) for name, state in states)
+        with_effects = [(name, imported, annotated) for name, imported, annotated in effects if imported or annotated]
         for number, name in enumerate(names):
             channel.progress("Reading", number, total, name)
-            for skipped in (state for other, state in with_effects if self.imported_up_to < other < name):
-                imports.skip(probes.imports_of(skipped))
-                annotating.skip(probes.annotating_of(skipped))
+            for other, imported, annotated in with_effects:
+                if self.imported_up_to < other < name:
+                    self.imports.skip(imported)
+                    self.session.annotating.skip(annotated)
             self.imported_up_to = name
             self._read(name)
             self.holdings.glance()
@@ -201,36 +215,36 @@ class Reading:
         env, session = self.env, self.session
         session.read.add(name)
         session.environment_changed = True
-        routing.lent.clear()
-        routing.used_by_sphinx.clear()
-        routing.lent_lookups.clear()
+        self.attribution.lent.clear()
+        self.attribution.used_by_sphinx.clear()
+        self.attribution.lent_lookups.clear()
         if session.hooks.of_project(hooks.READING):
-            imports.catch_up()
-        with recorder.running(recorder.begin(recorder.READ, name)) as task:
+            self.imports.catch_up()
+        with self.recorder.running(self.recorder.begin(phases.READ, name)) as task:
             self.app.events.emit("env-purge-doc", env, name)
-            with read_order.recorded(env, task), imports.watched():
+            with read_order.recorded(env, task, session.tables), self.imports.watched():
                 self.app.builder.read_doc(name, **({} if channel.in_main_process() else {"_cache": False}))
             self._note_inputs(task)
         deciding.note_lookups(env, task)
-        task.state.update({"shows": views.of_document(env, name), "stamp": digests.unique()})
-        if loaded := imports.take():
+        task.state.update({"shows": shown_of(env, name), "stamp": digests.unique()})
+        if loaded := self.imports.take():
             task.state["imports"] = loaded
 
-    def _note_inputs(self, task: recorder.Task) -> None:
+    def _note_inputs(self, task: Task) -> None:
         probed = {path for probe in task.state.get("probes", ()) for path in probe["files"]}
         declared = declared_inputs(self.env, task.key)
         for path in declared - probed:
-            files.used("file", path, None)
+            self.files.used("file", path, None)
         # An extension may keep what it read, and use it for other documents without opening it again.
         # One that declares a file does so for each document that uses it.
-        declared_by_extensions = declared - routing.used_by_sphinx | {os.fspath(self.env.doc2path(task.key))}
-        for used, running in routing.lent.items():
+        declared_by_extensions = declared - self.attribution.used_by_sphinx | {os.fspath(self.env.doc2path(task.key))}
+        for used, running in self.attribution.lent.items():
             if used[1] not in declared_by_extensions:
                 for provider in running.intersection(task.state.get("providers", ())) or [deciding.EVERYONE]:
-                    recorder.extend(recorder.SHARED, provider).inputs.add(used)
-        for key, extension in routing.lent_lookups:
+                    self.recorder.extend(phases.SHARED, provider).inputs.add(used)
+        for key, extension in self.attribution.lent_lookups:
             provider = extension if extension in task.state.get("providers", ()) else deciding.EVERYONE
-            recorder.extend(recorder.SHARED, provider).looked_up.add(key)
+            self.recorder.extend(phases.SHARED, provider).looked_up.add(key)
 
     def _read_in_workers(self, names: list[str], count: int) -> None:
         def work(mine: Iterator[str]) -> tuple[list[str], bytes | None, set[str]]:
@@ -244,7 +258,7 @@ class Reading:
 
         before = self.holdings.on_environment()
         try:
-            results = pool.share_out(names, count, work, "Reading", self.session.request)
+            results = pool.share_out(self.session, names, count, work, "Reading")
         except pool.WorkerFailed:
             channel.start_again("read_serially", "reading failed in a worker")
         self.session.environment_changed = True
@@ -263,40 +277,42 @@ class Reading:
     def _settle(self, read: set[str], out_of_order: bool) -> None:
         """Reads again whatever turned out to depend on a document that was not read before it in this process."""
         again: dict[str, str] = {}
-        imported = {name: probes.imports_of(recorder.state(recorder.READ, name)) for name in read | self.removed}
+        imported = {name: imports_of(self.recorder.state(phases.READ, name)) for name in read | self.removed}
         if out_of_order and any(imported.values()):
-            again = probes.compare(self.session, self.env.found_docs, settled=(), since_edit=False)
+            again = self.probes.compare(self.env.found_docs, settled=(), since_edit=False)
         elif not self.session.clean_because:
-            moved = [name for name, now in imported.items() if now != probes.imports_of(self.earlier.get(name, {}))]
+            moved = [name for name, now in imported.items() if now != imports_of(self.earlier.get(name, {}))]
             later = {name for name in self.env.found_docs - read if moved and name > min(moved)}
-            again = probes.compare(self.session, later, settled=(), since_edit=False)
-        unsettled = [group for group in read_order.groups() if group & read and (out_of_order or group - read)]
+            again = self.probes.compare(later, settled=(), since_edit=False)
+        unsettled = [group for group in self._groups() if group & read and (out_of_order or group - read)]
         for name in {name for group in unsettled for name in group}:
             again.setdefault(name, f"{read_order.CLASH} another page")
         if out_of_order:
-            again = _readers_of_others_files(read) | again
+            again = _readers_of_others_files(self.session, read) | again
         while names := self._take_back(self._outdated_by_reading() | again):
             self._read_in_turn(names, len(names))
             again = {}
 
     def _outdated_by_reading(self) -> dict[str, str]:
         """A notebook or a directive may write a file that another document has used."""
-        files.unseen_work.discard("command")  # which would excuse a change to a document that has been read
+        self.files.unseen_work.discard("command")  # which would excuse a change to a document that has been read
         unread = self.env.found_docs - self.session.read
-        if not (files.unseen_work and unread):
+        if not (self.files.unseen_work and unread):
             return {}
-        plan.refresh()
-        reasons = {name: deciding.changed_input(name, recorder.state(recorder.READ, name)) for name in unread}
+        self.session.plan.refresh()
+        reasons = {
+            name: deciding.changed_input(self.session, name, self.recorder.state(phases.READ, name)) for name in unread
+        }
         return {name: why for name, why in reasons.items() if why}
 
     def _take_back(self, reasons: dict[str, str]) -> list[str]:
         """Purges these documents and their rivals, and gives them in the order of reading."""
         if not reasons:
             return []
-        rivals = read_order.with_rivals(reasons, read_order.groups())
+        rivals = read_order.with_rivals(reasons, self._groups())
         reasons = reasons | {name: f"{read_order.CLASH} {rival}" for name, rival in rivals.items()}
         names = sorted(reasons)
-        probes.make_way_for(self.session, names)
+        self.probes.make_way_for(names)
         for name in names:
             self._explain(name, reasons[name])
         self._purge(names)
@@ -305,7 +321,7 @@ class Reading:
     def _check_foreign_state(self) -> None:
         if self.session.clean_because or not self.session.environment_changed:
             return
-        if read_order.registered(self.earlier) - read_order.registered(recorder.states(recorder.READ)):
+        if read_order.registered(self.earlier) - read_order.registered(self.recorder.states(phases.READ)):
             channel.start_again("read_all", "a page no longer registers a name that Sphinx cannot take back")
         held, now = foreign_state.of(self.env), foreign_state.digests(self.env)
         for name in now.keys() - self._shared_lists() - foreign_state.lists_by_document.keys():
@@ -330,30 +346,30 @@ def _merge_the_rest(app: Any, other: Any, read: list[str]) -> None:
             _start_again(app, "read_serially", _UNMERGED, name)
 
 
-def _note_links(resolve: Any, env: Any, filename: Any, docname: str | None = None) -> Any:
+def _note_links(session: Session, resolve: Any, env: Any, filename: Any, docname: str | None = None) -> Any:
     """Sphinx opens the target of a link, but the link can be pointed elsewhere."""
     resolved = resolve(env, filename, docname)
-    if recorder.current().phase == recorder.READ:
+    if session.recorder.current().phase == phases.READ:
         name = os.fspath(filename)
         folder = "" if name.startswith("/") else os.path.dirname(docname or env.docname)
         written = os.path.normpath(os.path.join(env.srcdir, folder, name.lstrip("/")))
         if written != os.fspath(resolved[1]):
-            files.used("file", written, None)
+            session.outside.files.used("file", written, None)
     return resolved
 
 
-def _note_reread(note: Any, env: Any) -> None:
+def _note_reread(session: Session, note: Any, env: Any) -> None:
     asker = sys._getframe(2)
     # A toctree asks when it misses a document. It warns too, and so is read again when documents come or go.
     if asker.f_globals.get("__name__") != "sphinx.directives.other":
         note(env)
     if places.is_project(asker.f_code.co_filename):
-        recorder.current().inputs.add(("unknowable", f"{env.docname} asks to be read each time"))
+        session.recorder.current().inputs.add(("unknowable", f"{env.docname} asks to be read each time"))
 
 
-def _readers_of_others_files(read: set[str]) -> dict[str, str]:
+def _readers_of_others_files(session: Session, read: set[str]) -> dict[str, str]:
     """They may have come too early for them."""
-    tasks = [task for task in recorder.done.values() if task.phase == recorder.READ and task.key in read]
+    tasks = [task for task in session.recorder.done.values() if task.phase == phases.READ and task.key in read]
     writers = {path: task.key for task in tasks for path in task.outputs}
     return {
         task.key: f"it uses a file that {writers[path]} writes"

@@ -19,12 +19,16 @@ from docutils.utils import DependencyList
 
 from ..compat import foreign_state, listeners, parsing, pickles
 from ..protocol import Json
-from ..trace import channel, digests, lookups, places, recorder, routing, tracking, vault
+from ..trace import channel, digests, phases, places, routing, vault
 from ..trace.state import Probe
-from ..watch import annotating, files, holdings, hooks, package_state, tables, warnings
-from . import deciding, plan, probes
+from ..trace.task import Input, Lookup, Task
+from ..watch import holdings, hooks, package_state
+from ..watch.annotating import lists_undocumented
+from ..watch.files import content_digest
+from . import deciding
 from .environment import doctree_path
 from .markup_use import INVENTORIES
+from .probes import Answer, Probes, annotating_of
 from .session import Session
 
 # With fewer, an edit leaves too little to take over.
@@ -33,14 +37,14 @@ _COMPARABLE = ("file", "exists", "variable")
 _WHILE_PARSING = "object-description-transform"
 
 # Runs the directive. It gives no nodes if it has stopped short of parsing because its text has the given answer.
-Run = Callable[["probes.Answer | None"], "list[nodes.Node] | None"]
+Run = Callable[["Answer | None"], "list[nodes.Node] | None"]
 
 
 @dataclass(frozen=True)
 class _Parsing:
     """What came of one text."""
 
-    answer: probes.Answer
+    answer: Answer
     parsed: parsing.Parsed
     markup: dict[tuple[str, str], str | None]  # the definition of each role and directive that it uses
     objects: set[str]
@@ -56,8 +60,9 @@ class _Result:
 
 
 class Results:
-    def __init__(self, session: Session) -> None:
-        self.session = session
+    def __init__(self, session: Session, probes: Probes) -> None:
+        self.session, self.probes = session, probes
+        self.recorder = session.recorder
         self.page: _Page | None = None
         request = session.request
         while_parsing = [hook for event, hook in listeners.all_of(session.app) if event == _WHILE_PARSING]
@@ -71,33 +76,33 @@ class Results:
         session.app.connect("doctree-read", self._save, priority=-1_000_000)
 
     def give(self, directive: Any, probe: Probe, run: Run) -> Any:
-        task = recorder.current()
-        earlier = recorder.recorded.get(task.id, {})
+        task = self.recorder.current()
+        earlier = self.recorder.recorded.get(task.id, {})
         is_worthwhile = self.is_on and len(earlier.get("probes", ())) >= _DIRECTIVES_WORTH_KEEPING
         if not (is_worthwhile and probe["members"] and isinstance(directive.state, RSTState)):
             return run(None)
         if self.page is None or self.page.task is not task:
-            self.page = _Page(self.session, task, self.packages)
+            self.page = _Page(self.session, self.probes, task, self.packages)
         return self.page.give(directive, probe, run)
 
     def _save(self, *_: object) -> None:
         page, self.page = self.page, None
-        if page and page.task is recorder.current():
+        if page and page.task is self.recorder.current():
             page.save()
 
 
 class _Page:
-    def __init__(self, session: Session, task: recorder.Task, packages: set[str]) -> None:
-        self.session, self.task, self.packages = session, task, packages
+    def __init__(self, session: Session, probes: Probes, task: Task, packages: set[str]) -> None:
+        self.session, self.probes, self.task, self.packages = session, probes, task, packages
         self.env: Any = session.app.env
         self.path = doctree_path(session, task.key).removesuffix("doctree") + "results"
         self.source = str(self.env.doc2path(task.key))
-        self.earlier_state = recorder.recorded[task.id]
+        self.earlier_state = session.recorder.recorded[task.id]
         self.earlier: dict[str, _Result] = {}
         self.kept: dict[str, _Result] = {}
         self.taken_over = 0
         # Of all the directives together, since what one has read may be kept for the next.
-        self.inputs: set[recorder.Input] = set()
+        self.inputs: set[Input] = set()
         self.held_by_extensions = self._held_by_extensions()
         with suppress(Exception):  # the page is then read in full
             self._load()
@@ -105,24 +110,24 @@ class _Page:
     def _held_by_extensions(self) -> object:
         app = self.session.app
         added = [holdings.marks_of_added(holder) for holder in (app, app.builder, app.config)]
-        return foreign_state.digests(self.env), added, [package_state.of(it, app) for it in sorted(self.packages)]
+        return foreign_state.digests(self.env), added, [package_state.marks_of(it, app) for it in sorted(self.packages)]
 
     def _load(self) -> None:
-        if plan.reason(recorder.SHARED) or self.earlier_state.get("results") != files.content_digest(self.path):
+        if self.session.plan.reason(phases.SHARED) or self.earlier_state.get("results") != content_digest(self.path):
             return
         looked_up, inputs, providers, conditions, results = pickles.read(self.path)
         paths = (name for kind, name in inputs if kind != "variable")
-        if plan.changed.isdisjoint(paths) and conditions == self._conditions(looked_up, inputs):
+        if self.session.plan.changed.isdisjoint(paths) and conditions == self._conditions(looked_up, inputs):
             self.earlier = results
             self.inputs.update(inputs)
             self.task.inputs.update(inputs)
             self.task.looked_up.update(looked_up)
             self.task.state["providers"] = sorted({*self.task.state.get("providers", ()), *providers})
 
-    def _conditions(self, looked_up: list[recorder.Lookup], inputs: list[recorder.Input]) -> str:
+    def _conditions(self, looked_up: list[Lookup], inputs: list[Input]) -> str:
         folders = self.session.request.root, self.session.request.source, sys.prefix  # nodes hold full paths
         variables = [vault.variable(name) for kind, name in inputs if kind == "variable"]
-        return digests.of((folders, variables, list(map(lookups.value, looked_up))))
+        return digests.of((folders, variables, list(map(self.session.lookups.value, looked_up))))
 
     def save(self) -> None:
         task, inputs = self.task, list(self.inputs)
@@ -136,7 +141,7 @@ class _Page:
         with suppress(OSError), routing.paused():
             with open(self.path, "wb") as file:
                 pickles.dump((looked_up, inputs, providers, self._conditions(looked_up, inputs), self.kept), file)
-            task.state["results"] = files.content_digest(self.path)
+            task.state["results"] = content_digest(self.path)
 
     def give(self, directive: Any, probe: Probe, run: Run) -> Any:
         document = directive.state.document
@@ -145,17 +150,17 @@ class _Page:
         if place and str(place[0]) != self.source:
             return run(None)
         own_text = place and (place[1], directive.content.items)
-        annotated = annotating.matters_to(directive) and probes.annotating_of(self.task.state)
+        annotated = lists_undocumented(directive) and annotating_of(self.task.state)
         key = digests.of((probe["call"], probe["tab_width"], own_text, annotated, parsing.context(self.env)))
         known = self.earlier.get(key)
         if not (known and self._fits(known.parsing, directive)):
             return self._run_and_keep(key, directive, None, run)
-        if not probes.keep_earlier(self.earlier_state["probes"], probe, known.parsing.answer):
+        if not self.probes.keep_earlier(self.earlier_state["probes"], probe, known.parsing.answer):
             return self._run_and_keep(key, directive, known.parsing, run)
         self.kept[key] = known
         self._annotations().update(known.annotations)
         document.settings.record_dependencies.add(*known.files)
-        for (_, take), given in zip(tracking.notes_of_features, known.notes_of_features):
+        for (_, take), given in zip(self.session.from_directives, known.notes_of_features):
             take(given)
         return self._take_over(known.parsing, document)
 
@@ -178,7 +183,7 @@ class _Page:
     def _run_and_keep(self, key: str, directive: Any, known: _Parsing | None, run: Run) -> Any:
         document, annotated = directive.state.document, set(self._annotations())
         watch = parsing.Watch(self.env, document)
-        with watch.running(), _tracing(self.task, document) as trace:
+        with watch.running(), _tracing(self.session, self.task, document) as trace:
             made = run(known.answer if known else None)
         unchanged = known if made is None else None
         self.inputs |= trace.inputs - {("file", self.source)}  # which is opened to place a warning
@@ -210,31 +215,39 @@ class _Page:
 class _Trace:
     """What one directive adds to its page's."""
 
-    inputs: set[recorder.Input] = field(default_factory=set)
-    in_tables: set[recorder.Lookup] = field(default_factory=set)
+    inputs: set[Input] = field(default_factory=set)
+    in_tables: set[Lookup] = field(default_factory=set)
     files: list[str] = field(default_factory=list)
     notes_of_features: list[Json] = field(default_factory=list)
     did_more: bool = False
 
 
 @contextmanager
-def _tracing(task: recorder.Task, document: Any) -> Iterator[_Trace]:
+def _tracing(session: Session, task: Task, document: Any) -> Iterator[_Trace]:
     """Each collection is set aside meanwhile, since it may hold already what the directive adds."""
     trace, settings = _Trace(), document.settings
-    collections: list[set[Any]] = [task.inputs, task.outputs, tables.looked_up_in_reading, tables.changed_in_reading]
+    collections: list[set[Any]] = [
+        task.inputs,
+        task.outputs,
+        session.tables.looked_up_in_reading,
+        session.tables.changed_in_reading,
+    ]
     aside, dependencies = [each.copy() for each in collections], settings.record_dependencies
     for each in collections:
         each.clear()
-    settings.record_dependencies, warnings_before = DependencyList(), warnings.so_far
-    for give, _ in tracking.notes_of_features:
+    settings.record_dependencies, warnings_before = DependencyList(), session.warnings.so_far
+    for give, _ in session.from_directives:
         give()  # what came before is no part of it
     try:
         yield trace
     finally:
-        trace.inputs, trace.in_tables = task.inputs.copy(), tables.looked_up_in_reading | tables.changed_in_reading
+        trace.inputs, trace.in_tables = (
+            task.inputs.copy(),
+            session.tables.looked_up_in_reading | session.tables.changed_in_reading,
+        )
         trace.files = settings.record_dependencies.list
-        trace.notes_of_features = [give() for give, _ in tracking.notes_of_features]
-        trace.did_more = bool(task.outputs) or warnings.so_far > warnings_before
+        trace.notes_of_features = [give() for give, _ in session.from_directives]
+        trace.did_more = bool(task.outputs) or session.warnings.so_far > warnings_before
         for each, earlier in zip(collections, aside):
             each |= earlier
         settings.record_dependencies = dependencies

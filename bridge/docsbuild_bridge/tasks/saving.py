@@ -6,8 +6,7 @@ import os
 from typing import IO, Any, Final
 
 from ..compat import pickles
-from ..trace import channel, recorder
-from ..watch import files, tables
+from ..trace import channel, phases, routing, vault
 from .session import Session
 from .workers import forking, pool
 
@@ -20,18 +19,21 @@ _IN_ONE_PROCESS: Final = "read_serially"
 class Saving:
     def __init__(self, session: Session) -> None:
         self.session = session
+        self.recorder, self.files = session.recorder, session.outside.files
         self.of_environment: pool.Worker[None] | None = None
 
     def environment(self, env: Any, path: str) -> None:
+        used = (each for task in self.recorder.done.values() for each in task.inputs)
+        vault.variables_read.update(name for kind, name in used if kind == "variable")  # by workers too
         objects = dict.__len__(dict.get(env.domaindata["py"], "objects", {}))
         if (len(env.all_docs) > _DOCUMENTS_WORTH_A_FORK or objects > _OBJECTS_WORTH_A_FORK) and self._may_fork():
-            self.of_environment = pool.Worker(lambda: pickles.save(env, path), self.session.request)
+            self.of_environment = pool.Worker(self.session, lambda: pickles.save(env, path))
         else:
             pickles.save(env, path)
 
     def doctree(self, doctree: Any, file: IO[bytes]) -> None:
         # A part that an extension parsed by itself may hold on to the whole environment, and never looks at it.
-        @tables.muting("*")
+        @routing.muting("*")
         def dump() -> None:
             pickles.dump(doctree, file)
             file.flush()
@@ -40,8 +42,8 @@ class Saving:
         if not (is_large and _IN_ONE_PROCESS not in self.session.request.demands and self._may_fork()):
             dump()
             return
-        files.await_unfinished()
-        worker = pool.Worker(dump, self.session.request)
+        self.files.await_unfinished()
+        worker = pool.Worker(self.session, dump)
 
         def wait() -> None:
             try:
@@ -49,18 +51,17 @@ class Saving:
             except pool.WorkerFailed:
                 channel.start_again(_IN_ONE_PROCESS, "a worker could not save a doctree")
 
-        files.unfinished[os.path.abspath(file.name)] = wait
+        self.files.unfinished[os.path.abspath(file.name)] = wait
 
     def _may_fork(self) -> bool:
-        request = self.session.request
-        has_a_core = pool.size(request, tasks=2, worth_a_worker=1) > 1
-        return has_a_core and channel.in_main_process() and forking.is_allowed(request)
+        session = self.session
+        return pool.has_a_spare_core(session.request) and channel.in_main_process() and forking.is_allowed(session)
 
     def finish(self) -> None:
-        files.await_unfinished()
+        self.files.await_unfinished()
         try:
             if self.of_environment:
                 self.of_environment.result()
         except pool.WorkerFailed:
-            del recorder.state(recorder.CONSISTENCY)["file"]
-            channel.note("the environment could not be saved, so the next build will read everything")
+            del self.recorder.state(phases.CONSISTENCY)["file"]
+            self.recorder.note("the environment could not be saved, so the next build will read everything")

@@ -8,33 +8,28 @@ from collections.abc import Callable
 from typing import Any
 
 from ..compat import foreign_state, listeners
-from ..protocol import Request
-from ..trace import digests, fingerprint, lookups, places, recorder, routing
+from ..trace import digests, fingerprint, phases, places
+from ..trace.attribution import PROJECT
 from ..trace.places import Owner
-from ..watch import imports, outputs, package_state
-from . import generators, plan
+from ..watch.package_state import PackageState
+from . import generators
 from .generators import Generator
 from .session import Session
 
 CONF = "conf.py"
 _EVENT = "builder-inited"
 
-# Packages whose modules keep what they read at set-up only for their own directives.
-keeping_for_markup: set[str] = set()
-_configuring: list[Generator] = []
 
-
-def begin_configuring(request: Request) -> None:
+def begin_configuring(session: Session) -> None:
     """Before `conf.py` runs. The extensions' `setup` and `config-inited` count with it."""
-    if (recorder.GENERATE, CONF) in recorder.recorded:
-        plan.ask({"look_again": {"ran_commands": False}})
-    _configuring.append(Generator(CONF, [*map(digests.portable, request.sphinx_args), request.builder]).__enter__())
+    request = session.request
+    if (phases.GENERATE, CONF) in session.recorder.recorded:
+        session.plan.ask({"look_again": {"ran_commands": False}})
+    generator = Generator(session, CONF, [*map(digests.portable, request.sphinx_args), request.builder])
+    session.configuring.callback(_end_configuring, generator.__enter__())
 
 
-def end_configuring() -> None:
-    if not _configuring:
-        return
-    generator = _configuring.pop()
+def _end_configuring(generator: Generator) -> None:
     generator.running.settings.clear()  # they come from its own inputs
     generator.__exit__()
     if generator.has_files:
@@ -45,8 +40,9 @@ def end_configuring() -> None:
 
 class Listeners:
     def __init__(self, session: Session) -> None:
-        self.session = session
+        self.session, self.recorder = session, session.recorder
         self.app: Any = session.app
+        self.package_state = PackageState(session.app, session.outside.attribution)
         self.names: Counter[str] = Counter()
         self.generating_packages: set[str] = set()
 
@@ -54,16 +50,16 @@ class Listeners:
         self._hide_generated_documents()
         with listeners.between(self.app, _EVENT, self._around):
             init_builder()
-        states = recorder.states(recorder.GENERATE).items()
-        is_idle = (key for key, state in states if "document" not in state and not _has_run(key))
-        generators.retire(is_idle)
+        states = self.recorder.states(phases.GENERATE).items()
+        is_idle = (key for key, state in states if "document" not in state and not _has_run(self.session, key))
+        generators.retire(self.session, is_idle)
 
     def _hide_generated_documents(self) -> None:
         """A clean build finds its documents before any listener has made one, and again afterwards."""
         project, suffixes = self.app.project, tuple(self.app.project.source_suffix)
-        for key in recorder.states(recorder.GENERATE).keys() - {CONF}:
-            for path in recorder.recorded_outputs.get((recorder.GENERATE, key), ()):
-                if path.endswith(suffixes) and outputs.is_left_over(path):
+        for key in self.recorder.states(phases.GENERATE).keys() - {CONF}:
+            for path in self.recorder.recorded_outputs.get((phases.GENERATE, key), ()):
+                if path.endswith(suffixes) and self.session.outside.outputs.is_left_over(path):
                     project.docnames.discard(project.path2doc(path))
 
     def _around(self, handler: Any) -> tuple[Callable[[], None], Callable[[], None]] | None:
@@ -82,22 +78,23 @@ class Listeners:
         Its package may also keep what it read, for the documents that use its markup or, in its modules, for any.
         """
         source, suffixes = self.session.request.source, tuple(self.app.project.source_suffix)
-        generated = recorder.outputs_of(recorder.GENERATE).union(
-            *(task.outputs for task in recorder.done.values() if task.phase == recorder.GENERATE)
+        generated = self.recorder.outputs_of(phases.GENERATE).union(
+            *(task.outputs for task in self.recorder.done.values() if task.phase == phases.GENERATE)
         )
         generated |= {os.path.dirname(path) for path in generated}
-        while routing.read_by_listeners:
-            package, used = routing.read_by_listeners.popitem()
+        read_by_listeners = self.session.outside.attribution.read_by_listeners
+        while read_by_listeners:
+            package, used = read_by_listeners.popitem()
             used = {(kind, path) for kind, path in used if path not in generated}
-            if package == routing.PROJECT:
+            if package == PROJECT:
                 # All that the project's hooks can reach is compared, but only a generator is sure to patch nothing.
                 is_generator = package in self.generating_packages
-                recorder.extend(recorder.CONFIGURE if is_generator else recorder.INSTALLED).inputs |= used
-            elif package_state.has_moved(package, self.app) and package not in keeping_for_markup:
-                recorder.extend(recorder.INSTALLED).inputs |= used
+                self.recorder.extend(phases.CONFIGURE if is_generator else phases.INSTALLED).inputs |= used
+            elif self.package_state.has_moved(package) and package not in self.session.hints.keeping_for_markup:
+                self.recorder.extend(phases.INSTALLED).inputs |= used
             else:
                 pages = {it for it in used if places.is_below(it[1], source) and it[1].endswith(suffixes)}
-                recorder.extend(recorder.SHARED, package).inputs |= used - pages
+                self.recorder.extend(phases.SHARED, package).inputs |= used - pages
 
 
 class _Listener:
@@ -106,17 +103,17 @@ class _Listener:
 
     def begin(self) -> None:
         session, env = self.session, self.session.app.env
-        if (recorder.GENERATE, self.key) in recorder.recorded:
-            plan.refresh()  # an earlier listener may have made what this one reads
-        given = fingerprint.of(self.handler, session.code_version), lookups.value(generators.CONF_EFFECTS)
-        generator = self.generator = Generator(self.key, (given, os.path.basename(session.request.doctrees)))
+        if (phases.GENERATE, self.key) in session.recorder.recorded:
+            session.plan.refresh()  # an earlier listener may have made what this one reads
+        given = fingerprint.of(self.handler, session.code_version), session.lookups.value(generators.CONF_EFFECTS)
+        generator = self.generator = Generator(session, self.key, (given, os.path.basename(session.request.doctrees)))
         earlier_attributes = generator.earlier.get("sets", ())
         if earlier_attributes and session.clean_because:
             generator.reason = generator.reason or session.clean_because
         for name in earlier_attributes if generator.reason else ():
             foreign_state.reset(env, name)
         self.before = foreign_state.of(env)
-        self.watching = imports.watched()
+        self.watching = session.outside.imports.watched()
         generator.__enter__()
         self.watching.__enter__()
 
@@ -131,7 +128,7 @@ class _Listener:
         self.before.clear()  # a table that is held elsewhere cannot be watched
         if generator.has_files:
             is_projects = places.owner_of(self.handler) is Owner.PROJECT
-            self.all.generating_packages.add(routing.PROJECT if is_projects else places.package_of(self.handler))
+            self.all.generating_packages.add(PROJECT if is_projects else places.package_of(self.handler))
         elif not (state["sets"] and has_read):
             generator.discard()
 
@@ -140,10 +137,10 @@ def _key(function: str, package: str) -> str:
     return f"`{function}` of {package}"
 
 
-def stamp_of(function: str, package: str) -> str | None:
+def stamp_of(session: Session, function: str, package: str) -> str | None:
     """New whenever that listener has run afresh."""
-    return recorder.state(recorder.GENERATE, _key(function, package)).get("stamp")
+    return session.recorder.state(phases.GENERATE, _key(function, package)).get("stamp")
 
 
-def _has_run(key: str) -> bool:
-    return (recorder.GENERATE, key) in recorder.done
+def _has_run(session: Session, key: str) -> bool:
+    return (phases.GENERATE, key) in session.recorder.done

@@ -13,26 +13,26 @@ from sphinx.pycode import ModuleAnalyzer
 
 from ..compat import listeners
 from ..protocol import Json
-from ..trace import digests, places, recorder, routing, tracking
+from ..trace import digests, phases, places, routing
 from ..trace.state import Probe
-from ..watch import files, imports
-from . import probes
 from .directives import parser_settings
+from .probes import Answer, Kind, Probes
 from .session import Session
 
 _SIGNATURE_KEYS = ("module", "fullname", "names", "object")
 
 
 class SourceLinks:
-    def __init__(self, session: Session) -> None:
-        self.session, app = session, session.app
+    def __init__(self, session: Session, probes: Probes) -> None:
+        self.session, self.probes, app = session, probes, session.app
+        self.recorder, self.imports = session.recorder, session.outside.imports
         self.env: Any = app.env
         self.readers: dict[str, Any] = {}
         self.has_own_finder = any(event.startswith("viewcode-") for event, _ in listeners.all_of(app))
         for kind in ("viewcode", "linkcode"):
             if listeners.wrap(app, "doctree-read", f"sphinx.ext.{kind}.doctree_read", self._on_read):
                 self.readers[kind] = sys.modules[f"sphinx.ext.{kind}"].doctree_read
-                probes.kinds[kind] = probes.Kind(self._ask_again, self._is_open)
+                self.probes.kinds[kind] = Kind(self._ask_again, self._is_open)
         self.viewcode: Any = sys.modules.get("sphinx.ext.viewcode") if "viewcode" in self.readers else None
         self.modules: dict[str, Any] = {}
         self.wanted: str | None = None
@@ -53,25 +53,25 @@ class SourceLinks:
             for description in doctree.findall(addnodes.desc)
             if kind == "linkcode" or description.get("domain") == "py"
         ]
-        if not asked or recorder.current().phase != recorder.READ:
+        if not asked or self.recorder.current().phase != phases.READ:
             read(app, doctree)
             vars(self.env).pop("_viewcode_modules", None)
             return
-        imports.catch_up()
+        self.imports.catch_up()
         named = [each for domain, signatures in asked if domain == "py" for each in signatures if each.get("module")]
         names = [[f"{each['module']}.{each.get('fullname')}"] for each in named]
         probe: Probe = {"kind": kind, "subject": "a link to the source", "names": names, "asked": asked}
-        question = probes.Question(probe)
-        with tracking.generating() as generation:
+        question = self.probes.ask(probe)
+        with self.recorder.generating() as generation:
             answer = self._ask(kind, doctree)
         if kind == "viewcode":
             probe["found"] = answer
-        probes.keep(question, {"": digests.of(answer)}, generation)
+        self.probes.keep(question, {"": digests.of(answer)}, generation)
 
     def _ask(self, kind: str, doctree: nodes.document) -> Json:
         self.env._viewcode_modules = {}
         try:
-            with imports.unwatched():
+            with self.imports.unwatched():
                 self.readers[kind](self.session.app, doctree)
         finally:
             found = vars(self.env).pop("_viewcode_modules")
@@ -83,13 +83,13 @@ class SourceLinks:
             for each in signatures
         ]
 
-    def _ask_again(self, document: str, probe: Probe) -> tuple[probes.Answer, set[str]]:
+    def _ask_again(self, document: str, probe: Probe) -> tuple[Answer, set[str]]:
         doctree = new_document(document, parser_settings().copy())
         for domain, signatures in probe["asked"]:
             doctree += addnodes.desc("", *(addnodes.desc_signature(**each) for each in signatures), domain=domain)
         self.env.prepare_settings(document)
         try:
-            with tracking.generating() as generation:
+            with self.recorder.generating() as generation:
                 return {"": digests.of(self._ask(probe["kind"], doctree))}, generation.files
         finally:
             self.env.temp_data.clear()
@@ -100,7 +100,7 @@ class SourceLinks:
         It goes through every record, which costs a page fault each once a fork is saving the environment.
         """
         unlinked: set[str] = set()
-        for document, state in sorted(recorder.states(recorder.READ).items()):
+        for document, state in sorted(self.recorder.states(phases.READ).items()):
             # Before each document, viewcode forgets the modules that nothing links to.
             while unlinked:
                 del self.modules[unlinked.pop()]
@@ -125,7 +125,7 @@ class SourceLinks:
         }
 
     def load_code(self, name: str) -> None:
-        imports.catch_up()
+        self.imports.catch_up()
         with routing.paused():
             source = self.session.app.emit_firstresult("viewcode-find-source", name)
             if source is None:
@@ -135,9 +135,9 @@ class SourceLinks:
         self.modules[name] = (*source, *self.modules[name][2:])
         if path := places.module_file(name):
             if places.is_project(path):
-                recorder.current().inputs.add(("file", path))
+                self.recorder.current().inputs.add(("file", path))
             else:
-                files.used("file", path, None)
+                self.session.outside.files.used("file", path, None)
 
     def take_over_pages(self) -> None:
         """Leaves viewcode only its index: each module's page is written by itself, when it is outdated."""

@@ -10,10 +10,10 @@ import shutil
 from typing import Any
 
 from ..compat import listeners
-from ..trace import channel, digests, places, recorder, routing, system, tracking
+from ..trace import channel, digests, phases, places, routing, system
 from ..trace.state import State
-from ..watch import hooks, imports, snapshots
-from . import plan, probes
+from ..trace.task import Task
+from ..watch import hooks, snapshots
 from .bystanders import Bystanders
 from .session import Session
 
@@ -25,6 +25,7 @@ Entry = tuple[str, str, Any, bool]
 class Stubs:
     def __init__(self, session: Session, bystanders: Bystanders) -> None:
         self.session, self.source, self.bystanders = session, session.request.source, bystanders
+        self.recorder, self.imports, self.plan = session.recorder, session.outside.imports, session.plan
         self.scratch = os.path.join(session.request.cache, "stub")
         self.wanted: dict[str, str | None] = {}
         self.kept: set[str] = set()
@@ -42,7 +43,7 @@ class Stubs:
         self.generator.AutosummaryRenderer = functools.cache(renderer)
         # Sphinx would test for each of our own stubs, only for `_generate` to leave it out.
         documents = app.project.docnames
-        names = (os.path.splitext(path[len(self.source) + 1 :])[0].replace(os.sep, "/") for path in plan.stubs)
+        names = (os.path.splitext(path[len(self.source) + 1 :])[0].replace(os.sep, "/") for path in self.plan.stubs)
         app.project.docnames = documents.difference(names)
         try:
             with routing.paused():
@@ -56,28 +57,28 @@ class Stubs:
         if self.is_done:
             return
         self.is_done = True
-        for key in recorder.states(recorder.STUB).keys() - self.kept:
-            recorder.drop(recorder.STUB, key)
-        if self.wanted or plan.stubs or plan.held_stubs:
-            plan.ask({"stubs": [{"path": path, "content": content} for path, content in self.wanted.items()]})
+        for key in self.recorder.states(phases.STUB).keys() - self.kept:
+            self.recorder.drop(phases.STUB, key)
+        if self.wanted or self.plan.stubs or self.plan.held_stubs:
+            self.plan.ask({"stubs": [{"path": path, "content": content} for path, content in self.wanted.items()]})
 
     def _generate(self, sources: list[str], **options: Any) -> list[Any]:
-        plan.refresh()
+        self.plan.refresh()
         # Sphinx's function calls itself by this name for the stubs that it wrote; here `_descend` does that.
         self.generator.generate_autosummary_docs = lambda *_, **__: []
         found = hooks.Hooks(self.session.app)
         self.has_hooks = bool(found.of_project(hooks.GENERATING))
-        self.all_because = self.session.clean_because or plan.reason(recorder.TEMPLATES)
+        self.all_because = self.session.clean_because or self.plan.reason(phases.TEMPLATES)
         if self.all_because:
-            recorder.drop_all(recorder.TEMPLATES)
-        recorder.extend(recorder.TEMPLATES)
+            self.recorder.drop_all(phases.TEMPLATES)
+        self.recorder.extend(phases.TEMPLATES)
         base = options.pop("base_path")
-        paths = sorted({os.path.normpath(os.path.join(base, name)) for name in sources} - plan.stubs)
-        with routing.inputs_to((recorder.TEMPLATES, "")):
+        paths = sorted({os.path.normpath(os.path.join(base, name)) for name in sources} - self.plan.stubs)
+        with routing.inputs_to((phases.TEMPLATES, "")):
             self._descend([(path, None) for path in paths], options)
         shutil.rmtree(self.scratch, ignore_errors=True)
         if found.of_project(hooks.SETTING_UP, hooks.READING):  # in a clean build they find these modules imported
-            imports.catch_up()
+            self.imports.catch_up()
         return []
 
     def _descend(self, pages: list[tuple[str, str | None]], options: dict[str, Any]) -> None:
@@ -107,58 +108,61 @@ class Stubs:
             return []
         key, digest = f"{depth:03} a {_relative(path, self.source)}", digests.of_text(text)
         self.kept.add(key)
-        state = recorder.state(recorder.STUB, key)
+        state = self.recorder.state(phases.STUB, key)
         # A module's docstring can ask for stubs too.
         if state.get("text") == digest and not (self.session.code_changed and "automodule" in text):
-            imports.skip(state["imports"])
+            self.imports.skip(state["imports"])
         else:
             earlier = state.get("imports", [])
-            with recorder.running(recorder.begin(recorder.STUB, key)) as task:
+            with self.recorder.running(self.recorder.begin(phases.STUB, key)) as task:
                 if "automodule" in text:
-                    imports.catch_up()
+                    self.imports.catch_up()
                 found = self.generator.find_autosummary_in_lines(text.splitlines(), filename=path)
             entries = [[it.name, _relative(it.path, self.source), it.template, it.recursive] for it in found if it.path]
-            state = task.state = {"text": digest, "entries": entries, "imports": imports.take() or earlier}
+            state = task.state = {"text": digest, "entries": entries, "imports": self.imports.take() or earlier}
         return [tuple(entry) for entry in state["entries"]]
 
     def _stub(self, depth: int, entry: Entry, options: dict[str, Any]) -> tuple[str, str | None] | None:
         key = f"{depth:03} b {entry}"
         self.kept.add(key)
-        state = recorder.state(recorder.STUB, key)
+        state = self.recorder.state(phases.STUB, key)
         path = state.get("path") and os.path.normpath(os.path.join(self.source, state["path"]))
-        snapshot, reason = None, self.all_because or plan.dirty.get((recorder.STUB, key)) or (not state and "it is new")
-        is_as_written = path in plan.stubs or path in plan.held_stubs
+        snapshot, reason = (
+            None,
+            self.all_because or self.plan.dirty.get((phases.STUB, key)) or (not state and "it is new"),
+        )
+        is_as_written = path in self.plan.stubs or path in self.plan.held_stubs
         if not reason and path and (self.wanted.get(path) or (not is_as_written and not state.get("left"))):
             reason = "its file is another's now"
         if self.session.code_changed or reason:
-            imports.catch_up()
-            imports.repeat(state.get("imports", ()))
+            self.imports.catch_up()
+            self.imports.repeat(state.get("imports", ()))
             if reason or self.has_hooks or not self.bystanders.takes_stub(entry[0], state):
                 snapshot = snapshots.of([[entry[0]]], members=True)
-            if snapshot and not reason and (self.has_hooks or probes.has_moved(state, snapshot)):
+            if snapshot and not reason and (self.has_hooks or self.bystanders.probes.has_moved(state, snapshot)):
                 reason = f"{entry[0]} may have changed"
         if reason and snapshot:
             if not self.session.clean_because:
                 channel.explain("Rendering", entry[0], reason)
-            return self._render(recorder.begin(recorder.STUB, key), entry, snapshot, state, options)
-        imports.skip(state["imports"])
+            return self._render(self.recorder.begin(phases.STUB, key), entry, snapshot, state, options)
+        self.imports.skip(state["imports"])
         if not path or state.get("left"):
             return None
         self.wanted.setdefault(path, None)
         return (path, None) if state["descends"] else None
 
     def _render(
-        self, task: recorder.Task, entry: Entry, snapshot: snapshots.Snapshot, earlier: State, options: dict[str, Any]
+        self, task: Task, entry: Entry, snapshot: snapshots.Snapshot, earlier: State, options: dict[str, Any]
     ) -> tuple[str, str] | None:
         asked, find = self._as_sphinx_entry(entry), self.generator.find_autosummary_in_files
         self.generator.find_autosummary_in_files = lambda _: [asked]
         try:
-            with recorder.running(task), tracking.generating() as generation:
+            with self.recorder.running(task), self.recorder.generating() as generation:
                 name, content = self._rendered_by_sphinx(options)
         finally:
             self.generator.find_autosummary_in_files = find
         snapshot = snapshot if snapshot.digest else snapshots.of([[entry[0]]], members=True)
-        loaded = earlier.get("imports", []) + imports.take()
+        loaded = earlier.get("imports", []) + self.imports.take()
         task.state = {
             "snapshot": snapshot.digest,
             "files": sorted(snapshot.files | generation.files),
@@ -170,7 +174,7 @@ class Stubs:
         path = os.path.normpath(os.path.join(asked.path, name))
         task.state["path"] = system.relative(path, self.source)
         with routing.paused():
-            is_taken = path in self.wanted or (path not in plan.stubs and os.path.isfile(path))
+            is_taken = path in self.wanted or (path not in self.plan.stubs and os.path.isfile(path))
         if is_taken and not options["overwrite"]:
             task.inputs.add(("exists", path))
             task.state["left"] = True

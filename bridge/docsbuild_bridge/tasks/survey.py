@@ -15,17 +15,13 @@ from types import FunctionType, ModuleType
 from sphinx.util.logging import suppress_logging
 
 from ..protocol import Findings, Made
-from ..trace import digests, recorder
-from . import plan
+from ..trace import digests, phases
 from .session import Session
 from .workers import forking, pool
 
-#: By module.
-findings: dict[str, Findings] = {}
-
 
 def take(session: Session) -> None:
-    questions = plan.api["questions"]
+    questions = session.plan.api["questions"]
     if not questions:
         return
     mocked = list(session.app.config.autodoc_mock_imports)
@@ -33,23 +29,27 @@ def take(session: Session) -> None:
     def work() -> dict[str, Findings]:
         mock = importlib.import_module("sphinx.ext.autodoc.mock").mock
         # Whatever is wrong with a module, its page reports.
-        with recorder.running(recorder.extend(recorder.IMPORT)), suppress_logging(), warnings.catch_warnings():
+        with (
+            session.recorder.running(session.recorder.extend(phases.IMPORT)),
+            suppress_logging(),
+            warnings.catch_warnings(),
+        ):
             warnings.simplefilter("ignore")
             with mock(mocked):
                 return {name: found for name, known in questions.items() if (found := _examine(name, set(known)))}
 
     asked, answer = digests.of((session.code_version, questions, mocked)), None
-    earlier = recorder.recorded.get((recorder.CONFIGURE, "run"), {})
+    earlier = session.recorder.recorded.get((phases.CONFIGURE, "run"), {})
     # With no worker it is never skipped, so that each build imports in the same order.
-    if forking.is_allowed(session.request):
+    if forking.is_allowed(session):
         if not session.clean_because and earlier.get("surveyed") == asked:
             answer = earlier["findings"]
         else:
             with suppress(pool.WorkerFailed):
-                answer = pool.Worker(work, session.request).result()
-    findings.update(work() if answer is None else answer)
-    recorder.state(recorder.CONFIGURE, "run").update({"surveyed": asked, "findings": findings})
-    plan.ask({"survey": findings})
+                answer = pool.Worker(session, work).result()
+    findings = session.surveyed = work() if answer is None else answer
+    session.recorder.state(phases.CONFIGURE, "run").update({"surveyed": asked, "findings": findings})
+    session.plan.ask({"survey": findings})
 
 
 def _examine(module_name: str, known: set[str]) -> Findings | None:

@@ -9,28 +9,27 @@ from sphinx.builders.dirhtml import DirectoryHTMLBuilder
 from sphinx.builders.html import StandaloneHTMLBuilder
 
 from ..compat import listeners, search
-from ..trace import channel, places, recorder, routing
+from ..trace import channel, phases, places, routing
 from ..trace.places import Owner
-from ..watch import blame, children, files, outputs, tables, warnings
-from . import checking, plan
+from ..watch import blame
+from ..watch.files import content_digest
+from . import checking
 from .pages import SEARCH_INDEX, Pages, following_imports, is_outdated
 from .session import Session
 from .source_links import SourceLinks
 
-_SITE_PHASES: Final = (recorder.PREPARE, recorder.RENDER, recorder.WRITE, recorder.FINISH, recorder.FINISHED)
+_SITE_PHASES: Final = (phases.PREPARE, phases.RENDER, phases.WRITE, phases.FINISH, phases.FINISHED)
 _COLLECTING = "3 extensions"
 _SEES_EVERY_PAGE = (
     *("write", "_write", "prepare_writing", "handle_", "get_doc_context", "update_page_context"),
     *("index_page", "post_process_images", "load_indexer", "dump_search_index", "copy_image_files"),
 )
 
-# Files that an adapter knows to be complete, whichever pages were written.
-whole_at_the_end: set[str] = set()
-
 
 class Writing:
     def __init__(self, session: Session, links: SourceLinks) -> None:
         self.session, self.links = session, links
+        self.recorder, self.outputs = session.recorder, session.outside.outputs
         self.builder: Any = session.app.builder
         self.obstacle = _obstacle(self.builder)
         self.pages = None if self.obstacle else Pages(session, links)
@@ -48,44 +47,48 @@ class Writing:
             listeners.around(self.builder, "prepare_writing", self._prepare)
             listeners.around(self.builder, "copy_assets", self._copy_assets)
             self._split_finishing(self.pages)
-            warnings.repeat_flagged(self.builder)
+            session.warnings.repeat_flagged(self.builder)
         else:
             listeners.around(self.builder, "get_outdated_docs", _unobserved)
 
     def _write(self, write: Any, *args: Any, **kwargs: Any) -> None:
         self.links.hand_over()
         if self.pages:
-            recorder.switch(recorder.begin(recorder.PREPARE))
+            self.recorder.switch(self.recorder.begin(phases.PREPARE))
             if self.links.viewcode:
                 self.links.take_over_pages()
         else:
             channel.explain_wider("Writing", "every page", str(self.obstacle))
             if not self.session.request.filenames:
-                outputs.remove(recorder.outputs_of(*_SITE_PHASES))
-                recorder.drop_all(*_SITE_PHASES)
-            recorder.switch(recorder.begin(recorder.FINISH, "all"))
+                self.outputs.remove(self.recorder.outputs_of(*_SITE_PHASES))
+                self.recorder.drop_all(*_SITE_PHASES)
+            self.recorder.switch(self.recorder.begin(phases.FINISH, "all"))
             if self.session.request.filenames:
-                recorder.current().outputs |= recorder.outputs_of(recorder.FINISH)
-            recorder.extend(recorder.RENDER)
+                self.recorder.current().outputs |= self.recorder.outputs_of(phases.FINISH)
+            self.recorder.extend(phases.RENDER)
             self.session.written.update(self.session.app.env.found_docs)
             if self.links.viewcode:
                 self.links.give_all_pages()
         write(*args, **kwargs)
 
     def _prepare(self, prepare: Any, names: set[str]) -> None:
-        with routing.inputs_to((recorder.RENDER, "")):
+        with routing.inputs_to((phases.RENDER, "")):
             prepare(names)
 
     def _copy_assets(self, copy: Any) -> None:
         """Pages hold checksums of static files, so they must find exactly those that a clean build's pages find."""
-        late = recorder.outputs_of(recorder.FINISHED)
-        self.finished_before = _digests(late)
+        late = self.recorder.outputs_of(phases.FINISHED)
+        self.finished_before = _digests(self.session, late)
         copy()
-        if unwritten := (late | recorder.outputs_of(recorder.PREPARE)) - files.written:
-            outputs.remove(unwritten - recorder.outputs_of(recorder.WRITE, recorder.FINISH))
+        if unwritten := (late | self.recorder.outputs_of(phases.PREPARE)) - self.session.outside.files.written:
+            self.outputs.remove(unwritten - self.recorder.outputs_of(phases.WRITE, phases.FINISH))
         static = os.path.join(self.builder.outdir, "_static")
-        collected = recorder.recorded_outputs.get((recorder.FINISH, _COLLECTING), ())
-        outputs.remove(path for path in collected if places.is_below(path, static) and path not in files.written)
+        collected = self.recorder.recorded_outputs.get((phases.FINISH, _COLLECTING), ())
+        self.outputs.remove(
+            path
+            for path in collected
+            if places.is_below(path, static) and path not in self.session.outside.files.written
+        )
         if checking.needs_no_site(self.session):
             checking.skip_what_cannot_warn(self.session)
 
@@ -102,54 +105,57 @@ class Writing:
 
     def _trace(self, method: str, key: str, always: bool = False) -> None:
         def run(work: Any) -> None:
-            if always or (self.pages and self.pages.all_because) or is_outdated(recorder.FINISH, key):
-                with tables.traced(recorder.begin(recorder.FINISH, key)), following_imports():
+            if always or (self.pages and self.pages.all_because) or is_outdated(self.session, phases.FINISH, key):
+                with (
+                    self.session.tables.traced(self.recorder.begin(phases.FINISH, key)),
+                    following_imports(self.session),
+                ):
                     if method == "gen_indices":  # they were worked out with the builder's set-up
-                        tables.note("domain indices")
-                    (tables.muting("*")(work) if always else work)()
+                        self.session.tables.note("domain indices")
+                    (routing.muting("*")(work) if always else work)()
 
         listeners.around(self.builder, method, run)
 
     def _finish(self, finish: Any) -> None:
         """What a subclass adds here is done in every build, like a `build-finished` hook."""
-        recorder.switch(recorder.begin(recorder.FINISHED))
+        self.recorder.switch(self.recorder.begin(phases.FINISHED))
         finish()
-        self.writers = dict.fromkeys(recorder.current().outputs, f"the `{self.builder.name}` builder")
+        self.writers = dict.fromkeys(self.recorder.current().outputs, f"the `{self.builder.name}` builder")
         self.watching_listeners.__enter__()
 
     def _note_writer(self, listener: Any) -> tuple[listeners.Handler, listeners.Handler] | None:
         def note() -> None:
-            self.writers = dict.fromkeys(recorder.current().outputs, str(owner)) | self.writers
+            self.writers = dict.fromkeys(self.recorder.current().outputs, str(owner)) | self.writers
 
         owner = blame.owner_of(listener)
         return (lambda: None, note) if owner else None
 
     def _copy_images(self, copy: Any) -> None:
         if not checking.needs_no_site(self.session):
-            with recorder.running(recorder.begin(recorder.FINISH, "5 images")) as task, routing.paused():
+            with self.recorder.running(self.recorder.begin(phases.FINISH, "5 images")) as task, routing.paused():
                 copy()
             task.outputs.clear()
 
     def _dump_search_index(self, dump: Any) -> None:
         if self.builder.indexer and self.pages and self.pages.changes_search:
-            with recorder.running(recorder.begin(*SEARCH_INDEX)), routing.paused():
+            with self.recorder.running(self.recorder.begin(*SEARCH_INDEX)), routing.paused():
                 search.tidy(self.builder.indexer, self.session.app.env.found_docs)
-                tables.muting("*")(dump)()
+                routing.muting("*")(dump)()
 
     def _begin_finished(self, _app: Any, error: BaseException | None) -> None:
         if error is None:
-            children.collect_all()
-            recorder.switch(recorder.done.get((recorder.FINISHED, "")) or recorder.begin(recorder.FINISHED))
+            self.session.outside.children.collect_all()
+            self.recorder.switch(self.recorder.done.get((phases.FINISHED, "")) or self.recorder.begin(phases.FINISHED))
 
     def _end_finished(self, _app: Any, error: BaseException | None) -> None:
         if error is not None or not self.pages or self.session.request.mode != "build":
             return
-        children.collect_all()
-        made = _digests(recorder.current().outputs)
-        page_outputs = recorder.outputs_of(recorder.WRITE).union(
-            *(it.outputs for it in recorder.done.values() if it.phase == recorder.WRITE)
+        self.session.outside.children.collect_all()
+        made = _digests(self.session, self.recorder.current().outputs)
+        page_outputs = self.recorder.outputs_of(phases.WRITE).union(
+            *(it.outputs for it in self.recorder.done.values() if it.phase == phases.WRITE)
         )
-        should_be_as_before = not self.pages.all_because and (recorder.FINISHED, "") not in plan.dirty
+        should_be_as_before = not self.pages.all_because and (phases.FINISHED, "") not in self.session.plan.dirty
         differing = {path for path, _ in made.items() ^ self.finished_before.items()}
         if rewritten := made.keys() & page_outputs:
             self.pages.need_all(f"{self._writer_of(rewritten)} rewrites the pages at the end")
@@ -173,11 +179,15 @@ def _obstacle(builder: Any) -> str | None:
     return f"the builder has its own `{replaced[0]}`, which may gather from the pages" if replaced else None
 
 
-def _digests(paths: set[str]) -> dict[str, str]:
+def _digests(session: Session, paths: set[str]) -> dict[str, str]:
     """Of those that are files of the site."""
     with routing.paused():
-        paths = paths - whole_at_the_end
-        return {path: files.content_digest(path) for path in paths if files.in_output(path) and os.path.isfile(path)}
+        paths = paths - session.hints.whole_at_the_end
+        return {
+            path: content_digest(path)
+            for path in paths
+            if session.outside.files.in_output(path) and os.path.isfile(path)
+        }
 
 
 def _unobserved(find_outdated: Any) -> Any:

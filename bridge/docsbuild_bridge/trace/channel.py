@@ -9,7 +9,8 @@ import sys
 from typing import IO, NoReturn
 
 from ..protocol import Demand, Json, Message
-from . import recorder
+
+encode = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), default=str).encode
 
 _streams: list[IO[bytes]] = []
 _main_process = os.getpid()
@@ -34,7 +35,7 @@ def send(message: Message) -> None:
     """Does nothing in a forked worker, whose results travel through its parent."""
     if in_main_process():
         sys.stdout.flush()
-        line = recorder.encode(message)
+        line = encode(message)
         try:
             _streams[1].write(line.encode("utf-8", "replace") + b"\n")
             _streams[1].flush()
@@ -52,11 +53,6 @@ def receive() -> Json:
 def ask(message: Message) -> Json:
     send(message)
     return receive()
-
-
-def note(message: str, help: str | None = None) -> None:
-    """A hint for the user, which is kept with the running task and replayed with it."""
-    recorder.current().notes.append({"message": message, "help": help})
 
 
 def start_again(demand: Demand, reason: str) -> NoReturn:

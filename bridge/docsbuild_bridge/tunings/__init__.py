@@ -13,9 +13,8 @@ from typing import TYPE_CHECKING
 from . import store
 
 if TYPE_CHECKING:
-    from sphinx.application import Sphinx
-
     from ..protocol import Request
+    from ..tasks.session import Session
 
 # Each tuning, and the module that a build must have loaded for it to matter.
 _ONCE_SET_UP = {
@@ -68,10 +67,10 @@ def watch_nodes(request: Request, on: dict[str, Callable[..., None]]) -> None:
         _apply("absent_nodes", on)
 
 
-def setup(app: Sphinx, request: Request) -> None:
+def setup(session: Session) -> None:
     # Waiting for the builder lets each check see what conf.py, the extensions and the theme have patched.
-    if request.tunings:
-        app.connect("builder-inited", _apply_the_rest, priority=0)
+    session.app.connect("builder-inited", lambda _: _apply_the_rest(session), priority=0)
+    session.from_workers.append((flush, lambda _: None))
 
 
 def flush() -> None:
@@ -79,15 +78,15 @@ def flush() -> None:
     store.flush()
 
 
-def _apply_the_rest(app: Sphinx) -> None:
+def _apply_the_rest(session: Session) -> None:
     if "collector" in applied:
         from . import collector
 
-        collector.follow(app)
-    store.depend_on_setup(app)
+        collector.follow(session.app)
+    store.depend_on_setup(session.app)
     for name, needed in _ONCE_SET_UP.items():
         if needed in sys.modules:
-            _apply(name, app)
+            _apply(name, session)
 
 
 def _apply(name: str, *args: object) -> None:

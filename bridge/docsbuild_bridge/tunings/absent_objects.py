@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sphinx.domains.python import PythonDomain
 
+from ..tasks.session import Session
 from .guard import expect, replace
 
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
-
-def apply(app: Sphinx) -> None:
+def apply(session: Session) -> None:
+    app = session.app
     expect(PythonDomain.find_obj, "d600e5b0 93889c7d df99722d")
     search = PythonDomain.find_obj
     # The table as writing found it, with its size and its last names. While documents are read it keeps changing.

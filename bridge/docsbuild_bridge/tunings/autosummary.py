@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import copy
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from ..tasks.session import Session
 from .guard import expect, replace
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 _SHARED = ("env", "state")
 
 
-def apply(_app: Sphinx) -> None:
+def apply(_session: Session) -> None:
     directive = vars(sys.modules["sphinx.ext.autosummary"]).get("FakeDirective")
     # Sphinx 9 needs no environment for this.
     if directive is None:

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sphinx.builders.html
 
-from ..trace import recorder, routing
+from ..tasks.session import Session
+from ..trace import routing
 from .guard import expect, replace
 
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
-
-def apply(_app: Sphinx) -> None:
+def apply(session: Session) -> None:
     take_anew = vars(sphinx.builders.html)["_file_checksum"]
     expect(take_anew, "61e56926 e08c5df4")
     taken: dict[tuple[object, ...], str] = {}
@@ -27,7 +25,14 @@ def apply(_app: Sphinx) -> None:
         except (OSError, ValueError):
             return str(take_anew(outdir, filename))
         # Only while pages are written is the file noted as one that they link.
-        key = recorder.current().phase, path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+        key = (
+            session.recorder.current().phase,
+            path,
+            status.st_ino,
+            status.st_size,
+            status.st_mtime_ns,
+            status.st_ctime_ns,
+        )
         if key not in taken:
             taken[key] = take_anew(outdir, filename)
         return taken[key]

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 import datetime
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import babel.dates
 
+from ..tasks.session import Session
 from .guard import replace
 from .store import Store
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 _PART_OF_A_DAY = re.compile(r"[yYMdDE]+")
 
 
-def apply(_app: Sphinx) -> None:
+def apply(_session: Session) -> None:
     word_anew, store = babel.dates.format_datetime, Store("dates", babel)
 
     def format_datetime(*args: Any, **options: Any) -> Any:

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import logging
-from typing import TYPE_CHECKING
 
 from sphinx import events
 
+from ..tasks.session import Session
 from .guard import rely_on
 
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
-
-def apply(app: Sphinx) -> None:
+def apply(session: Session) -> None:
+    app = session.app
     rely_on(events.EventManager.emit, "29302a5f 64dcf661 80248786")
     logger = logging.getLogger("sphinx")
     if app.verbosity or logger.propagate or any(handler.level < logging.INFO for handler in logger.handlers):

@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import re
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from docutils import utils
 from docutils.parsers.rst import directives, states
 
+from ..tasks.session import Session
 from .guard import expect, replace
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 # No inline markup can be in such a name, and no escape in such a value.
 _OPTION = re.compile(r":([a-z]+(?:-[a-z]+)*):(?: +([^\s\0][^\0\n]*))?").fullmatch
 
 
-def apply(_app: Sphinx) -> None:
+def apply(_session: Session) -> None:
     parser: Any = states.ExtensionOptions
     expect(states.Body.parse_extension_options, "df3fa8cf")
     expect(parser.field, "1d93d157")

@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from docutils import nodes, utils
 from sphinx.builders.html import StandaloneHTMLBuilder
 
 from ..compat import translators
+from ..tasks.session import Session
 from .guard import expect, rely_on, replace
 
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
-
-def apply(app: Sphinx) -> None:
+def apply(session: Session) -> None:
+    app = session.app
     expect(utils.find_file_in_dirs, "5fd14a4c")
     rely_on(StandaloneHTMLBuilder.render_partial, "a250c437 db84e4fc")
     search, render = utils.find_file_in_dirs, StandaloneHTMLBuilder.render_partial

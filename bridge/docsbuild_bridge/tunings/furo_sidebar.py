@@ -5,12 +5,10 @@ from __future__ import annotations
 import functools
 import re
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from ..tasks.session import Session
 from .guard import expect, replace
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 # No tag in a title may make the parser treat the lines after it differently.
 _TITLE = r"(?:[^<>]|</?(?:span|code|em|strong|sub|sup|cite|abbr|kbd)(?: [\w-]+=\"[^\"<>]*\")*>)*"
@@ -23,7 +21,7 @@ _CHECKBOX = "toctree-checkbox-"
 _THIS_PAGE = " current-page"
 
 
-def apply(_app: Sphinx) -> None:
+def apply(_session: Session) -> None:
     furo: Any = sys.modules["furo"]
     decorate = furo.get_navigation_tree.__wrapped__  # its own cache holds every page's sidebar for ever
     expect(decorate, "6469301a 9fea6d67")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import zlib
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pygments
 import sphinx.highlighting
@@ -12,18 +12,16 @@ from pygments.formatters.html import HtmlFormatter
 from sphinx.highlighting import PygmentsBridge
 
 from ..compat.logs import WarningCount
+from ..tasks.session import Session
 from .guard import expect, rely_on, replace
 from .store import Store
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 _PLAIN = (str, int, bool, type(None))
 # Sphinx may take one of these for the language that it was given.
 _SUBSTITUTES = ("python", "pycon", "none")
 
 
-def apply(_app: Sphinx) -> None:
+def apply(_session: Session) -> None:
     formatter_class: Any = HtmlFormatter
     run_lexer = vars(sphinx.highlighting)["highlight"]
     expect(run_lexer, "006e4605")

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from docutils import nodes
 from docutils.writers._html_base import HTMLTranslator
 
+from ..tasks.session import Session
 from .guard import expect, replace
 
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
-
-def apply(_app: Sphinx) -> None:
+def apply(_session: Session) -> None:
     expect(HTMLTranslator.encode, "4ba09abb")
     expect(nodes.Text.astext, "490dedd4")
     expect(nodes.unescape, "50c5aa52")

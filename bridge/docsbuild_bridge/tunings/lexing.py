@@ -7,15 +7,13 @@ import importlib
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pygments.lexer import RegexLexer
 from pygments.token import Error, Token, Whitespace
 
+from ..tasks.session import Session
 from .guard import expect, replace
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 # Reading a lexer's patterns takes about as long as lexing this many characters.
 _WORTHWHILE = 30_000
@@ -37,7 +35,7 @@ class _Rules(dict[str, Sequence[Any]]):
         return self[character]
 
 
-def apply(_app: Sphinx) -> None:
+def apply(_session: Session) -> None:
     expect(RegexLexer.get_tokens_unprocessed, "de3997a3")
     try_all = RegexLexer.get_tokens_unprocessed
     lexed: dict[type, int] = {}

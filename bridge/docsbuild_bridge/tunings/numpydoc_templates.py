@@ -5,17 +5,15 @@ from __future__ import annotations
 import functools
 import os
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..tasks.deciding import EVERYONE
-from ..trace import recorder, routing
+from ..tasks.session import Session
+from ..trace import phases, routing
 from .guard import expect, replace
 
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
-
-def apply(_app: Sphinx) -> None:
+def apply(_session: Session) -> None:
     extension, scraper = sys.modules["numpydoc.numpydoc"], sys.modules["numpydoc.docscrape_sphinx"]
     expect(extension.get_doc_object, "a890b6a5")
 
@@ -29,7 +27,7 @@ def apply(_app: Sphinx) -> None:
             loader.init(builder, dirs=folders)
         # With no cache, each document that uses what the template includes is seen to open it.
         environment = scraper.SandboxedEnvironment(loader=loader, cache_size=0)
-        with routing.inputs_to((recorder.SHARED, EVERYONE)):
+        with routing.inputs_to((phases.SHARED, EVERYONE)):
             return environment.get_template("numpydoc_docstring.rst")
 
     def get_doc_object(obj: Any, what: Any = None, doc: Any = None, config: Any = None, builder: Any = None) -> Any:

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from docutils.parsers.rst import states
 from docutils.statemachine import StateMachine
 
+from ..tasks.session import Session
 from .guard import expect, replace
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 
 class _States(dict[str, Any]):
@@ -25,7 +23,7 @@ class _States(dict[str, Any]):
         return state
 
 
-def apply(_app: Sphinx) -> None:
+def apply(_session: Session) -> None:
     nested = states.NestedStateMachine
     expect(StateMachine.__init__, "5aaf4518")
     expect(nested.add_states, "1b5e1163")

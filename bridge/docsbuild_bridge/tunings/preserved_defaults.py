@@ -7,6 +7,7 @@ from types import FunctionType, MethodType
 from typing import TYPE_CHECKING, Any
 
 from ..compat import listeners
+from ..tasks.session import Session
 from .guard import expect, replace
 
 if TYPE_CHECKING:
@@ -17,7 +18,8 @@ _HOME_IN_SPHINX_9 = "sphinx.ext.autodoc._dynamic._preserve_defaults"
 _USERS_IN_SPHINX_9 = (_LISTENER_HOME, "sphinx.ext.autodoc._dynamic._signatures")
 
 
-def apply(app: Sphinx) -> None:
+def apply(session: Session) -> None:
+    app = session.app
     home = sys.modules.get(_HOME_IN_SPHINX_9) or sys.modules[_LISTENER_HOME]
     expect(home._get_arguments, "1b06763a")
     if home.__name__ == _LISTENER_HOME:

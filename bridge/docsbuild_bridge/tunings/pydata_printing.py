@@ -10,13 +10,14 @@ import sys
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
+from ..tasks.session import Session
 from .guard import expect, replace
 
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
 
 
-def apply(_app: Sphinx) -> None:
+def apply(_session: Session) -> None:
     theme: Any = sys.modules["pydata_sphinx_theme.toctree"]
     if not hasattr(theme, "_patch_cached_sidebar"):
         return

@@ -15,8 +15,9 @@ from sphinx.environment.adapters import toctree
 
 from ..compat import toctrees
 from ..compat.logs import WarningCount
-from ..trace.recorder import Lookup
-from ..watch import tables
+from ..tasks.session import Session
+from ..trace import routing
+from ..trace.task import Lookup
 from .guard import expect, rely_on
 
 if TYPE_CHECKING:
@@ -25,7 +26,8 @@ if TYPE_CHECKING:
 _LINK_TO_THIS_PAGE = 'href="#"'
 
 
-def apply(app: Sphinx) -> None:
+def apply(session: Session) -> None:
+    app = session.app
     theme = sys.modules["pydata_sphinx_theme.toctree"]
     if hasattr(theme, "_patch_cached_sidebar"):  # it shares sidebars by itself
         return
@@ -36,15 +38,16 @@ def apply(app: Sphinx) -> None:
     rely_on(toctree._entries_from_toctree, "408f0049 6275a3fe")
     rely_on(toctree._toctree_standard_entry, "607d388e")
     rely_on(toctree._toctree_add_classes, "814c17db 9550e43b")
-    tables.forgetful_files.add(str(theme.__file__))  # each of its caches lasts for one page
+    session.tables.forgetful_files.add(str(theme.__file__))  # each of its caches lasts for one page
     # Only then do the pages of one folder link to everything else alike.
     if getattr(app.builder.get_target_uri, "__func__", None) is StandaloneHTMLBuilder.get_target_uri:
         rely_on(app.builder.get_relative_uri, "1c6b3d7e 97fd0e02")
-        app.connect("html-page-context", _Sidebars(app, theme.__name__).offer, priority=900)
+        app.connect("html-page-context", _Sidebars(session, theme.__name__).offer, priority=900)
 
 
 class _Sidebars:
-    def __init__(self, app: Sphinx, theme: str) -> None:
+    def __init__(self, session: Session, theme: str) -> None:
+        self.session, app = session, session.app
         self.app, self.theme = app, theme
         self.known: dict[Hashable, tuple[str, set[Lookup]]] = {}
         self.warnings = WarningCount(toctree.logger)
@@ -63,14 +66,16 @@ class _Sidebars:
             key = place, repr(options)
             if key not in self.known:
                 warnings_before = self.warnings.so_far
-                with tables.copying_lookups() as looked_up:
+                with self.session.tables.copying_lookups() as looked_up:
                     soup = render()
                 html = str(soup)
                 if _LINK_TO_THIS_PAGE not in html and self.warnings.so_far == warnings_before:
                     self.known[key] = html, looked_up
                 return _Soup(html, lambda: soup)
             html, looked_up = self.known[key]
-            tables.note_all(looked_up | {("parents", page), ("tocs", page)})  # which make it one of those siblings
+            self.session.tables.note_all(
+                looked_up | {("parents", page), ("tocs", page)}
+            )  # which make it one of those siblings
             return _Soup(html, render)
 
         context["generate_toctree_html"] = generate_toctree_html
@@ -89,7 +94,7 @@ class _Sidebars:
                     found.setdefault(page, []).append((document, where))
         return found
 
-    @tables.muting("*")
+    @routing.muting("*")
     def is_plain_leaf(self, page: str) -> bool:
         """Whether the page is a leaf below the top level."""
         env = self.app.env

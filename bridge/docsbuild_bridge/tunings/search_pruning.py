@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sphinx.search import IndexBuilder
 
+from ..tasks.session import Session
 from .guard import rely_on, replace
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 
 class _OrderedSet(set[str]):
@@ -22,7 +20,7 @@ class _OrderedSet(set[str]):
         return iter(self.order)
 
 
-def apply(_app: Sphinx) -> None:
+def apply(_session: Session) -> None:
     rely_on(IndexBuilder.prune, "cfeba417")
     prune_any = IndexBuilder.prune
 

@@ -12,20 +12,19 @@ import itertools
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple, Optional
+from typing import Any, NamedTuple, Optional
 
 from sphinx.builders.html import StandaloneHTMLBuilder
 from sphinx.environment.adapters import toctree
 from sphinx.util import logging
 
 from ..compat import translators
-from ..trace import digests, recorder
-from ..watch import tables, views
+from ..tasks.session import Session
+from ..trace import digests
+from ..trace.task import Lookup
+from ..watch.views import SHAPE, contents_table
 from .guard import expect, rely_on, replace
 from .toctree_site import Site
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 _SECRET = f"x{digests.unique()}"
 _MARK_URL = f"{_SECRET}://"
@@ -60,7 +59,7 @@ class _Unusual(Exception):
 class _Stencil:
     texts: list[str]
     links: list[str]  # the documents whose addresses lie between the texts
-    looked_up: frozenset[recorder.Lookup]
+    looked_up: frozenset[Lookup]
     by_folder: dict[str, str] = field(default_factory=dict)
 
     def fill(self, builder: Any, page: str, folder: str) -> str:
@@ -94,7 +93,8 @@ class _View:
         yield str(_NO_BRANCH if self.to_learn else number), _MARK_URL
 
 
-def apply(app: Sphinx) -> None:
+def apply(session: Session) -> None:
+    app = session.app
     adapter: Any = toctree
     builder: Any = app.builder
     expect(StandaloneHTMLBuilder._get_local_toctree, "3cd92ae4 71bc8e6c 50dbee6b")
@@ -114,7 +114,7 @@ def apply(app: Sphinx) -> None:
     def switch_on(*_: object) -> None:
         is_stock = translators.are_stock(app, "bullet_list", "list_item", "compact_paragraph", "reference")
         if is_stock and vars(builder).keys().isdisjoint(methods):
-            sidebars = _Sidebars(app)
+            sidebars = _Sidebars(session)
             replace(adapter, "_entries_from_toctree", sidebars.thinning(adapter._entries_from_toctree))
             builder._get_local_toctree = functools.partial(sidebars.render, builder._get_local_toctree)
 
@@ -122,7 +122,8 @@ def apply(app: Sphinx) -> None:
 
 
 class _Sidebars:
-    def __init__(self, app: Sphinx) -> None:
+    def __init__(self, session: Session) -> None:
+        self.session, app = session, session.app
         self.builder: Any = app.builder
         self.site = Site(app)
         self.stencils: dict[_Branch, _Stencil] = {}
@@ -188,10 +189,10 @@ class _Sidebars:
         unknown = {number: [it for it in run if it not in self.stencils] for number, run in shown.items()}
         if any(unknown.values()):
             self._learn(_View(view.page, view.depth_asked_for, unknown), render)
-        looked_up: set[recorder.Lookup] = set()
+        looked_up: set[Lookup] = set()
         for number, (style, run) in enumerate(view.runs):
             if number not in shown:  # Sphinx would have cut it off, but only after any warning about it
-                looked_up.update((views.SHAPE, name if style.collapse else None) for _, name in run)
+                looked_up.update((SHAPE, name if style.collapse else None) for _, name in run)
         folder = self.builder.get_target_uri(view.page).rpartition("/")[0]
         filled = texts[:1]
         for run_shown, text in zip(shown.values(), texts[1:]):
@@ -199,7 +200,7 @@ class _Sidebars:
                 looked_up |= stencil.looked_up
                 filled.append(stencil.fill(self.builder, view.page, folder))
             filled.append(text)
-        tables.note_all(looked_up)
+        self.session.tables.note_all(looked_up)
         return "".join(filled)
 
     def _learn(self, view: _View, render: Callable[[], str]) -> None:
@@ -221,8 +222,8 @@ class _Sidebars:
                 linked = [links[int(it)] for it in pieces[1::2]]
                 self.stencils[branch] = _Stencil(pieces[::2], linked, self._lookups(branch, set(linked)))
 
-    def _lookups(self, branch: _Branch, shown: set[str]) -> frozenset[recorder.Lookup]:
+    def _lookups(self, branch: _Branch, shown: set[str]) -> frozenset[Lookup]:
         style = branch.style
-        table = views.contents_table(is_collapsed=style.collapse, titles_only=style.titles_only)
+        table = contents_table(is_collapsed=style.collapse, titles_only=style.titles_only)
         is_cut_off = frozenset(shown) != self.site.plain_pages(branch.entry[1], is_collapsed=style.collapse)
-        return frozenset([*((table, name) for name in shown), *[(views.SHAPE, None)] * is_cut_off])
+        return frozenset([*((table, name) for name in shown), *[(SHAPE, None)] * is_cut_off])

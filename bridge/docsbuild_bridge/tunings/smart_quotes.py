@@ -4,22 +4,20 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from docutils.utils import smartquotes
 from sphinx.transforms import SphinxSmartQuotes
 
+from ..tasks.session import Session
 from .guard import expect, replace
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 _may_change = re.compile(r"""[\0\\"'`&]|--|\.\.\.|\. \. \.""").search
 # This action turns typographic characters back into plain ones.
 _REVERSE = "-1"
 
 
-def apply(_app: Sphinx) -> None:
+def apply(_session: Session) -> None:
     expect(SphinxSmartQuotes.get_tokens, "594b80b7")
     expect(smartquotes.educate_tokens, "3b3be2ec")
     expect(smartquotes.educateQuotes, "499af76a e479ca43")

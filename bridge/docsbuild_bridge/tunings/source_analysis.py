@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import pickle
 from token import DEDENT, INDENT, NAME, NEWLINE, NL, OP
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sphinx
 from sphinx.pycode.parser import DefinitionFinder, Parser, Token
 
+from ..tasks.session import Session
 from .guard import expect, replace
 from .store import Store
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 _LINE_STARTS = (NEWLINE, NL, INDENT, DEDENT)
 
 
-def apply(_app: Sphinx) -> None:
+def apply(_session: Session) -> None:
     expect(Parser.parse, "1990dd02")
     expect(Parser.parse_comments, "1c195751")
     expect(Parser.parse_definition, "93076135")

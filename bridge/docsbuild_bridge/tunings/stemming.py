@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from snowballstemmer.basestemmer import BaseStemmer
 from sphinx.search import IndexBuilder
 
+from ..tasks.session import Session
 from .guard import expect, rely_on, replace
 
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
-
-def apply(_app: Sphinx) -> None:
+def apply(_session: Session) -> None:
     expect(BaseStemmer.stemWord, "d5fcfa9b")
     rely_on(IndexBuilder.feed, "2bad5acf e5dc193b")
     stem_anew, collect = BaseStemmer.stemWord, IndexBuilder._word_collector

@@ -6,17 +6,15 @@ import functools
 import marshal
 import sys
 from types import FrameType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 import sphinx
 from jinja2.sandbox import SandboxedEnvironment
 
+from ..tasks.session import Session
 from .guard import expect, replace
 from .store import Store
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 _SETTINGS = (
     "block_start_string",
@@ -43,7 +41,7 @@ _SETTINGS = (
 _PURE_MODULES = ("jinja2.", "markupsafe", "builtins", "_operator", "sphinx.jinja2glue")
 
 
-def apply(_app: Sphinx) -> None:
+def apply(_session: Session) -> None:
     environment: Any = jinja2.Environment
     expect(environment.compile, "ae86053b")
     expect(environment._generate, "3f55f052")

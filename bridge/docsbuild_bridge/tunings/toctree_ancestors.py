@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sphinx.environment.adapters import toctree
 
+from ..tasks.session import Session
 from .guard import expect, replace
 
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
-
-def apply(_app: Sphinx) -> None:
+def apply(_session: Session) -> None:
     expect(toctree._get_toctree_ancestors, "95f7e957")
     mapped: list[tuple[str, list[str]]] = []
     parents: dict[str, str] = {}

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sphinx.environment.adapters import toctree
 
-from ..watch import tables, views
+from ..tasks.session import Session
+from ..watch.views import SHAPE
 from .guard import expect, replace
 from .toctree_site import Site
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
-
 
 # A trace holds no more entries than this for one toctree. Beyond it, the shape of the whole site counts.
 _MOST_NOTED = 200
@@ -26,7 +23,8 @@ def _left_out(site: Site, tree: Any, above: list[str], current: str) -> set[str]
     return None
 
 
-def apply(app: Sphinx) -> None:
+def apply(session: Session) -> None:
+    app = session.app
     adapter: Any = toctree
     expect(adapter._resolve_toctree, "3457d3fe 60352314 9b6eea89 a26fd004")
     expect(adapter._entries_from_toctree, "408f0049 6275a3fe")
@@ -51,7 +49,7 @@ def apply(app: Sphinx) -> None:
             depth, current = limits[-1]
             is_cut_off = options.get("subtree") and 0 < depth <= len(args[-1])
             if is_cut_off and (pages := _left_out(site, args[-2], args[-1], current)) is not None:
-                tables.note_all({(views.SHAPE, it) for it in (pages if len(pages) <= _MOST_NOTED else [None])})
+                session.tables.note_all({(SHAPE, it) for it in (pages if len(pages) <= _MOST_NOTED else [None])})
                 return []
             return list_entries(*args, **options)
 

@@ -9,7 +9,7 @@ from docutils import nodes
 from sphinx import addnodes
 
 from ..compat import translators
-from ..watch import tables
+from ..trace import routing
 
 _STRUCTURE = ("bullet_list", "list_item", "compact_paragraph", "reference", "toctree")
 _INLINE = ("Text", "literal", "emphasis", "strong", "inline", "subscript", "superscript", "title_reference", "raw")
@@ -21,7 +21,7 @@ class Site:
         self.below: dict[str, frozenset[str] | None] = {}
         self.plain: dict[tuple[str, bool], frozenset[str] | None] = {}
 
-    @tables.muting("*")
+    @routing.muting("*")
     def is_titled(self, page: str) -> bool:
         """Whether all that the page lists is sure to come a level below it."""
         contents = self.env.tocs.get(page)
@@ -34,7 +34,7 @@ class Site:
             self.below[page] = self._find_pages_from(page)
         return self.below[page]
 
-    @tables.muting("*")
+    @routing.muting("*")
     def _find_pages_from(self, page: str) -> frozenset[str] | None:
         if not self._is_sound(page):
             return None
@@ -51,7 +51,7 @@ class Site:
             self.plain[page, is_collapsed] = self._find_plain_pages(page, is_collapsed)
         return self.plain[page, is_collapsed]
 
-    @tables.muting("*")
+    @routing.muting("*")
     def _find_plain_pages(self, page: str, is_collapsed: bool) -> frozenset[str] | None:
         if is_collapsed:
             is_plain = self._is_sound(page) and all(map(self._is_plain, self.env.tocs[page].findall()))

@@ -5,19 +5,18 @@ Sphinx copies the contents of every page for the sidebar of every page, and then
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from docutils import nodes
 from sphinx import addnodes
 from sphinx.environment.adapters import toctree
 
+from ..tasks.session import Session
 from .guard import expect, replace
 
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
-
-def apply(app: Sphinx) -> None:
+def apply(session: Session) -> None:
+    app = session.app
     adapter: Any = toctree
     expect(adapter._entries_from_toctree, "408f0049 6275a3fe")
     expect(adapter._toctree_entry, "13ba15d1 30bd5187 3d295f17 ee62a11b")

@@ -6,21 +6,19 @@ As there, the search follows the tree as it is at each step, since callers edit 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from docutils import nodes
 from sphinx.util.nodes import NodeMatcher
 
+from ..tasks.session import Session
 from .absent_nodes import may_exist
 from .guard import expect, replace
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 _Node: Any = nodes.Node
 
 
-def apply(_app: Sphinx) -> None:
+def apply(_session: Session) -> None:
     expect(_Node.findall, "69b54e7b d84d7844")
     expect(_Node._fast_findall, "cb764f2e")
     expect(_Node._superfast_findall, "60eae05b")

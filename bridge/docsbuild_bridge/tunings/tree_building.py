@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from docutils import nodes
 
+from ..tasks.session import Session
 from .guard import expect, replace
 
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
-
-def apply(_app: Sphinx) -> None:
+def apply(_session: Session) -> None:
     expect(nodes.Node.setup_child, "c3579f63")
     expect(nodes.Element.deepcopy, "a2631683")
     replace(nodes.Node, "setup_child", _adopt)

@@ -6,18 +6,16 @@ import inspect
 import linecache
 import re
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from ..tasks.session import Session
 from .guard import Unexpected, expect, replace
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 _HOMES = ("sphinx.ext.autodoc._dynamic._type_comments", "sphinx.ext.autodoc.type_comment")
 _find_comment = re.compile(r"#\s*type:(?![ \t]*ignore[\s\[])").search
 
 
-def apply(_app: Sphinx) -> None:
+def apply(_session: Session) -> None:
     home = next((sys.modules[name] for name in _HOMES if name in sys.modules), None)
     if home is None:
         raise Unexpected("autodoc reads type comments somewhere else")

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from docutils import nodes
 from docutils.nodes import SkipChildren, SkipDeparture, SkipNode, SkipSiblings, StopTraversal
 from sphinx.util.docutils import SphinxTranslator
 
+from ..tasks.session import Session
 from .guard import expect, replace
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 
 class _MethodNames(dict[type, tuple[str, ...]]):
@@ -26,7 +24,7 @@ class _MethodNames(dict[type, tuple[str, ...]]):
         return self[kind]
 
 
-def apply(_app: Sphinx) -> None:
+def apply(_session: Session) -> None:
     expect(nodes.Node.walk, "b5720261")
     expect(nodes.Node.walkabout, "4133f7f3")
     expect(nodes.NodeVisitor.dispatch_visit, "dc08b5a9")

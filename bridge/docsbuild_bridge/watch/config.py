@@ -12,12 +12,14 @@ import sphinx.config
 from sphinx.application import Sphinx
 from sphinx.util.logging import suppress_logging
 
-from ..trace import fingerprint, places, recorder, routing
+from ..trace import fingerprint, phases, places
+from ..trace.attribution import Attribution
 from ..trace.places import Owner
+from ..trace.recorder import Recorder
 from . import hooks
 
 # The settings once the extensions are set up, and once the builder is too.
-EARLY, FINAL = "early config", "config"
+EARLY_SETTINGS, FINAL_SETTINGS = "early config", "config"
 
 # While it is set up, Sphinx copies these into nothing that reading uses.
 _ONLY_FOR_WRITING = (
@@ -33,95 +35,100 @@ _ONE_SETTING = ("__getitem__", "__getattr__")
 _ASKING_FOR_ONE = {("pydata_sphinx_theme.utils", "config_provided_by_user"): "key"}
 _OWN_FILE = sphinx.config.Config.__iter__.__code__.co_filename
 
-# Each setting, or None for all, with the extension that used it, or None for Sphinx.
-used_in_set_up: set[tuple[str | None, str | None]] = {(name, None) for name in _READ_BEFORE_EXTENSIONS}
-# What an adapter gives to compare in the place of a setting's value.
-stand_ins: dict[str, Callable[[Any], object]] = {}
-_is_off: list[None] = []
 
+class Settings:
+    def __init__(self, recorder: Recorder, attribution: Attribution) -> None:
+        self.recorder, self.attribution = recorder, attribution
+        # Each setting, or None for all, with the extension that used it, or None for Sphinx.
+        self.used_in_set_up: set[tuple[str | None, str | None]] = {(name, None) for name in _READ_BEFORE_EXTENSIONS}
+        # What an adapter gives to compare in the place of a setting's value.
+        self.stand_ins: dict[str, Callable[[Any], object]] = {}
+        self._is_off = False
 
-def install() -> None:
-    """`__getattr__` would miss all but the first use, since it keeps the value."""
-    kind: Any = sphinx.config.Config
-    get, methods = kind.__getattribute__, frozenset(dir(kind)) - _ALL_SETTINGS
+    def install(self) -> None:
+        """`__getattr__` would miss all but the first use, since it keeps the value."""
+        kind: Any = sphinx.config.Config
+        get, methods = kind.__getattribute__, frozenset(dir(kind)) - _ALL_SETTINGS
 
-    def __getattribute__(config: Any, name: str) -> Any:
-        if not _is_off:
-            if name in _ALL_SETTINGS:
-                frame = sys._getframe(1)
-                parameter = _ASKING_FOR_ONE.get((frame.f_globals.get("__name__", ""), frame.f_code.co_name))
-                _note(frame.f_locals.get(parameter) if parameter else None, frame)
-            elif name[:1] != "_" and name not in methods and name != _PROBED:
-                frame = sys._getframe(1)
-                is_known = (FINAL, name) in recorder.current().looked_up and _is_sphinx(frame.f_code.co_filename)
-                if not is_known:
-                    _note(name, frame)
-        return get(config, name)
+        def __getattribute__(config: Any, name: str) -> Any:
+            if not self._is_off:
+                if name in _ALL_SETTINGS:
+                    frame = sys._getframe(1)
+                    parameter = _ASKING_FOR_ONE.get((frame.f_globals.get("__name__", ""), frame.f_code.co_name))
+                    self._note(frame.f_locals.get(parameter) if parameter else None, frame)
+                elif name[:1] != "_" and name not in methods and name != _PROBED:
+                    frame = sys._getframe(1)
+                    is_known = (FINAL_SETTINGS, name) in self.recorder.current().looked_up and _is_sphinx(
+                        frame.f_code.co_filename
+                    )
+                    if not is_known:
+                        self._note(name, frame)
+            return get(config, name)
 
-    kind.__getattribute__ = __getattribute__
+        kind.__getattribute__ = __getattribute__
+
+    def _note(self, name: str | None, frame: FrameType) -> None:
+        task, inner = self.recorder.current(), frame.f_code
+        if inner.co_filename == _OWN_FILE and name is None:
+            return
+        while frame.f_code.co_filename == _OWN_FILE and frame.f_back:
+            frame = frame.f_back
+        owner = places.owner(frame.f_code.co_filename)
+        if owner is Owner.PYTHON and name is None:
+            return
+        extension = places.package_at(frame) if owner in (Owner.PROJECT, Owner.INSTALLED) else None
+        is_sphinx_checking = inner is not frame.f_code and inner.co_name not in _ONE_SETTING and not extension
+        if inner.co_name == "__iter__":
+            name = None
+        if self.attribution.generators and not is_sphinx_checking:
+            self.attribution.generators[-1].settings.add(name)
+        if task.phase in (phases.CONFIGURE, phases.CONSISTENCY):
+            if not is_sphinx_checking:
+                self.used_in_set_up.add((name, extension))
+        elif task.phase == phases.STUB:
+            self.recorder.extend(phases.TEMPLATES).looked_up.update(((EARLY_SETTINGS, name), (FINAL_SETTINGS, name)))
+        elif task.phase == phases.READ:
+            task.looked_up.add((FINAL_SETTINGS, name))
+            if extension:
+                self.attribution.lent_lookups.add(((FINAL_SETTINGS, name), extension))
+        elif task.phase != phases.FINISHED:
+            # An extension may keep the value for other pages.
+            is_shared = extension or task.phase == phases.PREPARE
+            (self.recorder.extend(phases.RENDER) if is_shared else task).looked_up.add((FINAL_SETTINGS, name))
+
+    def record_set_up(self, found: hooks.Hooks) -> None:
+        """The set-up may have copied a setting anywhere, so it counts for all that its user has a part in."""
+        readers = found.packages(hooks.READING, hooks.MARKUP, hooks.GENERATING)
+        for name, extension in self.used_in_set_up:
+            self.recorder.extend(phases.RENDER).looked_up.add((FINAL_SETTINGS, name))
+            is_for_writing = name.startswith(_ONLY_FOR_WRITING) if name else extension is not None
+            if extension in readers or not is_for_writing:
+                self.recorder.extend(phases.INSTALLED).looked_up.update(
+                    ((EARLY_SETTINGS, name), (FINAL_SETTINGS, name))
+                )
+
+    def values(self, app: Sphinx) -> dict[str, Any]:
+        """The options, and what extensions have set beside them."""
+        config = app.config
+        self._is_off = True
+        try:
+            with suppress_logging():  # asking for a value that a bad `-D` overrides warns each time
+                options = {item.name: item.value for item in config}
+            return {name: it for name, it in vars(config).items() if name != "setup" and name[0] != "_"} | options
+        finally:
+            self._is_off = False
+
+    def digests(self, app: Sphinx, code_version: str) -> dict[str, str]:
+        """`html_context` often holds a module of the project's, which is no reason to read again after each edit."""
+        compared = (
+            (name, self.stand_ins[name](it) if name in self.stand_ins else it) for name, it in self.values(app).items()
+        )
+        found = {name: fingerprint.of(it, "" if name.startswith("html_") else code_version) for name, it in compared}
+        held = object.__getattribute__(app.config, "__dict__")
+        given = (name for table in ("_raw_config", "_overrides", "overrides") for name in held.get(table, ()))
+        return found | {name: f"given {found.get(name)}" for name in given}
 
 
 @functools.cache
 def _is_sphinx(path: str) -> bool:
     return path != _OWN_FILE and places.owner(path) is Owner.SPHINX
-
-
-def _note(name: str | None, frame: FrameType) -> None:
-    task, inner = recorder.current(), frame.f_code
-    if inner.co_filename == _OWN_FILE and name is None:
-        return
-    while frame.f_code.co_filename == _OWN_FILE and frame.f_back:
-        frame = frame.f_back
-    owner = places.owner(frame.f_code.co_filename)
-    if owner is Owner.PYTHON and name is None:
-        return
-    extension = places.package_at(frame) if owner in (Owner.PROJECT, Owner.INSTALLED) else None
-    is_sphinx_checking = inner is not frame.f_code and inner.co_name not in _ONE_SETTING and not extension
-    if inner.co_name == "__iter__":
-        name = None
-    if routing.generators and not is_sphinx_checking:
-        routing.generators[-1].settings.add(name)
-    if task.phase in (recorder.CONFIGURE, recorder.CONSISTENCY):
-        if not is_sphinx_checking:
-            used_in_set_up.add((name, extension))
-    elif task.phase == recorder.STUB:
-        recorder.extend(recorder.TEMPLATES).looked_up.update(((EARLY, name), (FINAL, name)))
-    elif task.phase == recorder.READ:
-        task.looked_up.add((FINAL, name))
-        if extension:
-            routing.lent_lookups.add(((FINAL, name), extension))
-    elif task.phase != recorder.FINISHED:
-        # An extension may keep the value for other pages.
-        is_shared = extension or task.phase == recorder.PREPARE
-        (recorder.extend(recorder.RENDER) if is_shared else task).looked_up.add((FINAL, name))
-
-
-def record_set_up(found: hooks.Hooks) -> None:
-    """The set-up may have copied a setting anywhere, so it counts for all that its user has a part in."""
-    readers = found.packages(hooks.READING, hooks.MARKUP, hooks.GENERATING)
-    for name, extension in used_in_set_up:
-        recorder.extend(recorder.RENDER).looked_up.add((FINAL, name))
-        is_for_writing = name.startswith(_ONLY_FOR_WRITING) if name else extension is not None
-        if extension in readers or not is_for_writing:
-            recorder.extend(recorder.INSTALLED).looked_up.update(((EARLY, name), (FINAL, name)))
-
-
-def values(app: Sphinx) -> dict[str, Any]:
-    """The options, and what extensions have set beside them."""
-    config = app.config
-    _is_off.append(None)
-    try:
-        with suppress_logging():  # asking for a value that a bad `-D` overrides warns each time
-            options = {item.name: item.value for item in config}
-        return {name: it for name, it in vars(config).items() if name != "setup" and name[0] != "_"} | options
-    finally:
-        _is_off.pop()
-
-
-def digests(app: Sphinx, code_version: str) -> dict[str, str]:
-    """`html_context` often holds a module of the project's, which is no reason to read again after each edit."""
-    compared = ((name, stand_ins[name](it) if name in stand_ins else it) for name, it in values(app).items())
-    found = {name: fingerprint.of(it, "" if name.startswith("html_") else code_version) for name, it in compared}
-    held = object.__getattribute__(app.config, "__dict__")
-    given = (name for table in ("_raw_config", "_overrides", "overrides") for name in held.get(table, ()))
-    return found | {name: f"given {found.get(name)}" for name in given}

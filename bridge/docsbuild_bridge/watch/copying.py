@@ -5,18 +5,19 @@ from __future__ import annotations
 import filecmp
 import os
 import sys
+from functools import partial
 from typing import Any
 
 import sphinx.util.fileutil
 import sphinx.util.osutil
 
 from ..trace import routing
-from . import files, outputs
+from .files import Files
 
 
-def install() -> None:
-    _replace_everywhere(sphinx.util.osutil.copyfile, _copyfile)
-    _replace_everywhere(sphinx.util.fileutil.copy_asset_file, _copy_asset_file)
+def install(files: Files) -> None:
+    _replace_everywhere(sphinx.util.osutil.copyfile, partial(_copyfile, files))
+    _replace_everywhere(sphinx.util.fileutil.copy_asset_file, partial(_copy_asset_file, files))
 
 
 def _replace_everywhere(real: Any, wrapper: Any) -> None:
@@ -29,27 +30,27 @@ def _replace_everywhere(real: Any, wrapper: Any) -> None:
             vars(module)[function] = replacement
 
 
-def _copyfile(copy: Any, source: Any, dest: Any, *args: Any, **kwargs: Any) -> None:
+def _copyfile(files: Files, copy: Any, source: Any, dest: Any, *args: Any, **kwargs: Any) -> None:
     origin, target = os.path.abspath(source), os.path.abspath(dest)
     files.used("file", origin, sys._getframe())
     with routing.paused():
         if os.path.isfile(origin):
-            outputs.make_way(target, for_folder=False)
+            files.outputs.make_way(target, for_folder=False)
             filecmp.clear_cache()
             is_current = os.path.isfile(target) and filecmp.cmp(origin, target, shallow=False)
             if not is_current:
-                outputs.remove([target])
+                files.outputs.remove([target])
             # Sphinx opens no file that it finds the same, or refuses to overwrite.
             if files.in_output(target) or target in files.written:
                 files.wrote(target, replaces=is_current)
         copy(source, dest, *args, **kwargs)
 
 
-def _copy_asset_file(copy: Any, source: Any, destination: Any, *args: Any, **kwargs: Any) -> None:
+def _copy_asset_file(files: Files, copy: Any, source: Any, destination: Any, *args: Any, **kwargs: Any) -> None:
     target = os.path.abspath(destination)
     with routing.paused():
         if os.path.isdir(target):
             target = os.path.join(target, os.path.basename(source))
         if os.fspath(source).lower().endswith(("_t", ".jinja")):
-            outputs.remove([target])
+            files.outputs.remove([target])
     copy(source, destination, *args, **kwargs)

@@ -14,8 +14,9 @@ from contextlib import suppress
 from typing import NoReturn
 
 from ..protocol import FailurePlace
-from ..trace import channel, places, recorder, system
-from . import files
+from ..trace import channel, places, system
+from ..trace.recorder import Recorder
+from .files import Files
 
 COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
 OLDEST_SPHINX = (7, 4)
@@ -69,21 +70,21 @@ def debug(error: BaseException) -> None:
         debugger.interaction(None, error.__traceback__)
 
 
-def distrust_failed_io() -> None:
+def distrust_failed_io(recorder: Recorder, files: Files) -> None:
     """Called for each warning. Sphinx only warns of a file that it could not write, and no input shows the remedy."""
     error = sys.exc_info()[1]
     for cause in _causes(error) if error else ():
         if not isinstance(cause, OSError):
             continue
         if cause.errno in _NO_ROOM:
-            crashed(cause)
+            crashed(cause, recorder)
         paths = (name for name in (cause.filename, cause.filename2) if isinstance(name, (str, os.PathLike)))
         is_on_output = cause.errno != errno.ENOENT and any(files.in_output(os.path.abspath(path)) for path in paths)
         if is_on_output or cause.errno in _PASSING:
             recorder.current().inputs.add(("unknowable", "the last build could not read or write a file"))
 
 
-def crashed(error: BaseException) -> NoReturn:
+def crashed(error: BaseException, recorder: Recorder) -> NoReturn:
     # They often name the cause.
     for warning in (warning for task in recorder.done.values() for warning in task.warnings):
         sys.stderr.write(f"{warning['text']}\n")

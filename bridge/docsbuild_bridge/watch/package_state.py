@@ -11,32 +11,30 @@ from typing import Any
 from sphinx.application import Sphinx
 
 from ..compat import listeners
-from ..trace import fingerprint, places, routing
+from ..trace import fingerprint, places
+from ..trace.attribution import PROJECT, Attribution
 
 _CACHED_FUNCTION = type(functools.cache(int))
 
 # For each holder of the package: itself, so that its id stays its own, and a mark of each thing that it holds.
 _Marks = dict[int, tuple[object, object]]
-_before: dict[str, tuple[_Marks, int]] = {}
 
 
-def install(app: Sphinx) -> None:
-    routing.before_first_read.append(lambda package: _before.setdefault(package, _marks(package, app)))
+class PackageState:
+    def __init__(self, app: Sphinx, attribution: Attribution) -> None:
+        self.app = app
+        self._before: dict[str, tuple[_Marks, int]] = {}
+        attribution.before_first_read.append(lambda package: self._before.setdefault(package, marks_of(package, app)))
+
+    def has_moved(self, package: str) -> bool:
+        (before, hooks_before), (now, hooks) = self._before[package], marks_of(package, self.app)
+        return hooks != hooks_before or any(now[it][1] != before[it][1] for it in before.keys() & now.keys())
 
 
-def has_moved(package: str, app: Sphinx) -> bool:
-    (before, hooks_before), (now, hooks) = _before[package], _marks(package, app)
-    return hooks != hooks_before or any(now[holder][1] != before[holder][1] for holder in before.keys() & now.keys())
-
-
-def of(package: str, app: Sphinx) -> object:
+def marks_of(package: str, app: Sphinx) -> tuple[_Marks, int]:
     """To compare with what it holds later in this process."""
-    return _marks(package, app)
-
-
-def _marks(package: str, app: Sphinx) -> tuple[_Marks, int]:
     hooks = [hook for _, hook in listeners.all_of(app) if places.package_of(hook) == package]
-    if package == routing.PROJECT or package == "sphinx":
+    if package == PROJECT or package == "sphinx":
         return {}, 0
     holders: list[Any] = [module for name, module in list(sys.modules.items()) if places.package_named(name) == package]
     holders += hooks

@@ -17,9 +17,9 @@ from typing import Any
 from sphinx.environment import BuildEnvironment
 
 from ..compat import foreign_state
-from ..trace import recorder
 from ..trace.state import State
-from . import tables
+from ..trace.task import Task
+from .tables import Tables, digest_of_entry, name_of
 
 CLASH = "it clashes with"
 
@@ -45,7 +45,7 @@ def _code(*parts: object) -> int:
 
 
 @contextmanager
-def recorded(env: BuildEnvironment, task: recorder.Task) -> Iterator[None]:
+def recorded(env: BuildEnvironment, task: Task, tables: Tables) -> Iterator[None]:
     tables.looked_up_in_reading.clear()
     tables.changed_in_reading.clear()
     before = foreign_state.sizes(env)
@@ -57,7 +57,7 @@ def recorded(env: BuildEnvironment, task: recorder.Task) -> Iterator[None]:
     pageless = {key: entry for key in claimed.difference(looks) if (entry := _pageless_entry(env, *key))}
     claims = {_code(*key) for key in claimed - pageless.keys()}
     if pageless:
-        task.state["registers"] = sorted([_code(*key), _code(tables.digest(it))] for key, it in pageless.items())
+        task.state["registers"] = sorted([_code(*key), _code(digest_of_entry(it))] for key, it in pageless.items())
     looks = [(table, name) for table, name in looks if name is None or (table not in _CLAIMED and name != task.key)]
     scans = {table for table, name in looks if name is None or ":" in table} | tables.held_elsewhere
     others = {name for table, name in looks if name and table not in scans}
@@ -102,17 +102,15 @@ def declares_symbols(state: State) -> bool:
     return "scans" in state and any(table in _SYMBOLS for table in state["scans"])
 
 
-def replant_symbols(env: BuildEnvironment) -> None:
+def replant_symbols(env: BuildEnvironment, states: dict[str, State]) -> None:
     """Sphinx leaves parts of a purged document in its trees of symbols, so one that no document uses starts afresh."""
-    states = recorder.states(recorder.READ)
     for table in _SYMBOLS:
         domain, _, name = table.partition(":")
         if not any(table in states.get(document, {}).get("scans", ()) for document in env.all_docs):
             env.domaindata[domain][name] = copy.deepcopy(env.domains[domain].initial_data[name])
 
 
-def groups() -> list[set[str]]:
-    states = recorder.states(recorder.READ)
+def groups(states: dict[str, State]) -> list[set[str]]:
     contests = {*_same_names(states), *_same_image_names(states), *_shared_roles(states), *_looks(states)}
     return [set(each) for each in contests if len(each) > 1]
 
@@ -180,16 +178,16 @@ def with_rivals(documents: Iterable[str], contests: list[set[str]]) -> dict[str,
     return rivals
 
 
-def restore_order(env: BuildEnvironment) -> None:
+def restore_order(env: BuildEnvironment, states: dict[str, State]) -> None:
     """Puts every table in the order that reading all documents in turn gives: lists and ambiguous names show it."""
     first: dict[int, str] = {}
-    for document, state in sorted(recorder.states(recorder.READ).items(), reverse=True):
+    for document, state in sorted(states.items(), reverse=True):
         first.update(dict.fromkeys(state.get("claims", ()), document))
     for domain, names in _NAME_TABLES.items():
         for name in names:
             table = env.domaindata.get(domain, {}).get(name, {})
             claimed = (key for key, value in table.items() if value[0] in env.all_docs)
-            ranks = {key: first.get(_code(f"{domain}:{name}", tables.name_of(key)), "\uffff") for key in claimed}
+            ranks = {key: first.get(_code(f"{domain}:{name}", name_of(key)), "\uffff") for key in claimed}
             _sort(table, {**dict.fromkeys(table, ""), **ranks}.get)
     changes = env.domaindata["changeset"].get("changes", {})
     for version, notes in list(changes.items()):

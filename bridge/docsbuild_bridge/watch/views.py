@@ -14,16 +14,126 @@ from sphinx.domains.python import PythonDomain
 from sphinx.environment.adapters import toctree
 
 from ..compat import listeners
-from ..trace import digests, lookups, places, recorder
+from ..trace import digests, phases, places, routing
 from ..trace.places import Owner
-from . import read_order, tables
+from . import read_order
+from .tables import Tables
 
 # Which pages each toctree lists, and whether resolving it may warn.
 SHAPE = "toctree shape"
 _NUMBERED = ("titles", "longtitles", "tocs", "top tocs", "collapsed tocs")
 
 
-def of_document(env: Any, name: str) -> dict[str, str]:
+class Views:
+    def __init__(self, tables: Tables) -> None:
+        self.tables, self.recorder = tables, tables.recorder
+        self._titles_only: list[bool] = []
+
+    def offer(self, env: Any) -> None:
+        """After `tables.follow_pages`, which offers each table as it is."""
+        states = functools.cache(lambda: dict(sorted(self.recorder.states(phases.READ).items())))
+        listing = functools.cache(lambda: digests.of(list(states())))
+
+        def shown(table: str, name: str | None) -> str | None:
+            """Sphinx writes the sections' numbers into these nodes after reading."""
+            numbers = env.toc_secnumbers if table in _NUMBERED else {}
+            if name is not None:
+                return digests.of((states()[name]["shows"][table], numbers.get(name))) if name in states() else None
+            of_all = "".join([state["shows"][table] for state in states().values()])
+            return digests.of((listing(), of_all, sorted(numbers.items())))
+
+        for table in (*_NUMBERED, SHAPE, "toctree lines"):
+            self.recorder.lookups.digesters[table] = routing.muting("*")(functools.partial(shown, table))
+        self.tables.offer("doctrees", lambda: {name: state["stamp"] for name, state in states().items()})
+        self.tables.offer("all_docs", lambda: dict.fromkeys(sorted(env.all_docs), True))
+        self.tables.offer("parents", lambda: _ancestors(env.toctree_includes), "toctree_includes")
+        self.tables.offer("py:last names", lambda: _by_last_name(env.domaindata["py"].get("objects", {})), "py:objects")
+        # A tree of symbols has no digest, but only the documents that declare something can change it.
+        declaring = functools.cache(
+            lambda: [it["stamp"] for it in states().values() if read_order.declares_symbols(it)]
+        )
+        for domain in ("c", "cpp"):
+            self.tables.offer(f"{domain}:root_symbol", declaring)
+
+    def narrow(self) -> None:
+        """As late as possible, so that these wrap the tunings, whose caches would hide what a page looks up."""
+        _narrow(PythonDomain, "find_obj", self._find_object, "py:objects")
+        _narrow(toctree, "_get_toctree_ancestors", self._find_ancestors, "toctree_includes")
+        _narrow(toctree, "_toctree_entry", self._make_entry, "tocs", "metadata")
+        listeners.around(toctree, "_entries_from_toctree", self._list_entries)
+        if todo := sys.modules.get("sphinx.ext.todo"):
+            _narrow(todo.TodoListProcessor, "process", functools.partial(_list_todos, todo.todolist))
+
+    def watch_documents(self, env: Any) -> None:
+        kind = type(env)
+        for method, table in (
+            ("get_doctree", "doctrees"),
+            ("get_and_resolve_doctree", "doctrees"),
+            ("doc2path", "sources"),
+        ):
+            listeners.around(kind, method, functools.partial(self._ask_about_document, table))
+        _narrow(kind, "collect_relations", self._collect_relations, "toctree_includes")
+        found_docs, root = (
+            kind.found_docs,
+            functools.cache(routing.muting("*")(lambda: env.get_doctree(env.config.root_doc))),
+        )
+
+        def documents(env: Any) -> Any:
+            self.tables.note("documents")
+            return found_docs.fget(env)
+
+        def master_doctree(env: Any) -> Any:
+            is_for_toctrees = sys._getframe(1).f_globals is vars(toctree)
+            self.tables.note("top tocs" if is_for_toctrees else "doctrees", env.config.root_doc)
+            return root()
+
+        kind.found_docs, kind.master_doctree = property(documents, found_docs.fset), property(master_doctree)
+
+    def _ask_about_document(self, table: str, ask: Any, env: Any, docname: str, *args: Any, **kwargs: Any) -> Any:
+        self.tables.note(table, docname)
+        return ask(env, docname, *args, **kwargs)
+
+    def _find_object(
+        self, find: Any, domain: Any, env: Any, modname: Any, classname: Any, name: str, *args: Any, **kwargs: Any
+    ) -> Any:
+        self.tables.note("py:last names", name.removesuffix("()").rpartition(".")[2])
+        return find(domain, env, modname, classname, name, *args, **kwargs)
+
+    def _collect_relations(self, collect: Any, env: Any) -> Any:
+        self.tables.note("toctree_includes")
+        return collect(env)
+
+    def _find_ancestors(self, find: Any, toctree_includes: Any, docname: str) -> Any:
+        self.tables.note("parents", docname)
+        return find(toctree_includes, docname)
+
+    def _list_entries(
+        self, list_entries: Any, env: Any, prune: bool, titles_only: bool, *args: Any, **kwargs: Any
+    ) -> Any:
+        self._titles_only.append(titles_only)
+        try:
+            return list_entries(env, prune, titles_only, *args, **kwargs)
+        finally:
+            self._titles_only.pop()
+
+    def _make_entry(
+        self,
+        make: Any,
+        title: str,
+        ref: str,
+        env: Any,
+        prune: bool,
+        collapse: bool,
+        tags: Any,
+        ancestors: Any,
+        *args: Any,
+    ) -> Any:
+        is_collapsed = collapse and ref not in ancestors
+        self.tables.note(contents_table(is_collapsed=is_collapsed, titles_only=self._titles_only[-1:] == [True]), ref)
+        return make(title, ref, env, prune, collapse, tags, ancestors, *args)
+
+
+def shown_of(env: Any, name: str) -> dict[str, str]:
     """Digests of what other pages may show of it, by table. Going through all nodes in every build is too slow."""
     contents, depth = env.tocs[name], env.metadata.get(name, {}).get("tocdepth")
     trees = list(contents.findall(addnodes.toctree))
@@ -54,31 +164,6 @@ def _holds_only_sections(node: Any) -> bool:
     return is_list and not node.next_node(lambda it: isinstance(it, (addnodes.toctree, addnodes.only)))
 
 
-def offer(env: Any) -> None:
-    """After `tables.follow_pages`, which offers each table as it is."""
-    states = functools.cache(lambda: dict(sorted(recorder.states(recorder.READ).items())))
-    listing = functools.cache(lambda: digests.of(list(states())))
-
-    def shown(table: str, name: str | None) -> str | None:
-        """Sphinx writes the sections' numbers into these nodes after reading."""
-        numbers = env.toc_secnumbers if table in _NUMBERED else {}
-        if name is not None:
-            return digests.of((states()[name]["shows"][table], numbers.get(name))) if name in states() else None
-        of_all = "".join([state["shows"][table] for state in states().values()])
-        return digests.of((listing(), of_all, sorted(numbers.items())))
-
-    for table in (*_NUMBERED, SHAPE, "toctree lines"):
-        lookups.digesters[table] = tables.muting("*")(functools.partial(shown, table))
-    tables.offer("doctrees", lambda: {name: state["stamp"] for name, state in states().items()})
-    tables.offer("all_docs", lambda: dict.fromkeys(sorted(env.all_docs), True))
-    tables.offer("parents", lambda: _ancestors(env.toctree_includes), "toctree_includes")
-    tables.offer("py:last names", lambda: _by_last_name(env.domaindata["py"].get("objects", {})), "py:objects")
-    # A tree of symbols has no digest, but only the documents that declare something can change it.
-    declaring = functools.cache(lambda: [it["stamp"] for it in states().values() if read_order.declares_symbols(it)])
-    for domain in ("c", "cpp"):
-        tables.offer(f"{domain}:root_symbol", declaring)
-
-
 def _ancestors(toctree_includes: dict[str, list[str]]) -> dict[str, list[str]]:
     parents = {page: parent for parent, pages in toctree_includes.items() for page in pages}
     chains = {page: [page] for page in parents}
@@ -95,94 +180,17 @@ def _by_last_name(objects: dict[str, Any]) -> dict[str, list[object]]:
     return dict(found)
 
 
-def narrow() -> None:
-    """As late as possible, so that these wrap the tunings, whose caches would hide what a page looks up."""
-    _narrow(PythonDomain, "find_obj", _find_object, "py:objects")
-    _narrow(toctree, "_get_toctree_ancestors", _find_ancestors, "toctree_includes")
-    _narrow(toctree, "_toctree_entry", _make_entry, "tocs", "metadata")
-    listeners.around(toctree, "_entries_from_toctree", _list_entries)
-    if todo := sys.modules.get("sphinx.ext.todo"):
-        _narrow(todo.TodoListProcessor, "process", functools.partial(_list_todos, todo.todolist))
-
-
-def watch_documents(env: Any) -> None:
-    kind = type(env)
-    for method, table in (
-        ("get_doctree", "doctrees"),
-        ("get_and_resolve_doctree", "doctrees"),
-        ("doc2path", "sources"),
-    ):
-        listeners.around(kind, method, functools.partial(_ask_about_document, table))
-    _narrow(kind, "collect_relations", _collect_relations, "toctree_includes")
-    found_docs, root = (
-        kind.found_docs,
-        functools.cache(tables.muting("*")(lambda: env.get_doctree(env.config.root_doc))),
-    )
-
-    def documents(env: Any) -> Any:
-        tables.note("documents")
-        return found_docs.fget(env)
-
-    def master_doctree(env: Any) -> Any:
-        is_for_toctrees = sys._getframe(1).f_globals is vars(toctree)
-        tables.note("top tocs" if is_for_toctrees else "doctrees", env.config.root_doc)
-        return root()
-
-    kind.found_docs, kind.master_doctree = property(documents, found_docs.fset), property(master_doctree)
-
-
-def _ask_about_document(table: str, ask: Any, env: Any, docname: str, *args: Any, **kwargs: Any) -> Any:
-    tables.note(table, docname)
-    return ask(env, docname, *args, **kwargs)
-
-
 def _narrow(owner: object, name: str, wrapper: Callable[..., Any], *muted: str) -> None:
     """An extension's own version of the function may look at anything."""
     real = getattr(owner, name)
     if places.owner(real.__code__.co_filename) in (Owner.SPHINX, Owner.PYTHON):
-        quiet = tables.muting(*muted)(real)
+        quiet = routing.muting(*muted)(real)
         setattr(owner, name, functools.wraps(real)(lambda *args, **kwargs: wrapper(quiet, *args, **kwargs)))
-
-
-def _find_object(
-    find: Any, domain: Any, env: Any, modname: Any, classname: Any, name: str, *args: Any, **kwargs: Any
-) -> Any:
-    tables.note("py:last names", name.removesuffix("()").rpartition(".")[2])
-    return find(domain, env, modname, classname, name, *args, **kwargs)
-
-
-def _collect_relations(collect: Any, env: Any) -> Any:
-    tables.note("toctree_includes")
-    return collect(env)
-
-
-def _find_ancestors(find: Any, toctree_includes: Any, docname: str) -> Any:
-    tables.note("parents", docname)
-    return find(toctree_includes, docname)
-
-
-_titles_only: list[bool] = []
-
-
-def _list_entries(list_entries: Any, env: Any, prune: bool, titles_only: bool, *args: Any, **kwargs: Any) -> Any:
-    _titles_only.append(titles_only)
-    try:
-        return list_entries(env, prune, titles_only, *args, **kwargs)
-    finally:
-        _titles_only.pop()
 
 
 def contents_table(*, is_collapsed: bool, titles_only: bool) -> str:
     """Which has as much of a page's contents as a toctree shows."""
     return "collapsed tocs" if is_collapsed else "top tocs" if titles_only else "tocs"
-
-
-def _make_entry(
-    make: Any, title: str, ref: str, env: Any, prune: bool, collapse: bool, tags: Any, ancestors: Any, *args: Any
-) -> Any:
-    is_collapsed = collapse and ref not in ancestors
-    tables.note(contents_table(is_collapsed=is_collapsed, titles_only=_titles_only[-1:] == [True]), ref)
-    return make(title, ref, env, prune, collapse, tags, ancestors, *args)
 
 
 def _list_todos(todolist: type, process: Any, processor: Any, doctree: Any, docname: str) -> None:

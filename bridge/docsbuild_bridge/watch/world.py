@@ -9,9 +9,13 @@ from collections.abc import Callable
 from types import CodeType, FrameType
 from typing import Any
 
-from ..trace import places, recorder, routing, system, vault
+from ..trace import phases, places, routing, system, vault
 from ..trace.places import Owner
-from . import children, files, large_files, sightings
+from ..trace.recorder import Recorder
+from ..trace.task import Id, Input
+from . import large_files
+from .children import Children
+from .files import Files
 
 # Libraries ask for these to find their way about the machine or to dress a terminal.
 _ABOUT_THE_MACHINE = re.compile(
@@ -22,107 +26,128 @@ _ABOUT_THE_MACHINE = re.compile(
 _ABOUT_HISTORY = (("git", "log"), ("git", "ls-tree"), ("git", "ls-files"))
 _FIXED_DATE = "SOURCE_DATE_EPOCH"
 
-variables_set: set[str] = set()
-variables_at_import: set[str] = set()  # read while an installed package was being imported
-connected: set[recorder.Id] = set()
-_copiers: set[CodeType] = set()
 
+class World:
+    def __init__(self, recorder: Recorder, files: Files, children: Children) -> None:
+        self.recorder, self.files, self.children = recorder, files, children
+        self.attribution, self.sightings = files.attribution, files.sightings
+        self.variables_set: set[str] = set()
+        self.variables_at_import: set[str] = set()  # read while an installed package was being imported
+        self.connected: set[Id] = set()
+        self._copiers: set[CodeType] = set()
 
-def install(on: dict[str, Callable[..., None]]) -> None:
-    for folder in places.site_folders:
-        sightings.note("packages", folder)
-    on.update({"subprocess.Popen": _popen, "os.system": _system, "os.posix_spawn": _spawn})
-    on.update({"socket.getaddrinfo": _connecting, "socket.connect": _connecting})
-    on["os.putenv"] = on["os.unsetenv"] = lambda name, *_: variables_set.add(os.fsdecode(name))
-    kind: Any = type(os.environ)
-    get, iterate = kind.__getitem__, kind.__iter__
+    def install(self, on: dict[str, Callable[..., None]]) -> None:
+        for folder in places.site_folders:
+            self.sightings.note("packages", folder)
+        on.update({"subprocess.Popen": self._popen, "os.system": self._system, "os.posix_spawn": self._spawn})
+        on.update({"socket.getaddrinfo": self._connecting, "socket.connect": self._connecting})
+        on["os.putenv"] = on["os.unsetenv"] = lambda name, *_: self.variables_set.add(os.fsdecode(name))
+        kind: Any = type(os.environ)
+        get, iterate = kind.__getitem__, kind.__iter__
 
-    def get_watched(self: Any, name: Any) -> Any:
-        if isinstance(name, (str, bytes)):
-            _variable_read(os.fsdecode(name), sys._getframe(1))
-        return get(self, name)
+        def get_watched(variables: Any, name: Any) -> Any:
+            if isinstance(name, (str, bytes)):
+                self._variable_read(os.fsdecode(name), sys._getframe(1))
+            return get(variables, name)
 
-    def iterate_watched(self: Any) -> Any:
-        _variables_listed(sys._getframe(1))
-        return iterate(self)
+        def iterate_watched(variables: Any) -> Any:
+            self._variables_listed(sys._getframe(1))
+            return iterate(variables)
 
-    kind.__getitem__, kind.__iter__ = get_watched, iterate_watched
+        kind.__getitem__, kind.__iter__ = get_watched, iterate_watched
 
+    def _variable_read(self, name: str, frame: FrameType) -> None:
+        owner, reader = places.caller(frame)
+        if routing.is_paused() or reader is None:
+            return
+        if owner is not Owner.PROJECT and (reader.f_code in self._copiers or _ABOUT_THE_MACHINE.match(name)):
+            return
+        variable: Input = "variable", system.variable_name(name)
+        if owner is not Owner.SPHINX:
+            vault.variables_read.add(variable[1])
+        # autodoc asks for one with each object, and finding whose input it is takes a walk down a deep stack.
+        if owner is Owner.SPHINX and name != _FIXED_DATE and self.attribution.has_own(variable):
+            return
+        at_import = owner is not Owner.PROJECT and places.importer(frame) in (Owner.INSTALLED, Owner.SPHINX)
+        if at_import:
+            self.variables_at_import.add(name)
+        if at_import and owner is Owner.SPHINX:  # for the gettext builder's date, and for the terminal
+            self.recorder.extend(phases.CONFIGURE).inputs.add(variable)
+        else:
+            self.attribution.note(variable, frame)
+        if (
+            owner is Owner.INSTALLED
+            and self.recorder.current().phase == phases.CONFIGURE
+            and not self.attribution.is_isolated()
+        ):
+            self.recorder.extend(phases.INSTALLED).inputs.add(
+                variable
+            )  # it may be kept where no configuration shows it
+        # Whoever asks for it uses the clock when it is not set.
+        if name == _FIXED_DATE and not at_import:
+            self.attribution.note(("today", None), frame)
 
-def _variable_read(name: str, frame: FrameType) -> None:
-    owner, reader = places.caller(frame)
-    if routing.is_paused() or reader is None:
-        return
-    if owner is not Owner.PROJECT and (reader.f_code in _copiers or _ABOUT_THE_MACHINE.match(name)):
-        return
-    variable: recorder.Input = "variable", system.variable_name(name)
-    if owner is not Owner.SPHINX:
-        vault.variables_read.add(variable[1])
-    # autodoc asks for one with each object, and finding whose input it is takes a walk down a deep stack.
-    if owner is Owner.SPHINX and name != _FIXED_DATE and routing.has_own(variable):
-        return
-    at_import = owner is not Owner.PROJECT and places.importer(frame) in (Owner.INSTALLED, Owner.SPHINX)
-    if at_import:
-        variables_at_import.add(name)
-    if at_import and owner is Owner.SPHINX:  # for the gettext builder's date, and for the terminal
-        recorder.extend(recorder.CONFIGURE).inputs.add(variable)
-    else:
-        routing.note(variable, frame)
-    if owner is Owner.INSTALLED and recorder.current().phase == recorder.CONFIGURE and not routing.is_isolated():
-        recorder.extend(recorder.INSTALLED).inputs.add(variable)  # it may be kept where no configuration shows it
-    # Whoever asks for it uses the clock when it is not set.
-    if name == _FIXED_DATE and not at_import:
-        routing.note(("today", None), frame)
+    def _variables_listed(self, frame: FrameType | None) -> None:
+        """Libraries copy them all for child processes. Only one that the project calls may do so for a setting."""
+        owner, reader = places.caller(frame)
+        if reader and owner is not Owner.PROJECT:
+            self._copiers.add(reader.f_code)
+        while reader and places.owner(reader.f_code.co_filename) in (Owner.PYTHON, Owner.INSTALLED):
+            reader = None if reader.f_code.co_name == "<module>" else reader.f_back
+        if reader and places.is_project(reader.f_code.co_filename):
+            self.attribution.note(("variables", None), frame)
 
+    def _popen(self, _executable: Any, args: Any, folder: Any, variables: Any) -> None:
+        self._ran(system.words_of(args), folder, variables)
 
-def _variables_listed(frame: FrameType | None) -> None:
-    """Libraries copy them all for child processes. Only one that the project's code calls may do so for a setting."""
-    owner, reader = places.caller(frame)
-    if reader and owner is not Owner.PROJECT:
-        _copiers.add(reader.f_code)
-    while reader and places.owner(reader.f_code.co_filename) in (Owner.PYTHON, Owner.INSTALLED):
-        reader = None if reader.f_code.co_name == "<module>" else reader.f_back
-    if reader and places.is_project(reader.f_code.co_filename):
-        routing.note(("variables", None), frame)
+    def _system(self, line: Any) -> None:
+        self._ran(system.words_for_shell(os.fsdecode(line)), None, None)
 
+    def _spawn(self, _path: Any, args: Any, variables: Any) -> None:
+        if sys._getframe(2).f_globals.get("__name__") != "subprocess":
+            self._ran(args, None, variables)
 
-def _popen(_executable: Any, args: Any, folder: Any, variables: Any) -> None:
-    _ran(system.words_of(args), folder, variables)
-
-
-def _system(line: Any) -> None:
-    _ran(system.words_for_shell(os.fsdecode(line)), None, None)
-
-
-def _spawn(_path: Any, args: Any, variables: Any) -> None:
-    if sys._getframe(2).f_globals.get("__name__") != "subprocess":
-        _ran(args, None, variables)
-
-
-def _ran(args: Any, folder: Any, variables: Any) -> None:
-    frame = sys._getframe(3)
-    argv, cwd = tuple(os.fsdecode(arg) for arg in args), os.path.abspath(os.fsdecode(folder or "."))
-    if large_files.FACTS_FLAG in argv:  # ours, and it writes only to the cache
-        return
-    by_project = places.caller(frame)[0] is Owner.PROJECT and not _is_probing_the_machine(frame)
-    if _is_looking_for_a_module(frame):
-        recorder.extend(recorder.IMPORT).inputs.add(("unknowable", "importing a module runs a build command"))
-    command: recorder.Input = "command", (argv, cwd, by_project)
-    sightings.note_command(command)
-    routing.note(command, frame)
-    files.unseen_work.add("command")
-    with routing.paused():
-        given = variables.values() if isinstance(variables, dict) else map(os.environ.get, variables_set)
-        children.before_command([*argv, *map(os.fsdecode, filter(None, given))], cwd)
-    task = recorder.current()
-    if task.phase in (recorder.READ, recorder.WRITE) and not routing.is_isolated():
-        task.state["ran_command"] = True
-    for word in () if argv[:2] in _ABOUT_HISTORY else argv[1:]:
-        path = os.path.normpath(os.path.join(cwd, word))
+    def _ran(self, args: Any, folder: Any, variables: Any) -> None:
+        frame = sys._getframe(3)
+        argv, cwd = tuple(os.fsdecode(arg) for arg in args), os.path.abspath(os.fsdecode(folder or "."))
+        if large_files.FACTS_FLAG in argv:  # ours, and it writes only to the cache
+            return
+        by_project = places.caller(frame)[0] is Owner.PROJECT and not _is_probing_the_machine(frame)
+        if _is_looking_for_a_module(frame):
+            self.recorder.extend(phases.IMPORT).inputs.add(("unknowable", "importing a module runs a build command"))
+        command: Input = "command", (argv, cwd, by_project)
+        self.sightings.note_command(command)
+        self.attribution.note(command, frame)
+        self.files.unseen_work.add("command")
         with routing.paused():
-            is_file = "\0" not in word and os.path.isfile(path)
-        if is_file and not files.in_output(path):
-            files.used("file", path, frame)
+            given = variables.values() if isinstance(variables, dict) else map(os.environ.get, self.variables_set)
+            self.children.before_command([*argv, *map(os.fsdecode, filter(None, given))], cwd)
+        task = self.recorder.current()
+        if task.phase in (phases.READ, phases.WRITE) and not self.attribution.is_isolated():
+            task.state["ran_command"] = True
+        for word in () if argv[:2] in _ABOUT_HISTORY else argv[1:]:
+            path = os.path.normpath(os.path.join(cwd, word))
+            with routing.paused():
+                is_file = "\0" not in word and os.path.isfile(path)
+            if is_file and not self.files.in_output(path):
+                self.files.used("file", path, frame)
+
+    def _connecting(self, *details: Any) -> None:
+        if isinstance(details[-1], (str, bytes)):  # a local socket, as multiprocessing makes
+            return
+        self.connected.add(self.recorder.current().id)
+        system.used_network()
+        frame: FrameType | None = sys._getframe(2)
+        while frame and places.owner(frame.f_code.co_filename) in (Owner.PYTHON, Owner.INSTALLED):
+            frame = frame.f_back
+        if frame and places.is_project(frame.f_code.co_filename):
+            self.attribution.note(("unknowable", "the project's code uses the network"), frame)
+
+    def distrust_failed_downloads(self) -> None:
+        for task_id in self.connected:
+            task = self.recorder.done.get(task_id)
+            if task and task.warnings:
+                task.inputs.add(("unknowable", "a download may have failed in the last build"))
 
 
 def _is_looking_for_a_module(frame: FrameType | None) -> bool:
@@ -139,22 +164,3 @@ def _is_probing_the_machine(frame: FrameType | None) -> bool:
             return True
         frame = frame.f_back
     return False
-
-
-def _connecting(*details: Any) -> None:
-    if isinstance(details[-1], (str, bytes)):  # a local socket, as multiprocessing makes
-        return
-    connected.add(recorder.current().id)
-    system.used_network()
-    frame: FrameType | None = sys._getframe(2)
-    while frame and places.owner(frame.f_code.co_filename) in (Owner.PYTHON, Owner.INSTALLED):
-        frame = frame.f_back
-    if frame and places.is_project(frame.f_code.co_filename):
-        routing.note(("unknowable", "the project's code uses the network"), frame)
-
-
-def distrust_failed_downloads() -> None:
-    for task_id in connected:
-        task = recorder.done.get(task_id)
-        if task and task.warnings:
-            task.inputs.add(("unknowable", "a download may have failed in the last build"))

@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-from ...protocol import Request
+from ...tasks.session import Session
 from .. import facts
 from . import directives, pages
 
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
-
-def setup(app: Sphinx, request: Request) -> None:
-    facts.open(request.facts)
-    directives.patch(app, everywhere=bool(request.autodoc.get("source-docs")))
+def setup(session: Session) -> None:
+    app, request = session.app, session.request
+    facts.open(request.facts, session.recorder)
+    directives.patch(session, everywhere=bool(request.autodoc.get("source-docs")))
     if request.api is not None:
         from . import names, tables, targets
 
-        pages.setup(app, request.api)
-        names.setup(app)
+        pages.setup(session, request.api)
+        names.setup(session)
         tables.setup(app)
         app.add_transform(targets.Separate)
         app.add_transform(targets.RestoreNames)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from docutils.statemachine import StringList
 
+from ...tasks.session import Session
 from ..api_pages import is_generated
 from . import entries, rewrite, targets
 from .attributes import imported_attributes
@@ -21,26 +22,26 @@ _DIRECTIVE_MODULES = ("sphinx.ext.autodoc.directive", "sphinx.ext.autodoc._direc
 _running: list[Loan | None] = []
 
 
-def patch(app: Sphinx, everywhere: bool) -> None:
+def patch(session: Session, everywhere: bool) -> None:
     """Unless `everywhere`, only the `[api]` pages are affected."""
     for name in _DIRECTIVE_MODULES:
         with suppress(ModuleNotFoundError):
-            _patch_autodoc(app, importlib.import_module(name), everywhere)
-    _patch_autosummary(app, importlib.import_module("sphinx.ext.autosummary"), everywhere)
+            _patch_autodoc(session, importlib.import_module(name), everywhere)
+    _patch_autosummary(session, importlib.import_module("sphinx.ext.autosummary"), everywhere)
     _patch_type_aliases()
-    _patch_stub_generator(app, everywhere)
+    _patch_stub_generator(session, everywhere)
 
 
-def _patch_autodoc(app: Sphinx, module: Any, everywhere: bool) -> None:
+def _patch_autodoc(session: Session, module: Any, everywhere: bool) -> None:
     plain_run, plain_parse = module.AutodocDirective.run, module.parse_generated_content
 
     def run(self: Any) -> Any:
         generated = is_generated(self.env)
-        loan = Loan(app, generated) if generated or everywhere else None
+        loan = Loan(session, generated) if generated or everywhere else None
         given = self.name, self.options, self.content
         _running.append(loan)
         try:
-            return plain_run(self) if loan is None or _prepare(app, self, loan) else []
+            return plain_run(self) if loan is None or _prepare(session.app, self, loan) else []
         finally:
             _running.pop()
             self.name, self.options, self.content = given
@@ -97,14 +98,14 @@ def _custom_documenter(app: Sphinx, lent: Lent, objtype: str) -> Any:
     return None if best is documenters[objtype] else best
 
 
-def _patch_autosummary(app: Sphinx, autosummary: Any, everywhere: bool) -> None:
+def _patch_autosummary(session: Session, autosummary: Any, everywhere: bool) -> None:
     plain = autosummary.Autosummary.get_items
 
     def get_items(self: Any, names: list[str]) -> Any:
         generated = is_generated(self.env)
         if not generated and not everywhere:
             return plain(self, names)
-        with Loan(app, generated) as loan:
+        with Loan(session, generated) as loan:
             if generated:
                 targets.guard(self.state.document)
             rows = [(name, entries.for_row(loan, self.env, name)) for name in names]
@@ -132,12 +133,12 @@ def _patch_type_aliases() -> None:
     directive.add_target_and_index = add_target_and_index
 
 
-def _patch_stub_generator(app: Sphinx, everywhere: bool) -> None:
+def _patch_stub_generator(session: Session, everywhere: bool) -> None:
     generate: Any = importlib.import_module("sphinx.ext.autosummary.generate")
     plain_import, plain_render = generate.import_by_name, generate.AutosummaryRenderer.render
 
     def import_by_name(name: str, *rest: Any, **named: Any) -> Any:
-        with Loan(app, generated=False) as loan:
+        with Loan(session, generated=False) as loan:
             # The generator also looks into the docstring of every `automodule`, those of the `[api]` pages too.
             if not (everywhere and loan.named(name)):
                 loan.module(name)

@@ -11,11 +11,10 @@ import sys
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from types import FunctionType, ModuleType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from ...protocol import Made
-from ...tasks import survey
-from ...trace import tracking
+from ...tasks.session import Session
 from .. import class_makers, docstring_entries, facts, plain_docs
 from ..definitions import Definition, Parameter, Signature
 from . import hidden, standins
@@ -31,9 +30,6 @@ from .inspection import (
     refuses_inspection,
 )
 
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
-
 
 class Lent(NamedTuple):
     module: ModuleType
@@ -44,9 +40,9 @@ class Lent(NamedTuple):
 
 
 class Loan(ExitStack):
-    def __init__(self, app: Sphinx, generated: bool) -> None:
+    def __init__(self, session: Session, generated: bool) -> None:
         super().__init__()
-        self._app, self._facts, self._analyzers = app, facts.current(), Analyzers(self)
+        self._session, self._facts, self._analyzers = session, facts.current(), Analyzers(self)
         #: On an `[api]` page, where undocumented names are shown too.
         self.generated = generated
         #: By full name, what has type parameters or comes from a `type` statement.
@@ -134,7 +130,7 @@ class Loan(ExitStack):
     def _source_of(self, module_name: str) -> Definition | None:
         """A compiled module has an empty one."""
         found = self._facts.module(module_name)
-        return found or (Definition({}, module_name, "", None) if module_name in survey.findings else None)
+        return found or (Definition({}, module_name, "", None) if module_name in self._session.surveyed else None)
 
     def _lookup(self, module_name: str, name: str, value: object = MISSING) -> Definition | None:
         """Where branches import a name from several places, the first that exists and can have given this value."""
@@ -146,7 +142,7 @@ class Loan(ExitStack):
         return next((one for one in self._facts.branches(module_name, name) if not contradicts(one, value)), found)
 
     def _made(self, module_name: str, name: str) -> Made | None:
-        findings = survey.findings.get(module_name)
+        findings = self._session.surveyed.get(module_name)
         return findings["made"].get(name) if findings else None
 
     def _is_placeholder(self, module: ModuleType, name: str, value: object, definition: Definition) -> bool:
@@ -170,7 +166,7 @@ class Loan(ExitStack):
 
     def _import(self, definition: Definition, or_source: bool) -> ModuleType | None:
         name = definition.module
-        module = import_module(name, self._app.config)
+        module = import_module(name, self._session.app.config)
         if module is None and (or_source or definition.path.endswith(".pyi")) and name not in sys.modules:
             module = sys.modules[name] = standins.module(definition)
             self.callback(sys.modules.pop, name, None)
@@ -301,7 +297,7 @@ class Loan(ExitStack):
             # A named tuple's "Alias for field number 0" says nothing, and keeps out the text that its class has.
             is_numbered = str(attribute_of(vars(cls).get(name), "__doc__")).startswith("Alias for field number")
             if text or (is_numbered and self.generated):
-                lines = plain_docs.shielded(self._app, text.split("\n"))
+                lines = plain_docs.shielded(self._session.app, text.split("\n"))
                 self._document_attribute(readers, {qualname, cls.__qualname__}, name, "\n".join(lines))
         for member in members.values():
             self._describe_member(module, qualname, cls, member, readers)
@@ -375,4 +371,4 @@ class Loan(ExitStack):
         if definition.kind == "alias" or any(type_params):
             self.generics[fullname] = definition
             value = definition.value and repr(standins.annotation(definition, definition.value))
-            tracking.depends_on([fullname, type_params, value])
+            self._session.recorder.depends_on([fullname, type_params, value])

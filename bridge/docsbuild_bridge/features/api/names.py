@@ -18,7 +18,9 @@ from sphinx.domains.python import ModuleEntry, ObjectEntry, PythonDomain
 from sphinx.ext.autosummary import autosummary_table
 from sphinx.util.nodes import make_refnode
 
-from ...watch import tables
+from ...tasks.session import Session
+from ...trace import routing
+from ...watch.tables import Tables
 from .. import api_pages
 from ..reference_marks import QUIET, TARGETS, UNDEFINED
 from ..sentences import first_sentence, opens_with
@@ -40,6 +42,8 @@ class ReferenceDomain(Domain):
     label = "docsbuild"
     initial_data: ClassVar[dict[str, Any]] = {"objects": {}, "modules": {}, "names": {}}
 
+    tables: ClassVar[Tables]  # Sphinx makes the instance
+
     def add(self, table: str, *row: object) -> None:
         self.data[table].setdefault(self.env.docname, []).append(row)
 
@@ -58,14 +62,14 @@ class ReferenceDomain(Domain):
         return []
 
     @cached_property
-    @tables.muting("*")
+    @routing.muting("*")
     def other_names(self) -> dict[str, str]:
         others = {other: name for _, rows in sorted(self.data["names"].items()) for _, other, name in rows}
         rows = (row for rows in self.data["objects"].values() for row in rows)
         return others | {name: name for name, objtype, _, is_alias in rows if objtype != "module" and not is_alias}
 
     @cached_property
-    @tables.muting("*")
+    @routing.muting("*")
     def origins(self) -> dict[str, str]:
         rows = (row for rows in self.data["names"].values() for row in rows)
         return {name: other for relation, other, name in rows if relation == "origin"}
@@ -73,7 +77,7 @@ class ReferenceDomain(Domain):
     def scopes_of(self, owner: str) -> list[str]:
         """Where the short names in an object's docstring were meant to be looked up."""
         name = self.described_as(owner)
-        start = _known_start(name, self.origins, _ORIGINS)
+        start = self._known_start(name, self.origins, _ORIGINS)
         written = self.origins.get(start, "") + name[len(start) :]
         modules = cast(PythonDomain, self.env.get_domain("py")).modules
         module = self.origins[start].rpartition(".")[0] if start else next(filter(modules.get, _starts(name)), "")
@@ -81,11 +85,20 @@ class ReferenceDomain(Domain):
 
     def described_as(self, dotted: str) -> str:
         """The same name, with the start that it is described under."""
-        known = _known_start(dotted, self.other_names, _OTHER_NAMES)
+        known = self._known_start(dotted, self.other_names, _OTHER_NAMES)
         return self.other_names[known] + dotted[len(known) :] if known else dotted
 
+    def _known_start(self, dotted: str, names: Container[str], table: str) -> str:
+        """These tables are worked out once for all pages, so each page must say what it looks up."""
+        for start in _starts(dotted):
+            self.tables.note(table, start)
+            if start in names:
+                return start
+        return ""
 
-def setup(app: Sphinx) -> None:
+
+def setup(session: Session) -> None:
+    app, ReferenceDomain.tables = session.app, session.tables
     app.add_domain(ReferenceDomain)
     python_domain.patch(_domain)
     app.connect("doctree-read", _read_names, priority=100)
@@ -107,16 +120,7 @@ def _starts(dotted: str) -> Iterator[str]:
         dotted = dotted.rpartition(".")[0]
 
 
-def _known_start(dotted: str, names: Container[str], table: str) -> str:
-    """These tables are worked out once for all pages, so each page must say what it looks up."""
-    for start in _starts(dotted):
-        tables.note(table, start)
-        if start in names:
-            return start
-    return ""
-
-
-@tables.muting("*")
+@routing.muting("*")
 def _read_names(app: Sphinx, doctree: nodes.document) -> None:
     if not api_pages.is_generated(app.env):
         return
@@ -186,8 +190,8 @@ def _publish(_app: Sphinx, env: BuildEnvironment) -> None:
     own, python = _domain(env), cast(PythonDomain, env.get_domain("py"))
     for cached in ("other_names", "origins"):
         vars(own).pop(cached, None)
-    tables.offer(_OTHER_NAMES, lambda: own.other_names)
-    tables.offer(_ORIGINS, lambda: own.origins)
+    own.tables.offer(_OTHER_NAMES, lambda: own.other_names)
+    own.tables.offer(_ORIGINS, lambda: own.origins)
     for table in (python.objects, python.modules):
         for name in [name for name, entry in table.items() if own.owns(entry.docname)]:
             del table[name]

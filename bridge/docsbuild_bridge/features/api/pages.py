@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import sys
+from functools import partial
 from importlib.machinery import PathFinder
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from ...protocol import Json
-from ...trace import channel
+from ...tasks.session import Session
 from .. import api_pages, facts
 
 if TYPE_CHECKING:
@@ -16,14 +17,15 @@ if TYPE_CHECKING:
     from sphinx.config import Config
 
 
-def setup(app: Sphinx, api: dict[str, Json]) -> None:
+def setup(session: Session, api: dict[str, Json]) -> None:
+    app = session.app
     api_pages.folders[:] = [api["dir"] + "/"]
     app.setup_extension("sphinx.ext.autodoc")
     app.setup_extension("sphinx.ext.autosummary")
     # After Sphinx has turned `source_suffix` into a mapping.
     app.connect("config-inited", _accept_rest, priority=900)
     app.connect("config-inited", lambda *_: _make_importable(api["packages"]), priority=900)
-    app.connect("build-finished", _note_if_unreachable)
+    app.connect("build-finished", partial(_note_if_unreachable, session))
 
 
 def _accept_rest(_app: Sphinx, config: Config) -> None:
@@ -42,8 +44,8 @@ def _make_importable(packages: list[str]) -> None:
             sys.path.append(root)
 
 
-def _note_if_unreachable(app: Sphinx, error: Exception | None) -> None:
+def _note_if_unreachable(session: Session, app: Sphinx, error: Exception | None) -> None:
     folder = api_pages.folders[0]
     from_outside = (names for parent, names in app.env.toctree_includes.items() if not parent.startswith(folder))
     if not error and not any(name.startswith(folder) for names in from_outside for name in names):
-        channel.note("no toctree leads to the `[api]` pages", help=f"add `{folder}index` to one")
+        session.recorder.note("no toctree leads to the `[api]` pages", help=f"add `{folder}index` to one")

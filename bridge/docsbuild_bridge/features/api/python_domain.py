@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from sphinx.domains.python import ObjectEntry, PythonDomain
 from sphinx.util.nodes import make_refnode
 
-from ...watch import tables
+from ...trace import routing
 from ..api_pages import is_generated
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def patch(own: Callable[[BuildEnvironment], Any]) -> None:
         if not divert(self, name, objtype, node_id, aliased):
             plain_object(self, name, objtype, node_id, aliased, location)
 
-    @tables.muting("*")  # the outcome is the same in any order of reading
+    @routing.muting("*")  # the outcome is the same in any order of reading
     def divert(self: PythonDomain, name: str, objtype: str, node_id: str, aliased: bool) -> bool:
         if is_generated(self.env):
             own(self.env).add("objects", name, objtype, node_id, aliased)

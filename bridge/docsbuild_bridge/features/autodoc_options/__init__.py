@@ -6,6 +6,7 @@ import enum
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from ...tasks.session import Session
 from .. import facts, plain_docs
 from . import hooks, links
 from .badges import Badges
@@ -29,8 +30,6 @@ from .values import HideValues, MaxValueLength
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
 
-    from ...protocol import Request
-
 
 class _Pages(enum.Flag):
     BY_HAND = 1
@@ -38,18 +37,19 @@ class _Pages(enum.Flag):
     ALL = BY_HAND | API
 
 
-def setup(app: Sphinx, request: Request) -> None:
-    facts.open(request.facts)
-    links.setup(app)
-    chosen = list(_chosen(app, request.autodoc, request.api))
+def setup(session: Session) -> None:
+    app, request = session.app, session.request
+    facts.open(request.facts, session.recorder)
+    links.setup(session)
+    chosen = list(_chosen(session, request.autodoc, request.api))
     by_hand = [option for option, pages in chosen if pages & _Pages.BY_HAND]
     on_api_pages = [option for option, pages in chosen if pages & _Pages.API]
 
     def start(app: Sphinx) -> None:
-        hooks.install(app, by_hand, on_api_pages)
+        hooks.install(session, by_hand, on_api_pages)
         plain_docs.connect(app)
         if request.autodoc.get("summary") and "sphinx.ext.autodoc" in app.extensions:
-            MemberTables(app, request.autodoc["summary"])
+            MemberTables(session, request.autodoc["summary"])
 
     if request.api is not None:
         # Once `api` has marked the references, and has removed the tables that lost all of their rows.
@@ -58,51 +58,53 @@ def setup(app: Sphinx, request: Request) -> None:
     app.connect("builder-inited", start, priority=1)
 
 
-def _chosen(app: Sphinx, table: dict[str, Any], api: dict[str, Any] | None) -> Iterator[tuple[Option[Any], _Pages]]:
+def _chosen(
+    session: Session, table: dict[str, Any], api: dict[str, Any] | None
+) -> Iterator[tuple[Option[Any], _Pages]]:
     """In the order of their work: each sees what those before it made."""
 
     def api_and(key: str) -> _Pages:
         return _Pages.ALL if table.get(key) else _Pages.API
 
     if api and api["exclude"]:
-        yield Exclude(app, api["exclude"]), _Pages.API
+        yield Exclude(session, api["exclude"]), _Pages.API
     yield NoBoilerplate(), _Pages.API
     yield OddNames(), _Pages.API
-    yield OverloadDocs(app), api_and("source-docs")
+    yield OverloadDocs(session.app), api_and("source-docs")
     yield ProtocolMethods(), api_and("special-members")
     if table.get("fenced-code"):
         yield FencedCode(), _Pages.ALL
     if table.get("special-members"):
-        yield SpecialMembers(app), _Pages.ALL
+        yield SpecialMembers(session.app), _Pages.ALL
     if table.get("enum-members"):
         yield EnumMembers(), _Pages.ALL
     if table.get("dataclass-fields"):
-        yield DataclassFields(app), _Pages.ALL
+        yield DataclassFields(session.app), _Pages.ALL
     if table.get("callable-attributes"):
-        yield CallableAttributes(app), _Pages.ALL
+        yield CallableAttributes(session.app), _Pages.ALL
     if table.get("strip-c-types"):
         yield StripCTypes(), _Pages.ALL
     yield EmbeddedSignatures(), api_and("strip-c-types")
     defaults, types = bool(table.get("source-defaults")), bool(table.get("source-types"))
     if patterns := table.get("hide-params"):
-        yield HideParams(app, patterns), _Pages.ALL
+        yield HideParams(session, patterns), _Pages.ALL
     if defaults or types:
-        yield AsWritten(app, defaults, types, mends=False), _Pages.BY_HAND
-    yield AsWritten(app, defaults, types, mends=True), _Pages.API
-    yield GenericBases(app), api_and("source-types")
+        yield AsWritten(session.app, defaults, types, mends=False), _Pages.BY_HAND
+    yield AsWritten(session.app, defaults, types, mends=True), _Pages.API
+    yield GenericBases(session.app), api_and("source-types")
     if table.get("param-types"):
-        yield ParamTypes(app, as_written=types), _Pages.ALL
+        yield ParamTypes(session.app, as_written=types), _Pages.ALL
     if table.get("modern-types"):
         yield ModernTypes(), _Pages.ALL
     if table.get("mark-optional"):
         yield MarkOptional(), _Pages.ALL
     if patterns := table.get("hide-bases"):
-        yield HideBases(app, patterns), _Pages.ALL
+        yield HideBases(session, patterns), _Pages.ALL
     if patterns := table.get("hide-values"):
-        yield HideValues(app, patterns), _Pages.ALL
+        yield HideValues(session, patterns), _Pages.ALL
     if limit := table.get("max-value-length"):
-        yield MaxValueLength(app, limit), _Pages.ALL
+        yield MaxValueLength(session.app, limit), _Pages.ALL
     if marks := table.get("badges"):
-        yield Badges(app, marks), _Pages.ALL
+        yield Badges(session, marks), _Pages.ALL
     if table.get("special-syntax"):
         yield SpecialSyntax(), _Pages.ALL

@@ -7,12 +7,13 @@ import dataclasses
 import sys
 import typing
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from docutils import nodes
 from sphinx import addnodes
 from sphinx.util.inspect import getannotations, safe_getattr
 
+from ...tasks.session import Session
 from .. import facts
 from ..definitions import Definition
 from . import expressions, written
@@ -20,9 +21,6 @@ from .description import Description, type_of
 from .expressions import Expression
 from .model import VARIABLES, Item, Option
 from .patterns import Patterns, full_names
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 # A list of keys is no key: what these hold says nothing about the attribute itself.
 _CONTAINERS = {
@@ -38,9 +36,9 @@ class Marked(NamedTuple):
 
 
 class Badges(Option[Marked]):
-    def __init__(self, app: Sphinx, marks: dict[str, str]) -> None:
+    def __init__(self, session: Session, marks: dict[str, str]) -> None:
         advice = "write the name of a marker that an attribute has in `Annotated[...]`, or wrapped around its type"
-        self._marks, self._patterns = marks, Patterns(app, "badges", marks, advice)
+        self._marks, self._patterns = marks, Patterns(session, "badges", marks, advice)
 
     def observe(self, item: Item) -> Marked | None:
         if item.kind not in (*VARIABLES, "property"):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import typing
 from typing import TYPE_CHECKING, Any
 
+from ...tasks.session import Session
 from .description import Description
 from .model import CLASSES, Item, Option
 from .patterns import Patterns, full_names
@@ -14,9 +15,9 @@ if TYPE_CHECKING:
 
 
 class HideBases(Option[list[str]]):
-    def __init__(self, app: Sphinx, patterns: list[str]) -> None:
+    def __init__(self, session: Session, patterns: list[str]) -> None:
         advice = "write the name of a base class; bases are listed only under :show-inheritance:"
-        self._patterns = Patterns(app, "hide-bases", patterns, advice)
+        self._patterns = Patterns(session, "hide-bases", patterns, advice)
         # From the event to `observe`. Sphinx 9 also asks for the bases of classes that it then does not show.
         self._matched: dict[str, list[str]] = {}
 

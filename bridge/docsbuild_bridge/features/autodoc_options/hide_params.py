@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import re
 from fnmatch import fnmatchcase
-from typing import TYPE_CHECKING
 
 from docutils import nodes
 
+from ...tasks.session import Session
 from . import written
 from .description import PARAMETER_FIELDS, Description
 from .model import CLASSES, ROUTINES, Item, Option
 from .patterns import Patterns, full_names, matches_any, names_of
 from .signatures import Parameter, Signature, without_idle_separators
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 _CONSTRUCTORS = (".__init__", ".__new__")
 
@@ -35,9 +32,9 @@ class Hiding:
 class HideParams(Option[Hiding]):
     in_summaries = True
 
-    def __init__(self, app: Sphinx, patterns: list[str]) -> None:
+    def __init__(self, session: Session, patterns: list[str]) -> None:
         advice = "write a parameter's name or a pattern for it, alone or after an object's full name and a colon"
-        self._patterns = Patterns(app, "hide-params", patterns, advice)
+        self._patterns = Patterns(session, "hide-params", patterns, advice)
 
     def observe(self, item: Item) -> Hiding | None:
         if item.kind not in (*CLASSES, *ROUTINES) and item.method_signature is None:

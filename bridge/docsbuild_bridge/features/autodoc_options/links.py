@@ -11,13 +11,12 @@ from sphinx.addnodes import pending_xref
 from sphinx.errors import NoUri
 from sphinx.transforms.post_transforms import SphinxPostTransform
 
-from ...trace import digests, lookups
-from ...watch import tables
+from ...tasks.session import Session
+from ...trace import digests
 from .. import facts
 from ..reference_marks import QUIET, TARGETS
 
 if TYPE_CHECKING:
-    from sphinx.application import Sphinx
     from sphinx.domains.python import PythonDomain
 
 WRITTEN = "docsbuild_written"
@@ -39,7 +38,7 @@ def link(shown: nodes.Node, targets: Sequence[str], replaced: pending_xref | Non
     return node
 
 
-def setup(app: Sphinx) -> None:
+def setup(session: Session) -> None:
     class ResolveLinks(SphinxPostTransform):
         # Ahead of Sphinx's own resolver, which would settle for any object of the same short name.
         default_priority = 8
@@ -47,30 +46,30 @@ def setup(app: Sphinx) -> None:
         def run(self, **kwargs: Any) -> None:
             for node in list(self.document.findall(pending_xref)):
                 if node.get(TARGETS):
-                    _resolve(app, node)
+                    _resolve(session, node)
 
     # The index has no digest as a whole, so each name is compared in every build.
-    lookups.digesters[_DEFINITIONS] = lambda name: digests.unique() if name is None else _definition_of(name)
-    app.add_post_transform(ResolveLinks)
-    app.connect("warn-missing-reference", lambda _app, _domain, node: node.get(QUIET), priority=0)
+    session.lookups.digesters[_DEFINITIONS] = lambda name: digests.unique() if name is None else _definition_of(name)
+    session.app.add_post_transform(ResolveLinks)
+    session.app.connect("warn-missing-reference", lambda _app, _domain, node: node.get(QUIET), priority=0)
 
 
-def _resolve(app: Sphinx, node: pending_xref) -> None:
-    domain = cast("PythonDomain", app.env.get_domain("py"))
+def _resolve(session: Session, node: pending_xref) -> None:
+    domain = cast("PythonDomain", session.app.env.get_domain("py"))
     with suppress(NoUri):
-        if reference := next(_references(app, domain, node), None):
+        if reference := next(_references(session, domain, node), None):
             node.replace_self(reference)
             return
     target = node["reftarget"]
     is_guess = "." not in target and target not in node[TARGETS]
     if node.get(QUIET) or (
-        is_guess and domain.find_obj(app.env, node.get("py:module"), node.get("py:class"), target, None, 1)
+        is_guess and domain.find_obj(session.app.env, node.get("py:module"), node.get("py:class"), target, None, 1)
     ):
         node.replace_self(node.children)
 
 
-def _references(app: Sphinx, domain: PythonDomain, node: pending_xref) -> Iterator[nodes.reference]:
-    document = node.get("refdoc", app.env.docname)
+def _references(session: Session, domain: PythonDomain, node: pending_xref) -> Iterator[nodes.reference]:
+    document = node.get("refdoc", session.app.env.docname)
     shown = cast("nodes.Element", node[0].deepcopy())
 
     def probe(target: str) -> pending_xref:
@@ -84,26 +83,32 @@ def _references(app: Sphinx, domain: PythonDomain, node: pending_xref) -> Iterat
         alias = domain.objects.get(owner)
         names = [target, f"{alias.node_id}.{member}"] if alias and alias.aliased else [target]
         for name in filter(domain.objects.__contains__, names):
-            if reference := domain.resolve_xref(app.env, document, app.builder, "obj", name, probe(name), shown):
+            if reference := domain.resolve_xref(
+                session.app.env, document, session.app.builder, "obj", name, probe(name), shown
+            ):
                 yield reference
-    for name in _reexports(domain, node[TARGETS][0]):
-        if reference := domain.resolve_xref(app.env, document, app.builder, "obj", name, probe(name), shown):
+    for name in _reexports(session, domain, node[TARGETS][0]):
+        if reference := domain.resolve_xref(
+            session.app.env, document, session.app.builder, "obj", name, probe(name), shown
+        ):
             yield reference
     for target in node[TARGETS]:
-        found = app.emit_firstresult("missing-reference", app.env, probe(target), shown, allowed_exceptions=(NoUri,))
+        found = session.app.emit_firstresult(
+            "missing-reference", session.app.env, probe(target), shown, allowed_exceptions=(NoUri,)
+        )
         if isinstance(found, nodes.reference):
             yield found
 
 
-def _reexports(domain: PythonDomain, origin: str) -> Iterator[str]:
+def _reexports(session: Session, domain: PythonDomain, origin: str) -> Iterator[str]:
     """Where else the project's object is described. Only classes leave an alias behind at their origin."""
-    tables.note(_DEFINITIONS, top := origin.partition(".")[0])
+    session.tables.note(_DEFINITIONS, top := origin.partition(".")[0])
     if "." not in origin or facts.current().root_of(top) is None:
         return
     ending = f".{origin.rpartition('.')[2]}"
-    tables.note("py:last names", ending[1:])
+    session.tables.note("py:last names", ending[1:])
     for name in sorted(name for name in dict.keys(domain.objects) if name.endswith(ending)):
-        tables.note(_DEFINITIONS, name)
+        session.tables.note(_DEFINITIONS, name)
         if _definition_of(name) == origin:
             yield name
 

@@ -17,6 +17,7 @@ from docutils import nodes
 from sphinx import addnodes
 
 from ...compat import listeners
+from ...tasks.session import Session
 from ..api_pages import TABLES_COMMENT, is_generated
 from ..sentences import first_sentence
 from .patterns import Patterns, matches_any
@@ -43,16 +44,16 @@ class _Style(NamedTuple):
 
 
 class MemberTables:
-    def __init__(self, app: Sphinx, settings: dict[str, Any]) -> None:
-        self._app, self._settings = app, settings
+    def __init__(self, session: Session, settings: dict[str, Any]) -> None:
+        self._app, self._settings = session.app, settings
         grouped = [pattern for patterns in settings["groups"].values() for pattern in patterns]
-        self._patterns = Patterns(app, "summary groups", grouped, "write a member's full name, or a pattern for it")
+        self._patterns = Patterns(session, "summary groups", grouped, "write a member's full name, or a pattern for it")
         #: Each row's empty cell, with the description that it is to quote.
         self._unfilled: list[tuple[nodes.paragraph, nodes.Node]] = []
         for name in _DIRECTIVE_MODULES:
             with suppress(ModuleNotFoundError):
                 listeners.around(importlib.import_module(name).AutodocDirective, "run", self._run)
-        app.connect("doctree-read", self._fill_rows, priority=100)
+        session.app.connect("doctree-read", self._fill_rows, priority=100)
 
     def _run(self, run: Any, directive: Any) -> Any:
         given = directive.options

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from sphinx.util.inspect import safe_getattr
 
-from ...trace import channel, tracking
+from ...tasks.session import Session
 from .. import facts
 from .model import Item
 
@@ -18,9 +18,10 @@ if TYPE_CHECKING:
 
 
 class Patterns:
-    def __init__(self, app: Sphinx, option: str, patterns: Iterable[str], advice: str) -> None:
+    def __init__(self, session: Session, option: str, patterns: Iterable[str], advice: str) -> None:
         self._option, self._patterns, self._advice = option, list(dict.fromkeys(patterns)), advice
-        app.connect("build-finished", self._note_idle_ones)
+        self._recorder = session.recorder
+        session.app.connect("build-finished", self._note_idle_ones)
 
     def matching(self, accepts: Callable[[str], bool]) -> list[str]:
         return list(filter(accepts, self._patterns))
@@ -31,12 +32,12 @@ class Patterns:
     def used(self, patterns: Iterable[str]) -> None:
         """Record that these took effect in the document that is being read."""
         for pattern in patterns:
-            tracking.remember(f"{self._option} {pattern}", True)
+            self._recorder.remember(f"{self._option} {pattern}", True)
 
     def _note_idle_ones(self, app: Sphinx, failure: Exception | None) -> None:
         for pattern in self._patterns:
-            if failure is None and not tracking.remembered(f"{self._option} {pattern}"):
-                channel.note(f"`{pattern}` in [autodoc] {self._option} matches nothing", help=self._advice)
+            if failure is None and not self._recorder.remembered(f"{self._option} {pattern}"):
+                self._recorder.note(f"`{pattern}` in [autodoc] {self._option} matches nothing", help=self._advice)
 
 
 def matches_any(pattern: str, names: Iterable[str]) -> bool:

@@ -13,8 +13,7 @@ from sphinx.util.docstrings import prepare_docstring
 from sphinx.util.inspect import getannotations, object_description, safe_getattr
 from sphinx.util.typing import stringify_annotation
 
-from ...tasks import plan
-from ...trace import channel, tracking
+from ...tasks.session import Session
 from .. import class_makers, facts
 from . import written
 from .description import Description
@@ -31,23 +30,24 @@ _CONSTRUCTORS = ("__init__", "__new__")
 class Exclude(Option[None]):
     """The driver excludes what it finds in the sources. This is for members that a class gets at run time."""
 
-    def __init__(self, app: Sphinx, patterns: list[str]) -> None:
-        self._patterns = patterns
-        app.connect("build-finished", self._note_idle_ones)
+    def __init__(self, session: Session, patterns: list[str]) -> None:
+        self.session, self._patterns = session, patterns
+        self.recorder = session.recorder
+        session.app.connect("build-finished", self._note_idle_ones)
 
     def withhold(self, owner: Item, names: list[str]) -> Iterable[str]:
         classes = names_of(owner)
         for name in names:
             for pattern in self._patterns:
                 if matches_any(pattern, (f"{cls}.{name}" for cls in classes)):
-                    tracking.remember(f"exclude {pattern}", True)
+                    self.recorder.remember(f"exclude {pattern}", True)
                     yield name
 
     def _note_idle_ones(self, app: Sphinx, failure: Exception | None) -> None:
-        for pattern in plan.api["unmatched"]:
-            if failure is None and not tracking.remembered(f"exclude {pattern}"):
+        for pattern in self.session.plan.api["unmatched"]:
+            if failure is None and not self.recorder.remembered(f"exclude {pattern}"):
                 advice = "patterns match full dotted names, such as `shop.cart.Cart.pay*`"
-                channel.note(f"`{pattern}` in `[api] exclude` matches nothing", help=advice)
+                self.recorder.note(f"`{pattern}` in `[api] exclude` matches nothing", help=advice)
 
 
 class NoBoilerplate(Option[str]):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from docutils import nodes
 
+from ...tasks.session import Session
 from . import written
 from .description import Description, value_of
 from .model import VARIABLES, Item, Option
@@ -16,9 +17,9 @@ if TYPE_CHECKING:
 
 
 class HideValues(Option[list[str]]):
-    def __init__(self, app: Sphinx, patterns: list[str]) -> None:
+    def __init__(self, session: Session, patterns: list[str]) -> None:
         advice = "write the full name of a variable, an attribute or an enum member that autodoc shows, or a pattern"
-        self._patterns = Patterns(app, "hide-values", patterns, advice)
+        self._patterns = Patterns(session, "hide-values", patterns, advice)
 
     def observe(self, item: Item) -> list[str] | None:
         if item.kind not in VARIABLES:

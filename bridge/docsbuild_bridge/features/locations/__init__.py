@@ -9,9 +9,11 @@ from __future__ import annotations
 import codecs
 from typing import TYPE_CHECKING, Any
 
-from ...protocol import Json, Request
-from ...trace import recorder
-from . import docstrings, homes
+from ...protocol import Json
+from ...tasks.session import Session
+from ...trace import phases
+from ...trace.task import Task
+from . import homes
 
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
@@ -19,58 +21,50 @@ if TYPE_CHECKING:
 _CITATION = "citation"
 _LAST = 10**9
 
-_apps: list[Sphinx] = []
-# Origins that are still empty, each with its task, message and location.
-_postponed: list[tuple[Json, recorder.Task, str, Any]] = []
 
+class Locations:
+    def __init__(self, session: Session) -> None:
+        from . import fields, generated, marks
 
-def setup(app: Sphinx, request: Request) -> None:
-    from . import fields, generated, marks
+        self.session, request = session, session.request
+        # Origins that are still empty, each with its task, message and location.
+        self.postponed: list[tuple[Json, Task, str, Any]] = []
+        homes.source_folder = request.source
+        session.app.connect("config-inited", generated.note_folders, priority=_LAST)
+        marks.install(session)
+        fields.install()
+        if request.builder in ("doctest", "linkcheck"):
+            from . import checkers
 
-    _apps[:] = [app]
-    homes.source_folder = request.source
-    app.connect("config-inited", generated.note_folders, priority=_LAST)
-    marks.install(app)
-    fields.install()
-    if request.builder in ("doctest", "linkcheck"):
-        from . import checkers
+            checkers.install(session, request.builder)
+        if request.checks_roles:
+            from . import roles
 
-        checkers.install(app, request.builder)
-    if request.checks_roles:
-        from . import roles
+            roles.install(session)
+        session.warnings.describe = self._describe
 
-        roles.install(app)
+    def _describe(self, message: str, location: Any, kwargs: Any) -> Json:
+        task, subtype = self.session.recorder.current(), kwargs.get("subtype")
+        # Every build warns of these again, and each needs its page's doctree. `serve` should have its pages first.
+        if subtype == _CITATION and task.phase == phases.CONSISTENCY:
+            origin: Json = {}
+            self.postponed.append((origin, task, message, location))
+            return origin
+        return self._explained(message, location, subtype)
 
+    def finish(self) -> None:
+        for origin, task, message, location in self.postponed:
+            with self.session.recorder.running(task):
+                origin.update(self._explained(message, location, _CITATION) or {})
 
-def shown(what: str, name: str, subject: object, lines: list[str]) -> None:
-    """Announce a docstring that is parsed without passing `autodoc-process-docstring`."""
-    docstrings.record(what, name, subject, object(), lines)
+    def _explained(self, message: str, location: Any, subtype: object) -> Json:
+        from .explain import explain
 
-
-def describe(message: str, location: Any, kwargs: Any) -> Json:
-    task, subtype = recorder.current(), kwargs.get("subtype")
-    # Every build warns of these again, and each needs its page's doctree. `serve` should have its pages first.
-    if subtype == _CITATION and task.phase == recorder.CONSISTENCY:
-        origin: Json = {}
-        _postponed.append((origin, task, message, location))
-        return origin
-    return _explained(message, location, subtype)
-
-
-def finish() -> None:
-    for origin, task, message, location in _postponed:
-        with recorder.running(task):
-            origin.update(_explained(message, location, _CITATION) or {})
-
-
-def _explained(message: str, location: Any, subtype: object) -> Json:
-    from .explain import explain
-
-    try:
-        return explain(_apps[0], message, location, subtype).as_json()
-    except Exception:
-        # Extensions pass anything as a location. The warning matters more than its carets.
-        return None
+        try:
+            return explain(self.session, message, location, subtype).as_json()
+        except Exception:
+            # Extensions pass anything as a location. The warning matters more than its carets.
+            return None
 
 
 def source_encoding(app: Sphinx) -> str:

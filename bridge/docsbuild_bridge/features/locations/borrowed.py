@@ -11,17 +11,14 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import islice
-from typing import TYPE_CHECKING
 
 from docutils import nodes
 
 from ...protocol import Json
+from ...tasks.session import Session
 from . import docstrings, homes, marks, mistakes, passages, translations
 from .origin import Origin
 from .text import Span, Text, quote
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 # myst-nb gives the first line of the n-th cell the row n * 10000 + 1.
 _ROWS_OF_A_CELL = 10000
@@ -58,19 +55,19 @@ def _borrowed(text: str, where: str) -> Borrowed:
     return Borrowed(text.split("\n"), json.loads(where))
 
 
-def of(app: Sphinx, source: str, text: str, node: nodes.Node | None = None) -> Borrowed:
+def of(session: Session, source: str, text: str, node: nodes.Node | None = None) -> Borrowed:
     """For `text`, which docutils says is from `source`."""
-    return _borrowed(text, json.dumps(_where(app, source, node)))
+    return _borrowed(text, json.dumps(_where(session, source, node)))
 
 
-def _where(app: Sphinx, source: str, node: nodes.Node | None) -> Json:
+def _where(session: Session, source: str, node: nodes.Node | None) -> Json:
     if source.endswith(translations.SOURCE_MARK):
-        return translations.entry(app, source, node)
+        return translations.entry(session, source, node)
     if source.endswith(marks.SUMMARY):
         return {"object": source.removesuffix(marks.SUMMARY)}
     if docstrings.SOURCE_MARK in source:
         return {"object": source.rpartition(docstrings.SOURCE_MARK)[2]}
-    if passages.is_converted(app, source):
+    if passages.is_converted(session.app, source):
         return {"files": [homes.portable(os.path.abspath(source))]}
     made = marks.made_by_directive(source)
     return {"title": made[2] if made else os.path.basename(source)}
@@ -80,13 +77,13 @@ def row_of_cell(number: int) -> int:
     return number * _ROWS_OF_A_CELL + 1
 
 
-def passage_at(app: Sphinx, owner: marks.Owner, row: int) -> tuple[passages.Passage | None, int]:
+def passage_at(session: Session, owner: marks.Owner, row: int) -> tuple[passages.Passage | None, int]:
     """The passage that holds a row of `owner`, and the row in it."""
     if not isinstance(owner, str) or not owner.endswith(passages.NOTEBOOK):
-        return passages.of(app, owner), row
+        return passages.of(session, owner), row
     number, row_in_cell = divmod(row, _ROWS_OF_A_CELL)
-    is_by_cell = app.config.source_suffix.get(passages.NOTEBOOK) == "myst-nb"
-    cells = _cells(os.path.abspath(owner), app.config.source_encoding) if is_by_cell else []
+    is_by_cell = session.app.config.source_suffix.get(passages.NOTEBOOK) == "myst-nb"
+    cells = _cells(os.path.abspath(owner), session.app.config.source_encoding) if is_by_cell else []
     return (cells[number - 1], max(0, row_in_cell - 1)) if 0 < number <= len(cells) else (None, row)
 
 
@@ -100,10 +97,10 @@ def _cells(path: str, encoding: str) -> list[Borrowed]:
     return [Borrowed(source.split("\n"), each) for source, each in zip(sources, where)]
 
 
-def point_at_directive(app: Sphinx, origin: Origin, source: str) -> None:
+def point_at_directive(session: Session, origin: Origin, source: str) -> None:
     """The last resort for text that a directive put together."""
     if made := marks.made_by_directive(source):
-        passage, row = passage_at(app, *made[:2])
+        passage, row = passage_at(session, *made[:2])
         if passage and row < len(passage.shown.lines):
             mistakes.in_line(passage, origin, row, "")
 

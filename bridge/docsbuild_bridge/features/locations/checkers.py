@@ -7,19 +7,16 @@ import re
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from docutils import nodes
 
 from ...compat import listeners
 from ...protocol import Json
-from ...watch import warnings
+from ...tasks.session import Session
 from . import borrowed, docstrings, explain, marks, passages, references
 from .origin import Origin
 from .text import Span, Text, ink, ink_span
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 _PROMPT = len(">>>")
 _GOES_ON = r"(?![\w/%#?=&~-]|\.\w)"
@@ -27,24 +24,24 @@ _ROLE = re.compile(r":[\w:.+-]+:`[^`]*`")
 _LINK_CODES = {"broken": "broken link", "timeout": "link timed out", "redirected": "link is redirected"}
 
 
-def install(app: Sphinx, builder: str) -> None:
+def install(session: Session, builder: str) -> None:
     docstrings.Keeping.all = True
-    (_Examples if builder == "doctest" else _Links)(app)
+    (_Examples if builder == "doctest" else _Links)(session)
 
 
-def _passages(app: Sphinx, node: nodes.Element) -> Iterator[tuple[passages.Passage, int]]:
+def _passages(session: Session, node: nodes.Element) -> Iterator[tuple[passages.Passage, int]]:
     """The text that the node was parsed from and a row near it, then the rest of its document."""
     if mark := getattr(node, marks.MARK, None):
-        passage, row = borrowed.passage_at(app, mark[0], mark[1])
+        passage, row = borrowed.passage_at(session, mark[0], mark[1])
     else:
-        source, line = explain.source_and_line(app, node)
-        passage, row = explain.passage_of(app, source, line - 1, node) if source and line else (None, 0)
+        source, line = explain.source_and_line(session.app, node)
+        passage, row = explain.passage_of(session, source, line - 1, node) if source and line else (None, 0)
     if passage:
         yield passage, row
     *_, root = references.ancestors(node)
     packed = (each for entries in getattr(root, marks.MARK, {}).values() for _, each in entries)
     for owner in (root.get("source"), *packed, "<rst_epilog>", "<rst_prolog>"):
-        if other := passages.of(app, owner):
+        if other := passages.of(session, owner):
             yield other, 0
 
 
@@ -76,10 +73,10 @@ def _code_of(node: nodes.Element) -> str:
 
 
 class _Examples:
-    def __init__(self, app: Sphinx) -> None:
+    def __init__(self, session: Session) -> None:
         from sphinx.ext.doctest import DocTestBuilder, SphinxDocTestRunner
 
-        self.app = app
+        self.session = session
         self.blocks: list[nodes.Element] = []
         listeners.around(DocTestBuilder, "get_filename_for_node", self._name_with_node)
         listeners.around(SphinxDocTestRunner, "report_failure", self._wrong_output)
@@ -97,7 +94,7 @@ class _Examples:
         difference = runner._checker.output_difference(example, got, runner.optionflags)
         message = f"example gave the wrong output: {example.source.strip().splitlines()[0]}\n\n{difference}"
         origin = _origin(lambda origin: self._point(origin, test, example, None))
-        with warnings.restated("doctest.output", message.rstrip(), origin):
+        with self.session.warnings.restated("doctest.output", message.rstrip(), origin):
             report(runner, out, test, example, got)
 
     def _raised(self, report: Any, runner: Any, out: Any, test: Any, example: doctest.Example, info: Any) -> None:
@@ -107,7 +104,7 @@ class _Examples:
         cause = f"{kind.__name__}: {error}".splitlines()[0].rstrip(": ")
         message = f"example raised {cause}\n\n{''.join(traceback.format_exception(kind, error, own))}"
         origin = _origin(lambda origin: self._point(origin, test, example, line))
-        with warnings.restated("doctest.exception", message.rstrip(), origin):
+        with self.session.warnings.restated("doctest.exception", message.rstrip(), origin):
             report(runner, out, test, example, info)
 
     def _point(self, origin: Origin, test: doctest.DocTest, example: doctest.Example, line: int | None) -> None:
@@ -123,27 +120,27 @@ class _Examples:
         first += example.lineno if has_prompts else 0
         block = Text(code.split("\n"))
         start, end = block.starts[first] + _PROMPT * has_prompts, block.starts[first + count]
-        settings = (passages.of(self.app, f"<doctest_global_{it}>") for it in ("setup", "cleanup"))
-        for passage, row in _passages(self.app, node) if node is not None else ((it, 0) for it in settings if it):
+        settings = (passages.of(self.session, f"<doctest_global_{it}>") for it in ("setup", "cleanup"))
+        for passage, row in _passages(self.session, node) if node is not None else ((it, 0) for it in settings if it):
             if (at := _nearest(passage.shown, block.ink, row)) is not None:
                 passage.point(origin, (at + start, at + end), True)
                 return
         if node is not None:
-            borrowed.of(self.app, str(node.source), code, node).point(origin, (start, end), True)
+            borrowed.of(self.session, str(node.source), code, node).point(origin, (start, end), True)
 
 
 class _Links:
-    def __init__(self, app: Sphinx) -> None:
+    def __init__(self, session: Session) -> None:
         from sphinx.builders.linkcheck import CheckExternalLinksBuilder, HyperlinkCollector
 
-        self.app = app
+        self.session = session
         self.origins: dict[str, Json] = {}
         listeners.around(HyperlinkCollector, "_add_uri", self._add)
         listeners.around(CheckExternalLinksBuilder, "process_result", self._process)
 
     def _add(self, add: Any, collector: Any, uri: str, node: nodes.Element) -> None:
         """Sphinx reports an address at its first use only, and a listener may have changed it."""
-        links: dict[str, object] = vars(self.app.builder)["hyperlinks"]
+        links: dict[str, object] = vars(self.session.app.builder)["hyperlinks"]
         count = len(links)
         add(collector, uri, node)
         if len(links) > count and "://" in uri:
@@ -152,12 +149,12 @@ class _Links:
     def _process(self, process: Any, builder: Any, result: Any) -> None:
         status = getattr(result.status, "value", result.status)
         message = f"{_LINK_CODES.get(status)}: {result.uri}\n\n{'to ' * (status == 'redirected')}{result.message}"
-        restated = warnings.restated(f"linkcheck.{status}", message.rstrip(), self.origins.get(result.uri))
+        restated = self.session.warnings.restated(f"linkcheck.{status}", message.rstrip(), self.origins.get(result.uri))
         with restated if status in _LINK_CODES else nullcontext():
             process(builder, result)
 
     def _point(self, origin: Origin, uri: str, node: nodes.Element) -> None:
-        candidates = list(_passages(self.app, node))
+        candidates = list(_passages(self.session, node))
         for passage, row in candidates:
             if span := _address(passage.shown, uri, row):
                 passage.point(origin, span, True)
@@ -170,8 +167,8 @@ class _Links:
                 return
         around = next((each.rawsource for each in references.ancestors(node.parent) if each.rawsource), "")
         if (at := around.find(uri)) >= 0:
-            source = explain.source_and_line(self.app, node)[0] or ""
-            borrowed.of(self.app, source, around, node).point(origin, ink_span(around, at, at + len(uri)), True)
+            source = explain.source_and_line(self.session.app, node)[0] or ""
+            borrowed.of(self.session, source, around, node).point(origin, ink_span(around, at, at + len(uri)), True)
 
 
 def _address(text: Text, uri: str, row: int) -> Span | None:

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import json
-import os
 import re
 import zlib
 from functools import cached_property
 from typing import Any
 
-from ...trace import tracking
 from . import homes
 
 SOURCE_MARK = "docstring of "
@@ -57,7 +55,7 @@ def _source_name(subject: Any) -> str | None:
         return None
 
 
-def record(what: str, name: str, subject: object, options: object, lines: list[str]) -> None:
+def record(what: str, name: str, subject: object, options: object, lines: list[str]) -> Record:
     new = Record(what, name, subject, options, lines)
     namesakes = by_name.setdefault(name, [])
     if namesakes and options is not None and (last := namesakes[-1]).options is options and not last.first_row:
@@ -70,7 +68,7 @@ def record(what: str, name: str, subject: object, options: object, lines: list[s
     namesakes.append(new)
     _recent.append(new)
     _by_source.setdefault(new.source_name, []).append(new)
-    tracking.depends_on([home for home in new.homes if not os.path.isabs(home[0])])
+    return new
 
 
 def record_page(path: str, written: str, shown: str) -> None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from docutils import nodes
 from sphinx import addnodes
 
+from ...tasks.session import Session
 from . import (
     borrowed,
     citations,
@@ -39,33 +40,33 @@ _TARGET_EXISTS = re.compile("more than one|local id not found|Failed to create a
 _MISSING_DOCUMENT = re.compile(r"toctree contains reference to nonexisting document '(.+)'")
 
 
-def explain(app: Sphinx, message: str, location: Any, subtype: object) -> Origin:
+def explain(session: Session, message: str, location: Any, subtype: object) -> Origin:
     origin = Origin()
     node = location if isinstance(location, nodes.Node) else stack.reported_node()
     if message.startswith("Anonymous hyperlink mismatch"):
         node = stack.anonymous_link()
     elif subtype == "citation" and isinstance(location, tuple):
-        node = citations.unreferenced(app, message, location[0])
+        node = citations.unreferenced(session.app, message, location[0])
     if isinstance(node, addnodes.pending_xref) and "reftarget" in node and not _TARGET_EXISTS.match(message):
         origin.missing = references.missing(node)
     elif document := _MISSING_DOCUMENT.match(message):
         origin.missing = {"role": "std:doc", "target": document[1], "scope": []}
 
     if stack.translating() and message.startswith("inconsistent "):
-        translations.inconsistent(app, origin)
-        _after_parsing(app, origin, "", node)
+        translations.inconsistent(session, origin)
+        _after_parsing(session, origin, "", node)
         return origin
     if subtype == "exec" and message.startswith("Executing notebook failed"):
-        execution.failed_cell(app, origin)
+        execution.failed_cell(session, origin)
         return origin
     if subtype == "example_error" and (lead := imports.failing_statement()):
         origin.leads.append({**lead, "is_example": True})
         return origin
-    if isinstance(node, nodes.Inline) and _in_original(app, origin, node):
+    if isinstance(node, nodes.Inline) and _in_original(session, origin, node):
         return origin
     if isinstance(node, addnodes.pending_xref) or (isinstance(node, nodes.Element) and hasattr(node, marks.MARK)):
         if not isinstance(node, addnodes.desc) and node.parent is not None:
-            references.trace(app, origin, node)
+            references.trace(session, origin, node)
         if origin.leads or any("files" in each for each in origin.excerpts):
             return origin
     if (subtype == "import_object" or "import" in message.split("\n")[0]) and (lead := imports.failing_statement()):
@@ -73,20 +74,20 @@ def explain(app: Sphinx, message: str, location: Any, subtype: object) -> Origin
     else:
         _during_autodoc(origin, message)
     in_text = Origin() if origin.leads else origin
-    if not _while_parsing(app, in_text, message):
-        _after_parsing(app, in_text, message, location if node is None else node)
+    if not _while_parsing(session, in_text, message):
+        _after_parsing(session, in_text, message, location if node is None else node)
     if in_text is not origin:
         origin.leads += [lead for lead in in_text.leads if lead["kind"] == "page"]
     return origin
 
 
-def _in_original(app: Sphinx, origin: Origin, node: nodes.Element) -> bool:
+def _in_original(session: Session, origin: Origin, node: nodes.Element) -> bool:
     """For a reference that a translation took over."""
     source = getattr(node, marks.MARK, [node.source])[0]
     block = translations.original(node) if str(source).endswith(translations.SOURCE_MARK) else None
     if block is None or not block.line or not translations.copies_original(block, node):
         return False
-    passage, row = passage_of(app, str(block.source), block.line - 1, block)
+    passage, row = passage_of(session, str(block.source), block.line - 1, block)
     opening = passage.shown.row_of(block.rawsource.partition("\n")[0], row) if passage else None
     if not passage or opening is None:
         return False
@@ -107,17 +108,17 @@ def _during_autodoc(origin: Origin, message: str) -> None:
         origin.leads.append({"kind": "object"})
 
 
-def _while_parsing(app: Sphinx, origin: Origin, message: str) -> bool:
+def _while_parsing(session: Session, origin: Origin, message: str) -> bool:
     for scene in stack.scenes():
         owner, row = marks.owner_of(scene.source, scene.row, scene.text)
-        passage, row = borrowed.passage_at(app, owner, row)
+        passage, row = borrowed.passage_at(session, owner, row)
         whole = 0, len(scene.text)
         span = mistakes.inline_span(message, scene.text, scene.at) if scene.kind == "inline" else whole
         placed = passage.shown.place(row, scene.text, *span) if passage and scene.text else None
         if not passage or (scene.text and not placed):
             is_header = scene.kind == "directive" and scene.row == 0 and docstrings.SOURCE_MARK in scene.source
             if isinstance(owner, str) and scene.text and not origin.excerpts and not is_header:
-                _in_borrowed_scene(app, origin, message, scene, owner)
+                _in_borrowed_scene(session, origin, message, scene, owner)
             # Generated text: the directive that made it comes next.
             if scene.kind != "directive" and scene.text:
                 origin.parsed = origin.parsed or quote(scene.text, *span)
@@ -135,9 +136,9 @@ def _while_parsing(app: Sphinx, origin: Origin, message: str) -> bool:
     return False
 
 
-def _in_borrowed_scene(app: Sphinx, origin: Origin, message: str, scene: stack.Scene, source: str) -> None:
+def _in_borrowed_scene(session: Session, origin: Origin, message: str, scene: stack.Scene, source: str) -> None:
     text, row = scene.around or (scene.text, 0)
-    passage = borrowed.of(app, source, text)
+    passage = borrowed.of(session, source, text)
     if scene.kind == "inline":
         passage.point(origin, ink_span(text, *mistakes.inline_span(message, text, scene.at)), True)
     elif scene.kind == "directive":
@@ -162,19 +163,19 @@ def _text_around(node: nodes.Node | None) -> str:
     return str(next(blocks, around[0]).rawsource) if around else ""
 
 
-def _after_parsing(app: Sphinx, origin: Origin, message: str, location: Any) -> None:
+def _after_parsing(session: Session, origin: Origin, message: str, location: Any) -> None:
     node = location if isinstance(location, nodes.Node) else None
-    source, line = source_and_line(app, location)
+    source, line = source_and_line(session.app, location)
     if not source or not line:
         return
     block = stack.markdown_block() if node is None else None
     parsed_as = block.source if block else source
-    passage, row = passage_of(app, parsed_as, line - 1, node)
+    passage, row = passage_of(session, parsed_as, line - 1, node)
     text = block.text if block else _text_around(node)
     first_line = text.strip().partition("\n")[0]
     is_elsewhere = not passage or (first_line and passage.shown.row_of(first_line, row) is None)
     if is_elsewhere and not origin.excerpts and not (passage and docstrings.SOURCE_MARK in parsed_as):
-        _in_borrowed_text(borrowed.of(app, parsed_as, text, node), origin, message, node)
+        _in_borrowed_text(borrowed.of(session, parsed_as, text, node), origin, message, node)
     if not passage or (isinstance(node, nodes.citation) and citations.point(passage, origin, node)):
         return
     if block:
@@ -226,12 +227,12 @@ def source_and_line(app: Sphinx, location: Any) -> tuple[str | None, int | None]
     return None, None
 
 
-def passage_of(app: Sphinx, source: str, row: int, node: nodes.Node | None) -> tuple[passages.Passage | None, int]:
+def passage_of(session: Session, source: str, row: int, node: nodes.Node | None) -> tuple[passages.Passage | None, int]:
     *_, root = [None, *references.ancestors(node)]
     table = getattr(root, marks.MARK, None) if isinstance(root, nodes.document) else None
     name = source.rpartition(docstrings.SOURCE_MARK)[2]
     entries = (table or docstrings.table).get(name) or docstrings.parsed_as(name)
     if not entries and docstrings.SOURCE_MARK not in source:
-        return borrowed.passage_at(app, source, row)
+        return borrowed.passage_at(session, source, row)
     first_row, packed = max((entry for entry in entries if entry[0] <= row), default=(0, None))
-    return passages.of(app, packed), row - first_row
+    return passages.of(session, packed), row - first_row

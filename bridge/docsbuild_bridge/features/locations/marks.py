@@ -9,7 +9,7 @@ from __future__ import annotations
 import os
 import re
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, Union
 
 from docutils import nodes
@@ -18,7 +18,8 @@ from docutils.statemachine import StateMachine
 from sphinx import addnodes
 
 from ...compat import moving
-from ...trace import routing, tracking
+from ...tasks.session import Session
+from ...trace import routing
 from . import docstrings, homes, rows
 
 if TYPE_CHECKING:
@@ -52,14 +53,14 @@ class _Reading:
     summary_row = ""
 
 
-def install(app: Sphinx) -> None:
-    _Reading.app = app
-    app.connect("config-inited", _listen, priority=-_FIRST)
-    app.connect("builder-inited", _listen, priority=-_FIRST)
-    app.connect("source-read", _begin_document, priority=_FIRST)
-    app.connect("source-read", _note_rewritten_page, priority=-_FIRST)
-    app.connect("doctree-read", _end_document, priority=-_FIRST)
-    tracking.notes_of_features.append((docstrings.keep_recent, docstrings.take_back))
+def install(session: Session) -> None:
+    _Reading.app = session.app
+    session.app.connect("config-inited", partial(_listen, session), priority=-_FIRST)
+    session.app.connect("builder-inited", partial(_listen, session), priority=-_FIRST)
+    session.app.connect("source-read", _begin_document, priority=_FIRST)
+    session.app.connect("source-read", _note_rewritten_page, priority=-_FIRST)
+    session.app.connect("doctree-read", _end_document, priority=-_FIRST)
+    session.from_directives.append((docstrings.keep_recent, docstrings.take_back))
     _mark_inline_text()
     rows.install()
     _keep_in_copies(addnodes.pending_xref)
@@ -67,16 +68,19 @@ def install(app: Sphinx) -> None:
     _keep_in_replacement(nodes.citation_reference)
 
 
-def _listen(app: Sphinx, *_: object) -> None:
+def _listen(session: Session, app: Sphinx, *_: object) -> None:
     """The event exists only once some extension has loaded autodoc."""
     if _EVENT in app.events.events and not _Reading.is_listening:
         _Reading.is_listening = True
-        app.connect(_EVENT, _record, priority=_FIRST)
+        app.connect(_EVENT, partial(_record, session), priority=_FIRST)
 
 
-def _record(_app: Sphinx, what: str, name: str, subject: object, options: object, lines: list[str]) -> None:
+def _record(
+    session: Session, _app: Sphinx, what: str, name: str, subject: object, options: object, lines: list[str]
+) -> None:
     with OPTIONAL:
-        docstrings.record(what, name, subject, options, lines)
+        found = docstrings.record(what, name, subject, options, lines).homes
+        session.recorder.depends_on([home for home in found if not os.path.isabs(home[0])])
 
 
 def _begin_document(_app: Sphinx, _name: str, source: list[str]) -> None:

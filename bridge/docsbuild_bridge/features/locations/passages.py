@@ -11,8 +11,8 @@ from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 from ...protocol import Json
-from ...trace import recorder, routing
-from ...watch import files
+from ...tasks.session import Session
+from ...trace import phases, routing
 from . import generated, homes
 from .alignment import Alignment
 from .origin import Origin
@@ -181,17 +181,17 @@ def _setting(conf: str, name: str, text: str) -> Docstring:
     return Docstring(None, [(homes.portable(conf), name)], text.splitlines(), None)
 
 
-def of(app: Sphinx, owner: bytes | str | None) -> Passage | None:
+def of(session: Session, owner: bytes | str | None) -> Passage | None:
     """The passage for a packed docstring, or for what docutils calls a source."""
     if isinstance(owner, bytes):
         return unpack(owner)
-    if not owner or is_converted(app, owner):
+    if not owner or is_converted(session.app, owner):
         return None
     for name in ("rst_prolog", "rst_epilog", "doctest_global_setup", "doctest_global_cleanup"):
         if f"<{name}" in owner:
-            return _setting(os.path.join(app.confdir, "conf.py"), name, app.config[name] or "")
-    page = _page(os.path.abspath(owner), app.config.source_encoding)
+            return _setting(os.path.join(session.app.confdir, "conf.py"), name, session.app.config[name] or "")
+    page = _page(os.path.abspath(owner), session.app.config.source_encoding)
     # A task may warn of another page, as an index does for its sidebar. Consistency is checked after any reading.
-    if page and recorder.current().phase != recorder.CONSISTENCY:
-        files.used("file", page.path, None)
+    if page and session.recorder.current().phase != phases.CONSISTENCY:
+        session.outside.files.used("file", page.path, None)
     return page

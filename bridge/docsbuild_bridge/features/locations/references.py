@@ -6,20 +6,18 @@ import re
 from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import islice, takewhile
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from urllib.parse import quote as percent_encoded
 
 from docutils import nodes
 from sphinx import addnodes
 
 from ...protocol import Json
+from ...tasks.session import Session
 from . import borrowed, citations, docstrings, markdown, passages
 from .marks import MARK, Mark
 from .origin import Origin, annotation
 from .text import Span, Text, find_name, ink, ink_span, name_pattern, quote
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 _ROLE = re.compile(r"[^`]*`(?:[^`]*?(?<!\\)<(?P<explicit>[^`]+)>|(?P<plain>[^`]+))`[^`]*", re.DOTALL)
 _PARAMETER_FIELD = re.compile(
@@ -47,7 +45,7 @@ def missing(node: nodes.Element) -> Json:
     return {"role": role, "target": str(node["reftarget"]), "scope": scope}
 
 
-def trace(app: Sphinx, origin: Origin, node: nodes.Element) -> None:
+def trace(session: Session, origin: Origin, node: nodes.Element) -> None:
     """For a node that was marked while it was parsed, or lies in a signature."""
     target = str(node.get("docsbuild_written") or node.get("reftarget", ""))
     described = next((each for each in ancestors(node) if isinstance(each, addnodes.desc)), None)
@@ -57,7 +55,7 @@ def trace(app: Sphinx, origin: Origin, node: nodes.Element) -> None:
     if mark:
         owner, row, parsed, offset = mark
         if isinstance(owner, str) and owner.endswith(":<autosummary>"):
-            _summary_entry(app, origin, owner, parsed, target)
+            _summary_entry(session, origin, owner, parsed, target)
             return
         raw = f"[{target}]_" if node.get("refdomain") == "citation" else node.rawsource
         span = _target_span(parsed, offset, raw, target)
@@ -73,7 +71,7 @@ def trace(app: Sphinx, origin: Origin, node: nodes.Element) -> None:
 
     exact = span is not None
     span = span or (0, len(parsed.split("\n")[0]))
-    passage, row = borrowed.passage_at(app, owner, row)
+    passage, row = borrowed.passage_at(session, owner, row)
     if passage and (placed := passage.shown.place(row, parsed, *span)):
         if mark:
             lead = _annotation_in_field(passage.shown.lines[passage.shown.row_at(placed[0])], target, node)
@@ -87,12 +85,12 @@ def trace(app: Sphinx, origin: Origin, node: nodes.Element) -> None:
         origin.parsed = _own_lines(parsed, span)
     is_in_definition = subject and (not mark or parsed.startswith(passages.BASES))
     if parsed and isinstance(owner, str) and not (is_in_definition and docstrings.SOURCE_MARK in owner):
-        elsewhere = borrowed.of(app, owner, parsed, node)
+        elsewhere = borrowed.of(session, owner, parsed, node)
         elsewhere.point(origin, ink_span(parsed, *span), exact)
         # Of a link that was converted from Markdown, only the address is as it was written.
         if address := find_name(parsed[: span[1]], str(node.get("refuri", "")), max(span[0], parsed.rfind("<", *span))):
             elsewhere.point(origin, ink_span(parsed, *address), exact)
-        borrowed.point_at_directive(app, origin, owner)
+        borrowed.point_at_directive(session, origin, owner)
     if subject and target:
         origin.object, origin.homes = subject
         if signature is not None:
@@ -101,11 +99,11 @@ def trace(app: Sphinx, origin: Origin, node: nodes.Element) -> None:
         origin.leads.append(lead or annotation("bases" if is_class else "any", target, repeat=_repeat(node, target)))
 
 
-def _summary_entry(app: Sphinx, origin: Origin, source: str, cell: str, target: str) -> None:
+def _summary_entry(session: Session, origin: Origin, source: str, cell: str, target: str) -> None:
     """The link in a summary's first column, which is made from a line of the directive that ends at `source`."""
     origin.parsed = quote(cell, *(find_name(cell, target, cell.find("<")) or (0, len(cell))))
     file, line, _ = source.rsplit(":", 2)
-    if line.isdigit() and (passage := passages.of(app, file)):
+    if line.isdigit() and (passage := passages.of(session, file)):
         text, parts = passage.shown, target.split(".")
         entries = (f"{short}{'.'.join(parts[at:])}" for at in range(len(parts)) for short in ("", "~"))
         rows = [row for entry in entries for row in text.rows_by_text.get(entry, ()) if row < int(line)]

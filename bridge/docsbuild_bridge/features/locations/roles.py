@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 import builtins
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sphinx.domains.python import PythonDomain
 
 from ...compat import listeners
-from ...watch import warnings
+from ...tasks.session import Session
 from . import explain, marks
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 _ROLES = ("func", "meth", "class", "exc", "mod", "attr", "data", "const")
 # Data and attributes are left out: one may hold a class or a function, and be named as such on purpose.
 _KINDS = ("function", "method", "class", "exception", "module")
 
 
-def install(app: Sphinx) -> None:
+def install(session: Session) -> None:
     def resolve_and_check(resolve: Any, domain: Any, env: Any, *details: Any) -> Any:
         _, _, role, target, node, _ = details
         # What Sphinx makes of a signature or a field has no role in its text.
@@ -35,7 +32,7 @@ def install(app: Sphinx) -> None:
                     and not _may_mean_another(domain, asked, target, name, found.objtype)
                 ):
                     with marks.OPTIONAL:
-                        _report(app, node, name, found.objtype)
+                        _report(session, node, name, found.objtype)
         return resolve(domain, env, *details)
 
     listeners.around(PythonDomain, "resolve_xref", resolve_and_check)
@@ -52,8 +49,8 @@ def _may_mean_another(domain: Any, role: str, target: str, name: str, kind: str)
     return is_like_a_type or hasattr(builtins, target) or bool(domain.find_obj(domain.env, "", "", ending, role, 1))
 
 
-def _report(app: Sphinx, node: Any, name: str, kind: str) -> None:
+def _report(session: Session, node: Any, name: str, kind: str) -> None:
     message = f"{name} is a {kind}"
-    origin = explain.explain(app, message, node, None)
+    origin = explain.explain(session, message, node, None)
     origin.missing = {**origin.missing, "target": name, "scope": []}
-    warnings.note_at("docsbuild.role", message, origin.as_json())
+    session.warnings.note_at("docsbuild.role", message, origin.as_json())

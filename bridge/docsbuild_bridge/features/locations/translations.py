@@ -5,20 +5,16 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from docutils import nodes
 from sphinx.util.i18n import docname_to_domain
 
 from ...protocol import Json
-from ...trace import recorder, routing
-from ...watch import files
+from ...tasks.session import Session
+from ...trace import phases, routing
 from . import homes, stack
 from .origin import Origin
 from .text import find_name, quote
-
-if TYPE_CHECKING:
-    from sphinx.application import Sphinx
 
 SOURCE_MARK = ":<translated>"
 
@@ -38,31 +34,31 @@ def copies_original(block: nodes.Element, reference: nodes.Element) -> bool:
     return bool(re.search(rf"[`<(][~.]?{target}(?:\(\))?[`>)]", block.rawsource, re.IGNORECASE))
 
 
-def entry(app: Sphinx, source: str, node: nodes.Node | None) -> Json:
+def entry(session: Session, source: str, node: nodes.Node | None) -> Json:
     """Where to look for a text that docutils knows as `page:line:<translated>`."""
     block = original(node)
     msgid = stack.translating() or (block.rawsource if block is not None else None)
-    document = app.env.path2doc(source.rsplit(":", 2)[0])
-    return {"files": list(_catalogues(app, document)) if document else [], "part": {"msgid": msgid or ""}}
+    document = session.app.env.path2doc(source.rsplit(":", 2)[0])
+    return {"files": list(_catalogues(session, document)) if document else [], "part": {"msgid": msgid or ""}}
 
 
-def _catalogues(app: Sphinx, document: str) -> Iterator[str]:
-    domain, language = docname_to_domain(document, app.config.gettext_compact), app.config.language
-    for folder in app.config.locale_dirs:
+def _catalogues(session: Session, document: str) -> Iterator[str]:
+    domain, language = docname_to_domain(document, session.app.config.gettext_compact), session.app.config.language
+    for folder in session.app.config.locale_dirs:
         for name in dict.fromkeys((language, language.partition("_")[0])):
-            path = os.path.abspath(os.path.join(app.srcdir, folder, name, "LC_MESSAGES", f"{domain}.po"))
+            path = os.path.abspath(os.path.join(session.app.srcdir, folder, name, "LC_MESSAGES", f"{domain}.po"))
             with routing.paused():
                 is_there = os.path.isfile(path)
             if is_there:
                 # Sphinx reads only the compiled catalogue, which stays the same when lines move.
-                if recorder.current().phase != recorder.CONSISTENCY:
-                    files.used("file", path, None)
+                if session.recorder.current().phase != phases.CONSISTENCY:
+                    session.outside.files.used("file", path, None)
                 yield homes.portable(path)
 
 
-def inconsistent(app: Sphinx, origin: Origin) -> None:
+def inconsistent(session: Session, origin: Origin) -> None:
     """The first reference that the original lacks, or else the whole translation, which lacks one."""
-    where = entry(app, f"{app.env.doc2path(app.env.docname)}:0{SOURCE_MARK}", None)
+    where = entry(session, f"{session.app.env.doc2path(session.app.env.docname)}:0{SOURCE_MARK}", None)
     old, new = stack.compared_references()
     expected = [each.get("reftarget") or each.rawsource for each in old]
     for each in new:

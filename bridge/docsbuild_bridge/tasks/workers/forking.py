@@ -15,27 +15,27 @@ import warnings
 from contextlib import suppress
 from typing import Final, NoReturn
 
-from ...protocol import Request
-from ...trace import channel, digests, places, procfs, recorder, routing, system
-from ...watch import threads
+from ...trace import channel, digests, phases, places, procfs, routing, system
+from ..session import Session
 
 _ONE_PROCESS: Final = "one_process"
 _PR_SET_PDEATHSIG = 1
 
 
-def is_allowed(request: Request) -> bool:
+def is_allowed(session: Session) -> bool:
     """Ask just before the fork, since any import may start a thread."""
+    request = session.request
     if not system.can_fork() or request.pdb or request.jobs == 1:
         return False
     reason = request.demands.get(_ONE_PROCESS)
     if not reason and (remembered := _remembered(request.cache)):
-        alive = threads.starters()
+        alive = session.outside.threads.starters()
         reason = next((_reason(starters) for starters in remembered if alive.issuperset(starters)), None)
     if reason:
         request.demands[_ONE_PROCESS] = reason  # so that the note holds for the whole build, should the thread end
-        _tell(reason)
+        _tell(session, reason)
         return False
-    return procfs.is_available or not threads.starters()
+    return procfs.is_available or not session.outside.threads.starters()
 
 
 def fork() -> int:
@@ -54,11 +54,12 @@ def fork() -> int:
     return process
 
 
-def give_up(request: Request, starters: set[str]) -> NoReturn:
+def give_up(session: Session, starters: set[str]) -> NoReturn:
     """A worker got stuck without the threads of these. Has the build done again with no worker."""
+    cache = session.request.cache
     if starters:  # otherwise a page may only have been slow, and nothing would ever show the cause to be gone
-        memory = {"packages": _packages(), "starters": [*_remembered(request.cache), sorted(starters)]}
-        with suppress(OSError), routing.paused(), open(_memory_file(request.cache), "w", encoding="utf-8") as file:
+        memory = {"packages": _packages(), "starters": [*_remembered(cache), sorted(starters)]}
+        with suppress(OSError), routing.paused(), open(_memory_file(cache), "w", encoding="utf-8") as file:
             json.dump(memory, file)
     channel.start_again(_ONE_PROCESS, _reason(sorted(starters)))
 
@@ -68,14 +69,15 @@ def _reason(starters: list[str]) -> str:
     return f"a worker got stuck {cause}"
 
 
-def _tell(reason: str) -> None:
-    task = recorder.done[
-        recorder.CONFIGURE, "run"
-    ]  # which every build begins afresh, so the note lapses with its cause
+def _tell(session: Session, reason: str) -> None:
+    # Every build begins this task afresh, so the note lapses with its cause.
+    task = session.recorder.done[phases.CONFIGURE, "run"]
     message = f"{reason}, so docsbuild uses one process"
     if all(note["message"] != message for note in task.notes):
-        with recorder.running(task):
-            channel.note(message, "start threads only when a page needs them, or pass `-j 1` to drop this note")
+        with session.recorder.running(task):
+            session.recorder.note(
+                message, "start threads only when a page needs them, or pass `-j 1` to drop this note"
+            )
 
 
 def _memory_file(cache: str) -> str:

@@ -8,11 +8,13 @@ import signal
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from typing import IO, Any, Generic, TypeVar
+from functools import partial
+from typing import IO, Generic, TypeVar
 
 from ...protocol import Request
 from ...trace import channel, procfs, routing
-from ...watch import files, outputs, threads
+from ...watch import threads
+from ..session import Session
 from . import forking, handover, watchdog
 
 T = TypeVar("T")
@@ -23,9 +25,6 @@ _LONGEST_RUN = 32
 _REPORT_EVERY = 0.05  # seconds; to wake for each page is to take a core from a worker
 _ENDED = 1 << 31  # in a report, beside the position
 _LACKED_A_THREAD = 75  # an exit status
-
-# Pairs of functions: one gives what a worker has gathered, the other takes that in here.
-companions: list[tuple[Callable[[], Any], Callable[[Any], None]]] = []
 
 
 class WorkerFailed(Exception):
@@ -40,13 +39,17 @@ def size(request: Request, tasks: int, worth_a_worker: int) -> int:
     return max(1, min(cores, 8, tasks // worth_a_worker))
 
 
+def has_a_spare_core(request: Request) -> bool:
+    return size(request, tasks=2, worth_a_worker=1) > 1
+
+
 class Worker(Generic[T]):
     """Only to be made when `forking.is_allowed`."""
 
-    def __init__(self, work: Callable[[], T], request: Request) -> None:
-        self.request = request
+    def __init__(self, session: Session, work: Callable[[], T]) -> None:
+        self.session = session
         with routing.paused():
-            self.spool: IO[bytes] = tempfile.TemporaryFile(dir=request.cache)  # noqa: SIM115 (closed by `result`)
+            self.spool: IO[bytes] = tempfile.TemporaryFile(dir=session.request.cache)  # noqa: SIM115 (closed by `result`)
         sys.stdout.flush()
         sys.stderr.flush()
         self.ended, alive = os.pipe()
@@ -55,7 +58,7 @@ class Worker(Generic[T]):
             self._serve(work)
         os.close(alive)
         # Taken afterwards, since OpenBLAS and others that are ready for a fork end their threads just before it.
-        self.starters = threads.starters()
+        self.starters = session.outside.threads.starters()
         self.watchdog = watchdog.Watchdog(self.pid, lacks_threads=bool(self.starters))
         self.exit_code: int | None = None
         self.is_stuck = False
@@ -64,11 +67,13 @@ class Worker(Generic[T]):
 
     def _serve(self, work: Callable[[], T]) -> None:
         status = 1
-        threads.when_stranded[os.getpid()] = _leave_stranded
+        self.session.outside.threads.when_stranded[os.getpid()] = partial(_leave_stranded, self.session)
         try:
-            for give, _ in companions:
+            for give, _ in self.session.from_workers:
                 give()
-            self.spool.write(handover.pack(lambda: (work(), [give() for give, _ in companions])))
+            self.spool.write(
+                handover.pack(self.session, lambda: (work(), [give() for give, _ in self.session.from_workers]))
+            )
             for stream in (self.spool, sys.stdout, sys.stderr):
                 stream.flush()
             status = 0
@@ -97,7 +102,7 @@ class Worker(Generic[T]):
         self.is_stuck = True
         os.kill(self.pid, signal.SIGKILL)
         self._reap()
-        outputs.discard(half_written)
+        self.session.outside.outputs.discard(half_written)
 
     def wait(self) -> None:
         while self.is_running():
@@ -107,7 +112,7 @@ class Worker(Generic[T]):
     def give_up_if_stuck(self) -> None:
         """One that lacked no thread has merely failed."""
         if self.is_stuck and (self.starters or not procfs.is_available):
-            forking.give_up(self.request, self.starters)
+            forking.give_up(self.session, self.starters)
 
     def result(self) -> T:
         self.wait()
@@ -117,8 +122,8 @@ class Worker(Generic[T]):
                 raise WorkerFailed
             self.spool.seek(0)
             result: T
-            result, gathered = handover.unpack(self.spool.read())
-        for (_, take), given in zip(companions, gathered):
+            result, gathered = handover.unpack(self.session, self.spool.read())
+        for (_, take), given in zip(self.session.from_workers, gathered):
             take(given)
         return result
 
@@ -128,8 +133,8 @@ def _half_written(worker: int, parent: int) -> set[str]:
     return procfs.files_being_written(worker) - procfs.files_being_written(parent)
 
 
-def _leave_stranded() -> None:
-    outputs.discard(_half_written(os.getpid(), os.getppid()))
+def _leave_stranded(session: Session) -> None:
+    session.outside.outputs.discard(_half_written(os.getpid(), os.getppid()))
     os._exit(_LACKED_A_THREAD)
 
 
@@ -149,11 +154,11 @@ def _runs(total: int, workers: int, small_from: int) -> Iterator[range]:
 
 
 def share_out(
+    session: Session,
     names: Sequence[str],
     count: int,
     work: Callable[[Iterator[str]], T],
     verb: str,
-    request: Request,
     on_done: Callable[[str], None] | None = None,
     small_from: int | None = None,
 ) -> list[T]:
@@ -161,7 +166,7 @@ def share_out(
 
     From the position `small_from` on, it takes several at once.
     """
-    files.await_unfinished()  # only this process can wait for them
+    session.outside.files.await_unfinished()  # only this process can wait for them
     runs = list(_runs(len(names), count, len(names) if small_from is None else small_from))
     tickets, issue = os.pipe()
     os.write(issue, b"".join(number.to_bytes(_TICKET, "little") for number in range(len(runs))))
@@ -180,7 +185,7 @@ def share_out(
         if not threads.finish_soon():  # what the pages left to threads is part of the work
             raise WorkerFailed
 
-    workers = [Worker(lambda: work(my_names()), request) for _ in range(count)]
+    workers = [Worker(session, lambda: work(my_names())) for _ in range(count)]
     os.close(report)
     begun = 0
     while running := [worker for worker in workers if worker.is_running()]:

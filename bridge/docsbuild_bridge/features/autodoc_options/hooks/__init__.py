@@ -9,29 +9,27 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ....trace import channel
+from ....tasks.session import Session
 from . import directives, documenters, loader
 from .generation import Generation
 
 if TYPE_CHECKING:
-    from sphinx.application import Sphinx
-
     from ..model import Option
 
 
-def install(app: Sphinx, by_hand: list[Option[Any]], on_api_pages: list[Option[Any]]) -> None:
-    generation = Generation(app, by_hand, on_api_pages)
+def install(session: Session, by_hand: list[Option[Any]], on_api_pages: list[Option[Any]]) -> None:
+    generation = Generation(session, by_hand, on_api_pages)
     directives.install(generation)
-    if "sphinx.ext.autodoc" not in app.extensions:
+    if "sphinx.ext.autodoc" not in session.app.extensions:
         return
     try:
         documenters.install(generation)
         loader.install(generation)
     except (ImportError, AttributeError) as error:
-        channel.note(
+        session.recorder.note(
             f"some [autodoc] options have no effect: this Sphinx's autodoc is not one that docsbuild knows ({error})",
             help="update docsbuild, or use an earlier Sphinx",
         )
-    generation.connect(app)
+    generation.connect(session.app)
     for option in dict.fromkeys([*by_hand, *on_api_pages]):
-        option.connect(app)
+        option.connect(session.app)

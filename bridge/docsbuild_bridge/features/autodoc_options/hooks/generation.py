@@ -12,7 +12,7 @@ import sphinx.util.inspect
 from sphinx.util import logging
 from sphinx.util.inspect import safe_getattr
 
-from ....trace import channel, tracking
+from ....tasks.session import Session
 from ...api_pages import is_generated
 from ..model import Docstrings, Item, Option
 from ..signatures import Signature, outline
@@ -41,8 +41,9 @@ class Plan:
 
 
 class Generation:
-    def __init__(self, app: Sphinx, by_hand: list[Option[Any]], on_api_pages: list[Option[Any]]) -> None:
-        self._app, self._by_hand, self._on_api_pages = app, by_hand, on_api_pages
+    def __init__(self, session: Session, by_hand: list[Option[Any]], on_api_pages: list[Option[Any]]) -> None:
+        self._app, self._by_hand, self._on_api_pages = session.app, by_hand, on_api_pages
+        self._recorder = session.recorder
         #: By module and name. Directives nest, and the innermost is generated last and runs first.
         self.plans: dict[tuple[str, str], list[Plan]] = {}
         #: The names that the document has described so far, and whether an option had asked for each.
@@ -67,7 +68,7 @@ class Generation:
 
     def classified(self, item: Item) -> Item:
         for option in self.options:
-            with _sparing(item):
+            with self._sparing(item):
                 option.classify(item)
         return item
 
@@ -109,7 +110,7 @@ class Generation:
         listed, withheld = [getattr(member, "__name__", "") for member in members], set[str]()
         if isinstance(owner.obj, type):
             for option in self.options:
-                with _sparing(owner):
+                with self._sparing(owner):
                     docs.update(option.admit(owner.obj, owner.module, options))
                     withheld.update(option.withhold(owner, list(dict.fromkeys([*listed, *docs]))))
         members[:] = [member for member, name in zip(members, listed) if name not in withheld]
@@ -123,7 +124,7 @@ class Generation:
     def document(self, item: Item, docstrings: Docstrings) -> Docstrings:
         item.own_doc = tuple(line for lines in docstrings or () for line in lines)
         for option in self.options:
-            with _sparing(item):
+            with self._sparing(item):
                 docstrings = option.document(item, docstrings)
         return docstrings
 
@@ -132,7 +133,7 @@ class Generation:
         plan = Plan(item, self._observe(item, self.options), item.fullname in self._admitted)
         self._admitted.discard(item.fullname)
         seen = [(type(option).__name__, seen) for option, seen in plan.observations]
-        tracking.depends_on(repr((seen, item.method_signature, item.has_copied_doc, plan.is_admitted)))
+        self._recorder.depends_on(repr((seen, item.method_signature, item.has_copied_doc, plan.is_admitted)))
         self.plans.setdefault((item.module, name), []).append(plan)
 
     def summarise(self, item: Item, signatures: list[str]) -> list[str]:
@@ -147,10 +148,22 @@ class Generation:
     def _observe(self, item: Item, options: list[Option[Any]]) -> list[tuple[Option[Any], Any]]:
         observations = []
         for option in options:
-            with _sparing(item):
+            with self._sparing(item):
                 if (seen := option.observe(item)) is not None:
                     observations.append((option, seen))
         return observations
+
+    @contextmanager
+    def _sparing(self, item: Item) -> Iterator[None]:
+        """Looking at an object runs the project's code, such as a proxy's, which must not end the build."""
+        try:
+            yield
+        except Exception as error:
+            cause = f"looking at it raised {type(error).__name__}"
+            self._recorder.note(
+                f"an [autodoc] option was not applied to `{item.fullname}`: {cause}",
+                help=str(error) or None,
+            )
 
 
 def _as_default(describe: Callable[..., str], value: object, **options: Any) -> str:
@@ -161,15 +174,3 @@ def _as_default(describe: Callable[..., str], value: object, **options: Any) -> 
         if text and [parameter.default for parameter in parameters] == [text, "')'"]:
             return text
     return f"<{type(value).__name__} object>"
-
-
-@contextmanager
-def _sparing(item: Item) -> Iterator[None]:
-    """Looking at an object runs the project's code, such as a proxy's, which must not end the build."""
-    try:
-        yield
-    except Exception as error:
-        channel.note(
-            f"an [autodoc] option was not applied to `{item.fullname}`: looking at it raised {type(error).__name__}",
-            help=str(error) or None,
-        )
