@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 import pytest
-from harness import Project, named_python
+from harness import IS_WINDOWS, Project, named_python
 from shop import BASE, CONF, EDIT, FAQ, PRICES, with_more
 
 pytestmark = pytest.mark.sphinxes_take_turns
@@ -325,3 +325,10 @@ def test_a_theme_that_asks_whether_a_setting_is_given_depends_on_that_one_alone(
     assert work(project.write(files).build()) == {"sphinx_started": True, "read": 0, "written": 0}
     files[CONF] += "html_permalinks_icon = '¶'\n"  # Sphinx's default, which the theme replaces unless it is given
     assert project.write(files).build().site.differences(project.clean_build(files)) == []
+
+
+@pytest.mark.skipif(IS_WINDOWS, reason="its paths are shorter")
+def test_a_very_deep_folder_is_walked(project):
+    project.create({"docs/conf.py": "", "docs/index.rst": "Shop\n====\n"})
+    os.makedirs(project.root / ("d/" * 800))
+    assert project.build().summary["read"] == 1

@@ -24,6 +24,8 @@ const SKIPPED_NAMES: &[&str] = &[
 ];
 /// A folder with one of these in it holds a build.
 const BUILD_MARKERS: [&str; 3] = [".docsbuild", ".doctrees", ".buildinfo"];
+/// The walk recurses on rayon's threads, whose stacks hold only some hundred levels.
+const STACK_FOR_A_FOLDER: usize = 256 << 10;
 
 #[derive(Debug, Default)]
 pub struct Tree {
@@ -142,8 +144,12 @@ impl Walk<'_> {
                 }
             }
         }
-        let inner =
-            |(path, real): &(PathBuf, PathBuf)| self.folder(path, &[trail, &[real]].concat());
+        let inner = |(path, real): &(PathBuf, PathBuf)| {
+            let trail = [trail, &[real]].concat();
+            stacker::maybe_grow(STACK_FOR_A_FOLDER, 8 * STACK_FOR_A_FOLDER, || {
+                self.folder(path, &trail)
+            })
+        };
         found.and(
             below
                 .par_iter()
