@@ -322,3 +322,22 @@ def test_a_disk_with_no_locks_works(project):
     assert f"{GUIDE} changed" in project.run("status", "--python", project.python, env=env).stdout
     assert project.build(env=env).summary["read"] == 1
     assert project.run("clean", env=env).returncode == 0
+
+
+def test_projects_share_the_compiled_bridge_and_do_without_it(project):
+    project.home = project.scratch / "home"
+    clean = project.clean_build(SMALL)
+    project.create(SMALL).build()
+    [shared] = project.home.rglob("docsbuild/bridge")
+    entries = {path: path.read_bytes() for path in shared.iterdir()}
+    damaged = max(entries, key=lambda path: len(entries[path]))
+    damaged.write_bytes(entries[damaged][:-9])
+
+    other = Project(project.scratch, project.python, "other")
+    other.home = project.home
+    assert other.create(SMALL).build().site.differences(clean) == []
+    assert [path for path in shared.iterdir() if path.read_bytes() != entries[path]] == [damaged]
+    assert other.replace(GUIDE, "coins", "notes").build().summary["read"] == 1
+    shutil.rmtree(shared)
+    shared.write_text("in the way")
+    assert other.create(SMALL).build().site.differences(clean) == []

@@ -7,10 +7,10 @@ import os
 from .trace.code_cache import CodeCache
 
 
-def run() -> None:
+def run(compiled_for_all: str) -> None:
     bridge = os.path.dirname(os.path.abspath(__file__))
     cache = os.path.dirname(os.path.dirname(bridge))
-    code = CodeCache(os.path.join(cache, "code"), lambda _name, path: path.startswith(bridge))
+    code = CodeCache(os.path.join(cache, "code"), bridge, compiled_for_all)
     code.install()
 
     from .main import main

@@ -21,6 +21,11 @@ pub fn bridge_digest() -> Digest {
     Digest::of_value(&files)
 }
 
+/// Where the bridge keeps its compiled modules for all of the user's projects.
+pub fn compiled_for_all() -> Option<PathBuf> {
+    Some(dirs::cache_dir()?.join("docsbuild/bridge"))
+}
+
 /// Writes the files that are missing or differ, and returns the folder to import from.
 pub fn unpack(cache: &Path) -> Result<PathBuf> {
     let folder = cache.join("bridge");

@@ -5,6 +5,7 @@ Each entry is encrypted with its own source as the key, since `conf.py` or a mod
 
 from __future__ import annotations
 
+import _imp
 import marshal
 import os
 import sys
@@ -33,8 +34,10 @@ class CodeCache:
     Sphinx's, holds a frame of ours.
     """
 
-    def __init__(self, folder: str, covers: Callable[[str, str], bool]) -> None:
-        self.folder, self.covers = folder, covers
+    def __init__(self, folder: str, bridge: str, shared_folder: str) -> None:
+        """`shared_folder` has the modules below `bridge` for all of the user's projects. It may be the empty text."""
+        self.folder, self.bridge, self.shared_folder = folder, bridge, shared_folder
+        self.covers: Callable[[str, str], bool] = lambda _name, path: path.startswith(bridge)
         self._ahead: dict[str, tuple[bytes, CodeType]] = {}
         self.quietly: Callable[[], AbstractContextManager[None]] = nullcontext  # hides the cache's own file work
 
@@ -46,7 +49,7 @@ class CodeCache:
         for path in paths:
             with suppress(Exception), self.quietly():
                 source = _read(path)
-                if code := self._stored(path, source):
+                if code := _stored(_entry_for(self.folder, os.fsencode(path)), source):
                     self._ahead[path] = source, code
 
     def __get__(self, loader: SourceFileLoader | None, kind: Any = None) -> Any:
@@ -66,29 +69,45 @@ class CodeCache:
             return lambda _name: loader.source_to_code(source, loader.path)
         return lambda _name: code
 
-    def _file_for(self, path: str) -> str:
-        name = cipher.key_of(os.fsencode(path), MAGIC_NUMBER, bytes([sys.flags.optimize]))
-        return os.path.join(self.folder, name[:16].hex())
-
-    def _stored(self, path: str, source: bytes) -> CodeType | None:
-        with suppress(OSError):  # as for another source, which is the wrong key
-            stored = _read(self._file_for(path))
-            if stored[:_SUM_SIZE] == _checksum(stored[_SUM_SIZE:]):
-                kept: CodeType = marshal.loads(cipher.decrypt(cipher.key_of(source), stored[_SUM_SIZE:]))
-                return kept
-        return None
-
     def _compiled(self, loader: SourceFileLoader, source: bytes) -> CodeType:
         preloaded_from, preloaded = self._ahead.pop(loader.path, (None, None))
-        if kept := preloaded if preloaded_from == source else self._stored(loader.path, source):
+        entry = _entry_for(self.folder, os.fsencode(loader.path))
+        if kept := preloaded if preloaded_from == source else _stored(entry, source):
             return kept
-        code = loader.source_to_code(source, loader.path)
-        data = cipher.encrypt(cipher.key_of(source), marshal.dumps(code))
-        with suppress(OSError):
-            os.makedirs(self.folder, exist_ok=True)
-            with open(self._file_for(loader.path), "wb") as file:
-                file.write(_checksum(data) + data)
+        is_shared = self.shared_folder and loader.path.startswith(self.bridge)
+        code = self._shared(loader, source) if is_shared else loader.source_to_code(source, loader.path)
+        _store(entry, source, code)
         return code
+
+    def _shared(self, loader: SourceFileLoader, source: bytes) -> CodeType:
+        """Compiling the bridge would be a quarter of a small project's first build."""
+        entry = _entry_for(self.shared_folder, source)
+        if code := _stored(entry, source):
+            vars(_imp)["_fix_co_filename"](code, loader.path)  # as Python does for a `.pyc` that has moved
+        else:
+            _store(entry, source, code := loader.source_to_code(source, loader.path))
+        return code
+
+
+def _entry_for(folder: str, subject: bytes) -> str:
+    return os.path.join(folder, cipher.key_of(subject, MAGIC_NUMBER, bytes([sys.flags.optimize]))[:16].hex())
+
+
+def _stored(entry: str, source: bytes) -> CodeType | None:
+    with suppress(OSError):  # as for another source, which is the wrong key
+        stored = _read(entry)
+        if stored[:_SUM_SIZE] == _checksum(stored[_SUM_SIZE:]):
+            kept: CodeType = marshal.loads(cipher.decrypt(cipher.key_of(source), stored[_SUM_SIZE:]))
+            return kept
+    return None
+
+
+def _store(entry: str, source: bytes, code: CodeType) -> None:
+    data = cipher.encrypt(cipher.key_of(source), marshal.dumps(code))
+    with suppress(OSError):
+        os.makedirs(os.path.dirname(entry), exist_ok=True)
+        with open(entry, "wb") as file:
+            file.write(_checksum(data) + data)
 
 
 def _read(path: str) -> bytes:
