@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from unittest import SkipTest
@@ -131,6 +131,7 @@ class Site:
 
     files: dict
     log: str
+    printed: str = field(default="", compare=False)  # by a clean build
 
     @classmethod
     def read(cls, out, log=None):
@@ -263,7 +264,7 @@ class Project:
             )
             if done.returncode:
                 raise SphinxFailed(done.stderr)
-            return Site.read(out, log)
+            return replace(Site.read(out, log), printed=done.stderr)
         finally:
             shutil.rmtree(self.root)
             aside.rename(self.root)

@@ -1,10 +1,15 @@
 """Seeded sequences of random edits to a generated project: each build must equal a clean one.
 
+The clean build also shadows the documents that were not read again: it must give the same doctree for each, so that a
+stale one is found before any page shows it.
+
 `DOCSBUILD_SEEDS=10-29` and `DOCSBUILD_SEQUENCES=15` run more projects, and more sequences on each, than the suite does.
 """
 
+import json
 import os
 import random
+import re
 from dataclasses import dataclass, field
 
 import pytest
@@ -58,7 +63,19 @@ def list_gathered(app, error):
 def link_to_title(app, env, node, content):
     return nodes.emphasis(text=env.titles['a'].astext()) if 'a' in env.titles else None
 
+def print_doctrees(app):
+    import json, pickle, zlib
+    digests = {}
+    for name in app.env.found_docs:
+        with open(os.path.join(app.doctreedir, f'{name}.doctree'), 'rb') as file:
+            tree = pickle.load(file)
+        places = [(str(it.source), it.line) for it in tree.findall(nodes.Element)]
+        digests[name] = zlib.crc32(tree.pformat().encode()), zlib.crc32(repr(places).encode())
+    print('doctrees:', json.dumps(digests), file=sys.stderr)
+
 def setup(app):
+    import atexit
+    atexit.register(print_doctrees, app)  # a listener would change what docsbuild does
     for event, hook in hooks.items():
         app.connect(event, hook)
 """
@@ -185,6 +202,12 @@ def first_lines(site):
     return sorted(site.warnings)
 
 
+def doctrees_in(printed):
+    """None after a build that started no Python."""
+    found = re.search(r"doctrees: (.*)", printed)
+    return found and json.loads(found[1])
+
+
 @pytest.mark.sphinxes_take_turns
 @pytest.mark.parametrize("seed", range(FIRST, LAST + 1))
 def test_random_edits_give_a_clean_build(project, seed):
@@ -194,7 +217,7 @@ def test_random_edits_give_a_clean_build(project, seed):
         model.edit()
     files = model.files()
     jobs = model.rng.choice("112")
-    project.create(files).build("html", "-j", jobs)
+    doctrees = doctrees_in(project.create(files).build("html", "-j", jobs).stderr)
     for number in range(SEQUENCES):
         for _ in range(model.rng.randint(*EDITS_PER_SEQUENCE)):
             model.edit()
@@ -210,3 +233,5 @@ def test_random_edits_give_a_clean_build(project, seed):
         build = project.build("html", "-v", "-j", jobs)
         differences = [line for line in build.site.differences(clean) if not line.startswith("warnings are")]
         assert (differences, first_lines(build.site)) == ([], first_lines(clean)), f"build {number}\n{build.stderr}"
+        doctrees = doctrees_in(build.stderr) or doctrees
+        assert "index" in doctrees and doctrees == doctrees_in(clean.printed), f"build {number}\n{build.stderr}"
