@@ -72,9 +72,9 @@ def scenarios(binary, home, projects):
     yield of("flask", "docstring edited", "docstring_edit", rounds=2)
     yield of("flask", "cold")
     yield of("networkx", "page edited", "page_edit", rounds=2)
+    yield of("networkx", "heading added", "heading_edit")
     yield of("django", "cold")
     yield of("networkx", "cold")
-    yield of("aiogram", "docstring edited", "docstring_edit")
 
 
 def side_by_side(binary, scenario, roots, lacking, core):

@@ -14,19 +14,13 @@ EVERYWHERE = {
     "autosummary",
     "checksums",
     "collector",
-    "dates",
     "debug_log",
-    "directive_options",
     "fragments",
     "highlighting",
-    "html_text",
-    "lexing",
-    "name_suggestions",
     "numpydoc_templates",
     "parser_states",
     "preserved_defaults",
     "regexes",
-    "search_pruning",
     "sidebars",
     "smart_quotes",
     "source_analysis",
@@ -36,7 +30,6 @@ EVERYWHERE = {
     "toctree_depth",
     "toctree_titles",
     "traversal",
-    "tree_building",
     "type_comments",
     "visitors",
 }
@@ -293,16 +286,11 @@ PATCHED = {
     "absent_objects": "sphinx.domains.python:PythonDomain.find_obj",
     "autosummary": "sphinx.ext.autosummary:FakeDirective.__init__",
     "debug_log": "sphinx.events:EventManager.emit",
-    "directive_options": "docutils.utils:extract_options",
     "fragments": "docutils.utils:find_file_in_dirs",
     "highlighting": "pygments.formatters.html:HtmlFormatter._create_stylesheet",
-    "html_text": "docutils.writers._html_base:HTMLTranslator.encode",
-    "lexing": "pygments.lexer:RegexLexer.get_tokens_unprocessed",
-    "name_suggestions": "traceback:_levenshtein_distance",
     "numpydoc_templates": "numpydoc.numpydoc:get_doc_object",
     "parser_states": "docutils.statemachine:StateMachine.add_state",
     "preserved_defaults": "sphinx.ext.autodoc.preserve_defaults:_get_arguments",
-    "search_pruning": "sphinx.search:IndexBuilder.prune",
     "sidebars": "sphinx.environment.adapters.toctree:global_toctree_for_doc",
     "smart_quotes": "docutils.utils.smartquotes:educateQuotes",
     "source_analysis": "sphinx.pycode.parser:DefinitionFinder.finalize_block",
@@ -312,7 +300,6 @@ PATCHED = {
     "toctree_depth": "sphinx.environment.adapters.toctree:_toctree_add_classes",
     "toctree_titles": "sphinx.environment.adapters.toctree:_toctree_copy",
     "traversal": "docutils.nodes:Node._fast_findall",
-    "tree_building": "docutils.nodes:Node.setup_child",
     "type_comments": "sphinx.ext.autodoc.type_comment:get_type_comment",
     "visitors": "docutils.nodes:Node.walk",
 }
@@ -346,13 +333,7 @@ def setup(app, earlier=setup):
 def test_each_tuning_steps_aside_for_a_function_that_it_does_not_know(project):
     files = {**FILES, "docs/conf.py": CONF + PATCHING.format(places=list(PATCHED.values()))}
     site, timings = build(project.create(files), "html")
-    # Python 3.11 suggests no names, so there is nothing to patch.
-    assert set(timings["tunings"]["applied"]) - {"name_suggestions"} == {
-        "absent_nodes",
-        "collector",
-        "dates",
-        "regexes",
-    }
+    assert set(timings["tunings"]["applied"]) == {"absent_nodes", "collector", "regexes"}
     assert all("unknown fingerprint" in reason for reason in timings["tunings"]["stepped_aside"].values())
     assert differences(site, project.clean_build(files)) == []
 

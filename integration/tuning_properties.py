@@ -12,10 +12,8 @@ import types
 from pathlib import Path
 
 import sphinx
-from docutils import core, nodes, utils
-from docutils.parsers.rst import Directive, directives
+from docutils import nodes, utils
 from docutils.utils.smartquotes import educate_tokens
-from pygments.lexers import get_lexer_by_name
 from sphinx.application import Sphinx
 from sphinx.environment.adapters.toctree import global_toctree_for_doc
 from sphinx.pycode.parser import DefinitionFinder
@@ -92,51 +90,11 @@ def quotations():
         yield list(educate_tokens(SphinxSmartQuotes.get_tokens(transform, list(block.findall(nodes.Text))), action))
 
 
-class Echo(Directive):
-    option_spec = {"on": directives.flag, "a-b": directives.unchanged, "c": directives.unchanged_required, "n": int}  # noqa: RUF012
-
-    def run(self):
-        document = self.state.document
-        return [nodes.literal_block(text=repr((self.options, document.current_source, document.current_line)))]
-
-
-def option_blocks():
-    chance = random.Random(0)
-    directives.register_directive("echo", Echo)
-    names = ["on", "a-b", "c", "a-b", "c", "n", "C", "other", "*c*"]
-    values = ["", "", " x", "   x  y", " 1", " *a* `b`_", " a\\ b\\", " :c: d", " x\n     y", "x", " \u00a0é"]
-    for _ in range(400):
-        options = (f"   :{chance.choice(names)}:{chance.choice(values)}" for _ in range(chance.randrange(1, 3)))
-        text = "\n".join([".. echo::", *options, "", "After."])
-        yield core.publish_doctree(text, settings_overrides={"warning_stream": False}).pformat()
-
-
-def tokens():
-    chance = random.Random(0)
-    code = inspect.getsource(contextlib)[:12_000]
-    noise = "".join(chance.choices([*map(chr, range(128)), *"é→\n\n\n   ", "<a ", "/*", "*/", '"""', "${"], k=20_000))
-    for language in ("python", "javascript", "html", "bash", "rst", "toml"):
-        lexer = get_lexer_by_name(language)
-        # Several times, since a lexer is tuned only once it has had enough to do.
-        for text in (code, code, code, noise[:4000]):
-            yield list(lexer.get_tokens_unprocessed(text))
-
-
 def definitions():
     for module in (contextlib, inspect, traceback, nodes):
         finder = DefinitionFinder(inspect.getsource(module).splitlines(True))
         finder.parse()
         yield finder.definitions
-
-
-def suggestions():
-    chance = random.Random(0)
-    for _ in range(500):
-        names = ["".join(chance.choices("abAB_cé", k=chance.randrange(1, 9))) for _ in range(12)]
-        try:
-            getattr(types.SimpleNamespace(**dict.fromkeys(names[1:])), names[0])
-        except AttributeError:
-            yield traceback.format_exc(0)
 
 
 def random_site(folder):
@@ -174,10 +132,7 @@ PROPERTIES = {
     "traversal": searches,
     "visitors": walks,
     "smart_quotes": quotations,
-    "directive_options": option_blocks,
-    "lexing": tokens,
     "source_analysis": definitions,
-    "name_suggestions": suggestions,
 }
 
 if __name__ == "__main__":

@@ -160,7 +160,7 @@ mod tests {
             "extensions": {"quick": 0.5, "slow": 2.0},
             "read": {"api": 3.0, "index": 0.5},
             "write": {"index": 1.0, "other": 2.0},
-            "tunings": {"stepped_aside": {"lexing": "it differs"}},
+            "tunings": {"stepped_aside": {"stemming": "it differs"}},
         });
         let timings = Timings::new(Measured::deserialize(measured).unwrap(), 100.0, 110.0);
         let expected = "
@@ -180,7 +180,7 @@ Slowest pages
     1.500s  15%  index (read 0.500s, write 1.000s)
 
 Tunings that stepped aside
-    lexing: it differs
+    stemming: it differs
 ";
         assert_eq!(timings.table(), expected);
     }
