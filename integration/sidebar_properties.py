@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from docsbuild_bridge.tunings import furo_sidebar, sidebars, toctree_depth, toctree_titles
+from docsbuild_bridge.tunings import furo_sidebar, sidebars, toctree_titles
 from sphinx.application import Sphinx
 from tuning_session import session_of
 
@@ -75,7 +75,7 @@ def compare(folder, seed):
     chance.shuffle(questions)
     expected = list(views(app, warnings, questions))
 
-    for tuning in (toctree_titles, toctree_depth, sidebars):
+    for tuning in (toctree_titles, sidebars):
         tuning.apply(session_of(app))
     app.events.emit("write-started", app.builder)
     for number, found in enumerate(views(app, warnings, questions)):

@@ -27,7 +27,6 @@ EVERYWHERE = {
     "stemming",
     "templates",
     "toctree_ancestors",
-    "toctree_depth",
     "toctree_titles",
     "traversal",
     "type_comments",
@@ -297,7 +296,6 @@ PATCHED = {
     "stemming": "snowballstemmer.basestemmer:BaseStemmer.stemWord",
     "templates": "jinja2.environment:Environment._generate",
     "toctree_ancestors": "sphinx.environment.adapters.toctree:_get_toctree_ancestors",
-    "toctree_depth": "sphinx.environment.adapters.toctree:_toctree_add_classes",
     "toctree_titles": "sphinx.environment.adapters.toctree:_toctree_copy",
     "traversal": "docutils.nodes:Node._fast_findall",
     "type_comments": "sphinx.ext.autodoc.type_comment:get_type_comment",
@@ -372,6 +370,11 @@ def test_replacements_agree_with_the_libraries_on_generated_input(project):
 @pytest.mark.sphinx("7", "8")
 def test_sidebars_are_sphinxs_on_a_generated_site(project, sphinx):
     check_properties(project, "sidebar_properties.py", sphinx)
+
+
+@pytest.mark.sphinx("7", "9")
+def test_a_sidebar_changes_only_with_what_it_looked_up(project, sphinx):
+    check_properties(project, "toctree_properties.py", "0", "1", "6")
 
 
 def test_sidebars_are_furos_on_a_generated_site(tmp_path):

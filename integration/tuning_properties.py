@@ -144,6 +144,5 @@ if __name__ == "__main__":
         app, warnings = random_site(Path(folder))
         expected = list(toctrees(app, warnings))
         apply("toctree_titles", app)
-        apply("toctree_depth", app)
         app.events.emit("write-started", app.builder)
         assert expected[0][1] and list(toctrees(app, warnings)) == expected, "a toctree changes"

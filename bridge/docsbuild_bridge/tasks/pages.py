@@ -21,6 +21,7 @@ from ..watch.files import content_digest
 from ..watch.gathering import Gathering
 from ..watch.holdings import Holdings
 from ..watch.tables import digest_of_entry
+from ..watch.toctree_views import ToctreeViews
 from ..watch.views import SHAPE
 from . import checking, deciding
 from .early_pages import EarlyPages
@@ -71,6 +72,7 @@ class Pages:
         if self.session.request.mode == "check":  # which leaves out the sidebars that cannot warn
             self.recorder.extend(phases.RENDER).looked_up.add((SHAPE, None))
         self.views.narrow()
+        ToctreeViews(self.tables, self.env).narrow()
         self.tables.complete()
         self.files.unseen_work.discard("command")  # which would excuse a change to a document that has been read
         self.plan.refresh()  # a page may show a file that was written while another was read

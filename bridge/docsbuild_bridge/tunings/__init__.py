@@ -35,7 +35,6 @@ _ONCE_SET_UP = {
     "absent_objects": "sphinx.domains.python",
     "toctree_ancestors": "sphinx.environment.adapters.toctree",
     "toctree_titles": "sphinx.environment.adapters.toctree",
-    "toctree_depth": "sphinx.environment.adapters.toctree",
     "sidebars": "sphinx.builders.html",
     "furo_sidebar": "furo",
     "fragments": "sphinx.builders.html",

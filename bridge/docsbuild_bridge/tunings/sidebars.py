@@ -20,9 +20,10 @@ from sphinx.util import logging
 
 from ..compat import translators
 from ..tasks.session import Session
-from ..trace import digests
+from ..trace import digests, routing
 from ..trace.task import Lookup
-from ..watch.views import SHAPE, contents_table
+from ..watch.toctree_views import contents_table
+from ..watch.views import SHAPE
 from .guard import expect, rely_on, replace
 from .toctree_site import Site
 
@@ -81,12 +82,15 @@ class _View:
     depth_asked_for: object
     to_learn: dict[int, list[_Branch]] = field(default_factory=dict)
     runs: list[tuple[_Style, list[_Entry]]] = field(default_factory=list)
+    unfollowed: set[int] = field(default_factory=set)  # runs of a branch that the page depends on as a whole
     learning: list[_Branch] = field(default_factory=list)
     depth_of_toctree: object = None
 
     def stand_ins(self, style: _Style, run: list[_Entry]) -> Iterator[_Entry]:
         number = len(self.runs)
         self.runs.append((style, run))
+        if routing.is_muted():
+            self.unfollowed.add(number)
         for branch in self.to_learn.get(number, ()):
             yield from ((str(len(self.learning)), _MARK_URL), branch.entry)
             self.learning.append(branch)
@@ -191,7 +195,8 @@ class _Sidebars:
             self._learn(_View(view.page, view.depth_asked_for, unknown), render)
         looked_up: set[Lookup] = set()
         for number, (style, run) in enumerate(view.runs):
-            if number not in shown:  # Sphinx would have cut it off, but only after any warning about it
+            # Sphinx would have cut it off, but only after any warning about it.
+            if number not in shown and number not in view.unfollowed:
                 looked_up.update((SHAPE, name if style.collapse else None) for _, name in run)
         folder = self.builder.get_target_uri(view.page).rpartition("/")[0]
         filled = texts[:1]

@@ -1,4 +1,4 @@
-"""What lies below each page in the toctrees, for the tunings that leave a branch out. They note their own lookups."""
+"""What lies below each page in the toctrees, for `sidebars`, which leaves branches out and notes its own lookups."""
 
 from __future__ import annotations
 
@@ -21,13 +21,12 @@ class Site:
         self.below: dict[str, frozenset[str] | None] = {}
         self.plain: dict[tuple[str, bool], frozenset[str] | None] = {}
 
-    @routing.muting("*")
-    def is_titled(self, page: str) -> bool:
+    def _is_titled(self, page: str) -> bool:
         """Whether all that the page lists is sure to come a level below it."""
         contents = self.env.tocs.get(page)
         return bool(contents and contents.children) and all(type(it) is nodes.list_item for it in contents.children)
 
-    def pages_from(self, page: str) -> frozenset[str] | None:
+    def _pages_from(self, page: str) -> frozenset[str] | None:
         """The page and all below it; none if Sphinx may have a warning to give about one of them."""
         if page not in self.below:
             self.below[page] = None  # until it is known, which is also the answer for a cycle
@@ -39,11 +38,11 @@ class Site:
         if not self._is_sound(page):
             return None
         trees = self.env.tocs[page].findall(addnodes.toctree)
-        parts = [self.pages_from(entry) for tree in trees for _title, entry in tree["entries"]]
+        parts = [self._pages_from(entry) for tree in trees for _title, entry in tree["entries"]]
         return None if None in parts else frozenset([page]).union(*filter(None, parts))
 
     def _is_sound(self, page: str) -> bool:
-        return self.is_titled(page) and not self.env.tocs[page].next_node(addnodes.only)
+        return self._is_titled(page) and not self.env.tocs[page].next_node(addnodes.only)
 
     def plain_pages(self, page: str, *, is_collapsed: bool) -> frozenset[str] | None:
         """Those of its branch, if it gives no warning and its titles are rendered alike on every page."""
@@ -56,7 +55,7 @@ class Site:
         if is_collapsed:
             is_plain = self._is_sound(page) and all(map(self._is_plain, self.env.tocs[page].findall()))
             return frozenset([page]) if is_plain else None
-        pages = self.pages_from(page)
+        pages = self._pages_from(page)
         return pages if pages and all(self.plain_pages(it, is_collapsed=True) for it in pages) else None
 
     def _is_plain(self, node: Any) -> bool:

@@ -27,7 +27,6 @@ _NUMBERED = ("titles", "longtitles", "tocs", "top tocs", "collapsed tocs")
 class Views:
     def __init__(self, tables: Tables) -> None:
         self.tables, self.recorder = tables, tables.recorder
-        self._titles_only: list[bool] = []
 
     def offer(self, env: Any) -> None:
         """After `tables.follow_pages`, which offers each table as it is."""
@@ -46,7 +45,6 @@ class Views:
             self.recorder.lookups.digesters[table] = routing.muting("*")(functools.partial(shown, table))
         self.tables.offer("doctrees", lambda: {name: state["stamp"] for name, state in states().items()})
         self.tables.offer("all_docs", lambda: dict.fromkeys(sorted(env.all_docs), True))
-        self.tables.offer("parents", lambda: _ancestors(env.toctree_includes), "toctree_includes")
         self.tables.offer("py:last names", lambda: _by_last_name(env.domaindata["py"].get("objects", {})), "py:objects")
         # A tree of symbols has no digest, but only the documents that declare something can change it.
         declaring = functools.cache(
@@ -57,12 +55,9 @@ class Views:
 
     def narrow(self) -> None:
         """As late as possible, so that these wrap the tunings, whose caches would hide what a page looks up."""
-        _narrow(PythonDomain, "find_obj", self._find_object, "py:objects")
-        _narrow(toctree, "_get_toctree_ancestors", self._find_ancestors, "toctree_includes")
-        _narrow(toctree, "_toctree_entry", self._make_entry, "tocs", "metadata")
-        listeners.around(toctree, "_entries_from_toctree", self._list_entries)
+        narrow_to(PythonDomain, "find_obj", self._find_object, "py:objects")
         if todo := sys.modules.get("sphinx.ext.todo"):
-            _narrow(todo.TodoListProcessor, "process", functools.partial(_list_todos, todo.todolist))
+            narrow_to(todo.TodoListProcessor, "process", functools.partial(_list_todos, todo.todolist))
 
     def watch_documents(self, env: Any) -> None:
         kind = type(env)
@@ -72,11 +67,9 @@ class Views:
             ("doc2path", "sources"),
         ):
             listeners.around(kind, method, functools.partial(self._ask_about_document, table))
-        _narrow(kind, "collect_relations", self._collect_relations, "toctree_includes")
-        found_docs, root = (
-            kind.found_docs,
-            functools.cache(routing.muting("*")(lambda: env.get_doctree(env.config.root_doc))),
-        )
+        narrow_to(kind, "collect_relations", self._collect_relations, "toctree_includes")
+        found_docs = kind.found_docs
+        root = functools.cache(routing.muting("*")(lambda: env.get_doctree(env.config.root_doc)))
 
         def documents(env: Any) -> Any:
             self.tables.note("documents")
@@ -103,35 +96,6 @@ class Views:
         self.tables.note("toctree_includes")
         return collect(env)
 
-    def _find_ancestors(self, find: Any, toctree_includes: Any, docname: str) -> Any:
-        self.tables.note("parents", docname)
-        return find(toctree_includes, docname)
-
-    def _list_entries(
-        self, list_entries: Any, env: Any, prune: bool, titles_only: bool, *args: Any, **kwargs: Any
-    ) -> Any:
-        self._titles_only.append(titles_only)
-        try:
-            return list_entries(env, prune, titles_only, *args, **kwargs)
-        finally:
-            self._titles_only.pop()
-
-    def _make_entry(
-        self,
-        make: Any,
-        title: str,
-        ref: str,
-        env: Any,
-        prune: bool,
-        collapse: bool,
-        tags: Any,
-        ancestors: Any,
-        *args: Any,
-    ) -> Any:
-        is_collapsed = collapse and ref not in ancestors
-        self.tables.note(contents_table(is_collapsed=is_collapsed, titles_only=self._titles_only[-1:] == [True]), ref)
-        return make(title, ref, env, prune, collapse, tags, ancestors, *args)
-
 
 def shown_of(env: Any, name: str) -> dict[str, str]:
     """Digests of what other pages may show of it, by table. Going through all nodes in every build is too slow."""
@@ -145,7 +109,7 @@ def shown_of(env: Any, name: str) -> dict[str, str]:
         "tocs": whole,
         "top tocs": digests.of((depth, _outline(contents, _holds_only_sections))),
         "collapsed tocs": digests.of((depth, _outline(contents, lambda it: isinstance(it, nodes.bullet_list)))),
-        SHAPE: digests.of((kinds, [tree["entries"] for tree in trees])),
+        SHAPE: digests.of((kinds, [(tree["entries"], tree.get("hidden")) for tree in trees])),
         "toctree lines": digests.of([(tree.source, tree.line) for tree in trees]),
     }
 
@@ -164,15 +128,6 @@ def _holds_only_sections(node: Any) -> bool:
     return is_list and not node.next_node(lambda it: isinstance(it, (addnodes.toctree, addnodes.only)))
 
 
-def _ancestors(toctree_includes: dict[str, list[str]]) -> dict[str, list[str]]:
-    parents = {page: parent for parent, pages in toctree_includes.items() for page in pages}
-    chains = {page: [page] for page in parents}
-    for chain in chains.values():
-        while chain[-1] in parents and parents[chain[-1]] not in chain:
-            chain.append(parents[chain[-1]])
-    return chains
-
-
 def _by_last_name(objects: dict[str, Any]) -> dict[str, list[object]]:
     found: dict[str, list[object]] = defaultdict(list)
     for name, entry in objects.items():
@@ -180,17 +135,12 @@ def _by_last_name(objects: dict[str, Any]) -> dict[str, list[object]]:
     return dict(found)
 
 
-def _narrow(owner: object, name: str, wrapper: Callable[..., Any], *muted: str) -> None:
+def narrow_to(owner: object, name: str, wrapper: Callable[..., Any], *muted: str) -> None:
     """An extension's own version of the function may look at anything."""
     real = getattr(owner, name)
     if places.owner(real.__code__.co_filename) in (Owner.SPHINX, Owner.PYTHON):
         quiet = routing.muting(*muted)(real)
         setattr(owner, name, functools.wraps(real)(lambda *args, **kwargs: wrapper(quiet, *args, **kwargs)))
-
-
-def contents_table(*, is_collapsed: bool, titles_only: bool) -> str:
-    """Which has as much of a page's contents as a toctree shows."""
-    return "collapsed tocs" if is_collapsed else "top tocs" if titles_only else "tocs"
 
 
 def _list_todos(todolist: type, process: Any, processor: Any, doctree: Any, docname: str) -> None:
