@@ -10,6 +10,7 @@ TABLES = [load_cases(name) for name in ("edits", "more_edits", "lookup_edits", "
 CASES = [case | {"base": table.get("base", BASE)} for table in TABLES for case in table["case"]]
 EXTENSIONS_BASE = load_cases("extensions")["base"]
 EXTENSION_CASES = [case for name in ("extensions", "more_extensions") for case in load_cases(name)["case"]]
+OF_WRITING = ("written", "needless")
 
 
 def edited(files, step):
@@ -45,6 +46,15 @@ def test_an_edit_with_a_published_extension(tmp_path, case):
     play(Project(tmp_path.resolve(), named_python(case["environment"])), EXTENSIONS_BASE, case)
 
 
+def limits_the_work(step):
+    limits = step.get("at_most", {})
+    return not limits.get("sphinx_started", True) or ("read" in limits and not limits.keys().isdisjoint(OF_WRITING))
+
+
+def test_every_edit_limits_the_pages_read_and_written():
+    assert [case["name"] for case in CASES + EXTENSION_CASES if not all(map(limits_the_work, case["step"]))] == []
+
+
 def play(project, base, case):
     files = base | case.get("setup", {})
     files |= {name: files[name] + more for name, more in case.get("append", {}).items()}
@@ -64,5 +74,5 @@ def play(project, base, case):
         if judged != (files, args, env):
             judged, clean = (files, args, env), project.clean_build(files, *args, env=env)
         assert build.site.differences(clean) == [], context
-        assert [key for key, most in step.get("at_most", {}).items() if work[key] > most] == [], context
+        assert [key for key, most in step["at_most"].items() if work[key] > most] == [], context
         assert [key for key, least in step.get("at_least", {}).items() if work[key] < least] == [], context
