@@ -328,16 +328,19 @@ def test_projects_share_the_compiled_bridge_and_do_without_it(project):
     project.home = project.scratch / "home"
     clean = project.clean_build(SMALL)
     project.create(SMALL).build()
-    [shared] = project.home.rglob("docsbuild/bridge")
-    entries = {path: path.read_bytes() for path in shared.iterdir()}
-    damaged = max(entries, key=lambda path: len(entries[path]))
-    damaged.write_bytes(entries[damaged][:-9])
+    [shared] = project.home.rglob("bridge.*")
+    made = shared.stat().st_mtime_ns
 
     other = Project(project.scratch, project.python, "other")
     other.home = project.home
     assert other.create(SMALL).build().site.differences(clean) == []
-    assert [path for path in shared.iterdir() if path.read_bytes() != entries[path]] == [damaged]
-    assert other.replace(GUIDE, "coins", "notes").build().summary["read"] == 1
-    shutil.rmtree(shared)
-    shared.write_text("in the way")
+    assert shared.stat().st_mtime_ns == made
+
+    whole = shared.read_bytes()
+    shared.write_bytes(whole[:1000] + bytes(1000) + whole[2000:])
+    assert other.create(SMALL).build().site.differences(clean) == []
+    assert bytes(1000) not in shared.read_bytes()
+
+    shutil.rmtree(shared.parent)
+    shared.parent.write_text("in the way")
     assert other.create(SMALL).build().site.differences(clean) == []

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from . import tunings
 from .features.timings import clock
 from .protocol import Done, Request
-from .trace import channel, digests, phases, places, routing, system, vault
+from .trace import channel, digests, phases, places, system, vault
 from .trace.code_cache import CodeCache
 from .trace.recorder import Recorder
 from .trace.task import EARLY_OUTPUTS
@@ -24,13 +24,13 @@ if TYPE_CHECKING:
     from .extension import Extension
 
 
-def main(code: CodeCache) -> None:
+def main() -> None:
     channel.take_standard_streams()
     system.install()
     request = Request(**channel.receive())
     clock.enter("configure")
     outside = Outside(request, Recorder())
-    _start(request, outside, code)
+    code = _start(request, outside)
     failure.require_sphinx()
 
     from . import warm
@@ -77,7 +77,7 @@ def main(code: CodeCache) -> None:
         os._exit(0)
 
 
-def _start(request: Request, outside: Outside, code: CodeCache) -> None:
+def _start(request: Request, outside: Outside) -> CodeCache:
     places.add_project_folder(request.root)
     digests.set_movable_folders(project=request.root, output=request.out_dir, environment=sys.prefix)
     outside.recorder.switch(outside.recorder.begin(phases.CONFIGURE, "run"))
@@ -91,11 +91,13 @@ def _start(request: Request, outside: Outside, code: CodeCache) -> None:
 
     def covers(name: str, path: str) -> bool:
         outside.imports.loading(name, path)
-        return path.startswith(places.BRIDGE) or places.is_project(path)
+        return places.is_project(path)
 
-    code.covers, code.quietly = covers, routing.paused
+    code = CodeCache(os.path.join(request.cache, "code"), covers)
+    code.install()
     outside.install()
     tunings.watch_nodes(request, outside.on_audit)
+    return code
 
 
 def _await_order(request: Request, recorder: Recorder) -> str:

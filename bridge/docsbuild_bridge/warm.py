@@ -18,33 +18,28 @@ from .trace.state import State
 from .tunings import store
 from .watch import hooks
 
-_ALWAYS_SAFE = ("sphinx.", "docutils.", "jinja2", "pygments", "docsbuild_bridge.")
+_BRIDGE = f"{__package__}."
+_ALWAYS_SAFE = ("sphinx.", "docutils.", "jinja2", "pygments", _BRIDGE)
 
 
 def worth_loading(session: Session, mocks: bool) -> list[str]:
     """What the next process may load before `conf.py` has run."""
-    names = list(
-        dict.fromkeys(
-            [
-                *session.recorder.recorded.get((phases.INSTALLED, ""), {}).get("modules", ()),
-                *session.outside.imports.load_order,
-            ]
-        )
-    )
-    if session.outside.world.variables_set & session.outside.world.variables_at_import:
+    imports, world = session.outside.imports, session.outside.world
+    earlier = session.recorder.recorded.get((phases.INSTALLED, ""), {}).get("modules", ())
+    ours = (name for name in list(sys.modules) if name.startswith(_BRIDGE))
+    names = list(dict.fromkeys([*earlier, *imports.load_order, *ours]))
+    if world.variables_set & world.variables_at_import:
         return [name for name in names if name.startswith(_ALWAYS_SAFE)]
-    if (
-        mocks and session.outside.imports.before_project is not None
-    ):  # later ones may have been imported with a package mocked
-        early = set(session.outside.imports.load_order[: session.outside.imports.before_project])
+    if mocks and imports.before_project is not None:  # later ones may have been imported with a package mocked
+        early = set(imports.load_order[: imports.before_project])
         return [name for name in names if name in early or name.startswith(_ALWAYS_SAFE)]
     return names
 
 
 def prepare(session: Session, code: CodeCache) -> None:
     """Quits where loading ahead would change the result; the driver then starts a process in the usual way."""
-    request = session.request
-    session.outside.imports.on_project_import.append(lambda: os._exit(0))
+    request, imports = session.request, session.outside.imports
+    imports.on_project_import.append(lambda: os._exit(0))
     state: State = session.recorder.recorded.get((phases.INSTALLED, ""), {})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -58,11 +53,11 @@ def prepare(session: Session, code: CodeCache) -> None:
     saved = session.recorder.recorded.get((phases.CONSISTENCY, ""), {}).get("file")
     if saved and state.get("modules"):
         # One that holds the project's classes is left for the build to load.
-        session.outside.imports.on_project_import[:] = [_refuse]
+        imports.on_project_import[:] = [_refuse]
         vault.unlock(request)
         with suppress(Exception):
             pickles.preload(os.path.join(request.doctrees, saved))
-    session.outside.imports.on_project_import.clear()
+    imports.on_project_import.clear()
 
 
 def _refuse() -> None:

@@ -24,7 +24,7 @@ quiet, sys.dont_write_bytecode = sys.dont_write_bytecode, True
 import docsbuild_bridge.start
 del sys.path[0]
 sys.dont_write_bytecode = quiet
-docsbuild_bridge.start.run(sys.argv[2])
+docsbuild_bridge.start.run(*sys.argv[2:])
 ";
 
 /// A daemon that the project started may hold the pipes open for ever, so the process itself is looked at too.
@@ -50,7 +50,8 @@ impl Child {
         command
             .args(["-c", BOOTSTRAP])
             .arg(bridge::unpack(&project.cache)?)
-            .arg(bridge::compiled_for_all().unwrap_or_default())
+            .arg(bridge::DIGEST.to_string())
+            .args(bridge::folders_for_compiled(&project.cache))
             .current_dir(&project.cwd)
             .envs(&job.variables)
             .stdin(Stdio::piped())

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 
 use rust_embed::Embed;
 
@@ -13,17 +14,18 @@ use crate::base::error::{IoContext, Result};
 #[include = "*.py"]
 struct Bridge;
 
-pub fn bridge_digest() -> Digest {
+pub static DIGEST: LazyLock<Digest> = LazyLock::new(|| {
     let mut files: Vec<_> = Bridge::iter()
         .filter_map(|name| Some((Bridge::get(&name)?.metadata.sha256_hash(), name)))
         .collect();
     files.sort();
     Digest::of_value(&files)
-}
+});
 
-/// Where the bridge keeps its compiled modules for all of the user's projects.
-pub fn compiled_for_all() -> Option<PathBuf> {
-    Some(dirs::cache_dir()?.join("docsbuild/bridge"))
+/// The bridge keeps itself compiled in each. The user's copy spares a new project half a second.
+pub fn folders_for_compiled(cache: &Path) -> impl Iterator<Item = PathBuf> {
+    let for_all_projects = dirs::cache_dir().map(|folder| folder.join("docsbuild"));
+    [cache.to_owned()].into_iter().chain(for_all_projects)
 }
 
 /// Writes the files that are missing or differ, and returns the folder to import from.

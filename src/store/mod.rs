@@ -55,7 +55,7 @@ fn version() -> String {
         "{} {} {}",
         env!("CARGO_PKG_VERSION"),
         env!("DOCSBUILD_SOURCES"),
-        bridge::bridge_digest()
+        *bridge::DIGEST
     )
 }
 

@@ -5,19 +5,18 @@ Each entry is encrypted with its own source as the key, since `conf.py` or a mod
 
 from __future__ import annotations
 
-import _imp
 import marshal
 import os
 import sys
 import zlib
 from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import suppress
 from importlib.machinery import SourceFileLoader
 from importlib.util import MAGIC_NUMBER, cache_from_source
 from types import CodeType
 from typing import Any
 
-from . import cipher
+from . import cipher, routing
 
 _SUM_SIZE = 4
 _GET_CODE = SourceFileLoader.get_code
@@ -34,12 +33,9 @@ class CodeCache:
     Sphinx's, holds a frame of ours.
     """
 
-    def __init__(self, folder: str, bridge: str, shared_folder: str) -> None:
-        """`shared_folder` has the modules below `bridge` for all of the user's projects. It may be the empty text."""
-        self.folder, self.bridge, self.shared_folder = folder, bridge, shared_folder
-        self.covers: Callable[[str, str], bool] = lambda _name, path: path.startswith(bridge)
+    def __init__(self, folder: str, covers: Callable[[str, str], bool]) -> None:
+        self.folder, self.covers = folder, covers
         self._ahead: dict[str, tuple[bytes, CodeType]] = {}
-        self.quietly: Callable[[], AbstractContextManager[None]] = nullcontext  # hides the cache's own file work
 
     def install(self) -> None:
         setattr(SourceFileLoader, "get_code", self)  # noqa: B010 (mypy forbids assigning to a method)
@@ -47,9 +43,9 @@ class CodeCache:
     def preload(self, paths: Iterable[str]) -> None:
         """Runs none of them. What is kept here serves only a file that still has these very bytes."""
         for path in paths:
-            with suppress(Exception), self.quietly():
+            with suppress(Exception), routing.paused():
                 source = _read(path)
-                if code := _stored(_entry_for(self.folder, os.fsencode(path)), source):
+                if code := self._stored(path, source):
                     self._ahead[path] = source, code
 
     def __get__(self, loader: SourceFileLoader | None, kind: Any = None) -> Any:
@@ -58,7 +54,7 @@ class CodeCache:
         if loader is None or not self.covers(loader.name, loader.path) or type(loader) is not SourceFileLoader:
             return stock
         try:
-            with self.quietly():
+            with routing.paused():
                 source = _read(loader.path)
                 code = self._compiled(loader, source)
         except OSError:
@@ -69,45 +65,29 @@ class CodeCache:
             return lambda _name: loader.source_to_code(source, loader.path)
         return lambda _name: code
 
+    def _file_for(self, path: str) -> str:
+        name = cipher.key_of(os.fsencode(path), MAGIC_NUMBER, bytes([sys.flags.optimize]))
+        return os.path.join(self.folder, name[:16].hex())
+
+    def _stored(self, path: str, source: bytes) -> CodeType | None:
+        with suppress(OSError):  # as for another source, which is the wrong key
+            stored = _read(self._file_for(path))
+            if stored[:_SUM_SIZE] == _checksum(stored[_SUM_SIZE:]):
+                kept: CodeType = marshal.loads(cipher.decrypt(cipher.key_of(source), stored[_SUM_SIZE:]))
+                return kept
+        return None
+
     def _compiled(self, loader: SourceFileLoader, source: bytes) -> CodeType:
         preloaded_from, preloaded = self._ahead.pop(loader.path, (None, None))
-        entry = _entry_for(self.folder, os.fsencode(loader.path))
-        if kept := preloaded if preloaded_from == source else _stored(entry, source):
+        if kept := preloaded if preloaded_from == source else self._stored(loader.path, source):
             return kept
-        is_shared = self.shared_folder and loader.path.startswith(self.bridge)
-        code = self._shared(loader, source) if is_shared else loader.source_to_code(source, loader.path)
-        _store(entry, source, code)
+        code = loader.source_to_code(source, loader.path)
+        data = cipher.encrypt(cipher.key_of(source), marshal.dumps(code))
+        with suppress(OSError):
+            os.makedirs(self.folder, exist_ok=True)
+            with open(self._file_for(loader.path), "wb") as file:
+                file.write(_checksum(data) + data)
         return code
-
-    def _shared(self, loader: SourceFileLoader, source: bytes) -> CodeType:
-        """Compiling the bridge would be a quarter of a small project's first build."""
-        entry = _entry_for(self.shared_folder, source)
-        if code := _stored(entry, source):
-            vars(_imp)["_fix_co_filename"](code, loader.path)  # as Python does for a `.pyc` that has moved
-        else:
-            _store(entry, source, code := loader.source_to_code(source, loader.path))
-        return code
-
-
-def _entry_for(folder: str, subject: bytes) -> str:
-    return os.path.join(folder, cipher.key_of(subject, MAGIC_NUMBER, bytes([sys.flags.optimize]))[:16].hex())
-
-
-def _stored(entry: str, source: bytes) -> CodeType | None:
-    with suppress(OSError):  # as for another source, which is the wrong key
-        stored = _read(entry)
-        if stored[:_SUM_SIZE] == _checksum(stored[_SUM_SIZE:]):
-            kept: CodeType = marshal.loads(cipher.decrypt(cipher.key_of(source), stored[_SUM_SIZE:]))
-            return kept
-    return None
-
-
-def _store(entry: str, source: bytes, code: CodeType) -> None:
-    data = cipher.encrypt(cipher.key_of(source), marshal.dumps(code))
-    with suppress(OSError):
-        os.makedirs(os.path.dirname(entry), exist_ok=True)
-        with open(entry, "wb") as file:
-            file.write(_checksum(data) + data)
 
 
 def _read(path: str) -> bytes:
