@@ -1,4 +1,7 @@
-"""Compiles each Jinja template once, by content. numpydoc compiles the same one several times for every docstring."""
+"""Compiles each Jinja template once, by content, and does not look at its file again for each page.
+
+numpydoc compiles the same one several times for every docstring.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +16,7 @@ import sphinx
 from jinja2.sandbox import SandboxedEnvironment
 
 from ..tasks.session import Session
+from ..trace import phases
 from .guard import expect, replace
 from .store import Store
 
@@ -41,11 +45,12 @@ _SETTINGS = (
 _PURE_MODULES = ("jinja2.", "markupsafe", "builtins", "_operator", "sphinx.jinja2glue")
 
 
-def apply(_session: Session) -> None:
+def apply(session: Session) -> None:
     environment: Any = jinja2.Environment
     expect(environment.compile, "ae86053b")
     expect(environment._generate, "3f55f052")
     expect(environment._parse, "fedf7d70")
+    expect(vars(jinja2.Template)["is_up_to_date"].fget, "4c706ecb")
     compile_anew, store = environment.compile, Store("templates", jinja2, sphinx)
 
     def compile_or_load(
@@ -65,6 +70,23 @@ def apply(_session: Session) -> None:
         return code
 
     replace(environment, "compile", compile_or_load)
+    _look_once(session)
+
+
+def _look_once(session: Session) -> None:
+    """The driver sees to a template that is edited meanwhile, which leaves those that the build itself may change."""
+    look, recorder, files = vars(jinja2.Template)["is_up_to_date"].fget, session.recorder, session.outside.files
+    current: set[jinja2.Template] = set()
+
+    def is_up_to_date(template: jinja2.Template) -> bool:
+        if recorder.current().phase != phases.WRITE or files.unseen_work or template.filename in files.written:
+            current.clear()
+            return bool(look(template))
+        if template not in current and look(template):
+            current.add(template)
+        return template in current
+
+    setattr(jinja2.Template, "is_up_to_date", property(is_up_to_date))  # noqa: B010 (mypy knows it as read-only)
 
 
 def _is_copying_an_asset(caller: FrameType) -> bool:
