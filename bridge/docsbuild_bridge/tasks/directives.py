@@ -8,7 +8,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
+from itertools import groupby
 from types import SimpleNamespace
 from typing import Any
 
@@ -23,6 +24,7 @@ from sphinx.util.rst import default_role
 
 from ..compat import listeners
 from ..trace import digests, phases, places
+from ..trace.recorder import Recorder
 from ..trace.state import Probe
 from ..trace.task import Generation
 from ..watch import hooks, snapshots
@@ -72,7 +74,7 @@ class Directives:
             listeners.around(summary.Autosummary, "get_table", self._before_table)
         if _BEFORE_SIGNATURE in session.app.events.events:
             session.app.connect(_BEFORE_SIGNATURE, self._before_signature, priority=0)
-        _note_analysed_modules(session)
+        _note_analysed_modules(session.recorder)
         session.annotating.install()
         if "sphinx_autodoc_typehints" in sys.modules:
             snapshots.follows_guarded_imports.append(True)
@@ -182,13 +184,13 @@ class Directives:
             raise _Generated
 
     def _before_parsing(self, switch: Any, state: Any, content: Any) -> Any:
-        lines = []
+        lines: list[object] = []
         by_object: dict[str, list[object]] = {}
-        for source, row, text in content.xitems():
-            name = str(source).partition("docstring of ")[2]
+        for (source, name), items in groupby(content.xitems(), lambda item: _docstring_at(str(item[0]))):
             # The other lines carry the page's own line numbers, which a replay does not have.
-            lines.append((text, digests.portable(str(source)), row) if name else text)
-            by_object.setdefault(name, []).append(lines[-1])
+            part = [(text, source, row) if name else text for _, row, text in items]
+            lines += part
+            by_object.setdefault(name, []).extend(part)
         self._generated(by_object, lines)
         return switch(state, content)
 
@@ -222,12 +224,17 @@ class Directives:
         return run.answer or {}, run.generation.files
 
 
+@lru_cache(maxsize=8)
+def _docstring_at(source: str) -> tuple[object, str]:
+    return digests.portable(source), source.partition("docstring of ")[2]
+
+
 @cache
 def parser_settings() -> Any:
     return get_default_settings(Parser)
 
 
-def _note_analysed_modules(session: Session) -> None:
+def _note_analysed_modules(recorder: Recorder) -> None:
     """The analyzer opens a file once, and answers for it many times."""
     analyzer: Any = ModuleAnalyzer
     for_module = analyzer.for_module.__func__
@@ -237,11 +244,7 @@ def _note_analysed_modules(session: Session) -> None:
             return for_module(kind, name)
         finally:
             path = places.module_file(name)
-            if (
-                path
-                and places.is_project(path)
-                and (session.recorder.generations or session.recorder.current().phase == phases.READ)
-            ):
-                session.recorder.consults(path)
+            if path and places.is_project(path) and (recorder.generations or recorder.current().phase == phases.READ):
+                recorder.consults(path)
 
     analyzer.for_module = classmethod(for_module_noted)

@@ -139,11 +139,8 @@ class Probes:
         session = self.session
         request = session.request
         may_fork = forking.is_allowed(session)  # asked in any case, since it tells the user why not
-        if (
-            since_edit
-            and _COMPARED in request.demands
-            and (handed_over := self._take_over(request, set(names) - skipped))
-        ):
+        was_compared = since_edit and _COMPARED in request.demands
+        if was_compared and (handed_over := self._take_over(request, set(names) - skipped)):
             return handed_over
         if may_fork:
             try:

@@ -33,11 +33,8 @@ _UNMERGED = "does not merge what it keeps in"
 class Reading:
     def __init__(self, session: Session, environment: Environment, bystanders: Bystanders) -> None:
         self.session, self.environment, self.bystanders = session, environment, bystanders
-        self.recorder = session.recorder
-        self.attribution = session.outside.attribution
-        self.files = session.outside.files
-        self.imports = session.outside.imports
-        self.probes = bystanders.probes
+        self.recorder, self.probes, outside = session.recorder, bystanders.probes, session.outside
+        self.attribution, self.files, self.imports = outside.attribution, outside.files, outside.imports
         self.app: Any = session.app
         self.env: Any = session.app.env
         MarkupUse(session)

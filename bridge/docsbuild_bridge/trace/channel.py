@@ -6,12 +6,15 @@ import json
 import os
 import signal
 import sys
+import time
 from typing import IO, NoReturn
 
 from ..protocol import Demand, Json, Message
 
 encode = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), default=str).encode
 
+_PROGRESS_EVERY = 0.05  # seconds; each message wakes the driver
+_next_progress = 0.0
 _streams: list[IO[bytes]] = []
 _main_process = os.getpid()
 # What went beyond the pages that an edit touched, and why.
@@ -77,7 +80,10 @@ def status(verb: str, message: str) -> None:
 
 
 def progress(verb: str, done: int, total: int, item: str) -> None:
-    send({"progress": {"verb": verb, "done": done, "total": total, "item": item}})
+    global _next_progress
+    if (now := time.monotonic()) >= _next_progress:
+        _next_progress = now + _PROGRESS_EVERY
+        send({"progress": {"verb": verb, "done": done, "total": total, "item": item}})
 
 
 def explain(verb: str, subject: str, reason: str) -> None:

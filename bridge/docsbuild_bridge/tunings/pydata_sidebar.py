@@ -73,9 +73,8 @@ class _Sidebars:
                     self.known[key] = html, looked_up
                 return _Soup(html, lambda: soup)
             html, looked_up = self.known[key]
-            self.session.tables.note_all(
-                looked_up | {("parents", page), ("tocs", page)}
-            )  # which make it one of those siblings
+            as_a_sibling = {("parents", page), ("tocs", page)}
+            self.session.tables.note_all(looked_up | as_a_sibling)
             return _Soup(html, render)
 
         context["generate_toctree_html"] = generate_toctree_html

@@ -89,11 +89,8 @@ class Files:
             self.unseen_work.add("write")
         self.written.add(path)
         self.recorder.current().outputs.add(path)
-        if (
-            self.attribution.generators
-            and self.outputs.may_be_ours(path)
-            and (self.attribution.is_isolated() or not self.in_output(path))
-        ):
+        is_generated = self.attribution.generators and (self.attribution.is_isolated() or not self.in_output(path))
+        if is_generated and self.outputs.may_be_ours(path):
             self.attribution.generators[-1].task.outputs.add(path)
 
     def add_output(self, task: Task, path: str) -> None:
@@ -209,12 +206,8 @@ class Files:
         """That is how `Path.touch` asks for a file that is there already."""
         path = _absolute(name)
         with routing.paused():
-            if (
-                path
-                and self.in_output(path)
-                and (path in self.written or self.outputs.is_ours(path))
-                and not os.path.isdir(path)
-            ):
+            is_made = path and self.in_output(path) and (path in self.written or self.outputs.is_ours(path))
+            if path and is_made and not os.path.isdir(path):
                 self.wrote(path)
 
     def _connected(self, database: Any) -> None:

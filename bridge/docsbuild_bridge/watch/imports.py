@@ -39,6 +39,7 @@ class Imports:
         self.on_project_import: list[Callable[[], None]] = []
         self._skipped: list[Import] = []
         self._repeating = 0
+        self._not_the_projects: set[ModuleType] = set()  # some libraries import in their innermost loops
 
     def install(self) -> None:
         """The message for `python -v` is the one sign of an import's end that puts no frame of ours around it."""
@@ -122,15 +123,20 @@ class Imports:
             self.catch_up()
 
     def _got(self, module: Any) -> Any:
+        if type(module) is ModuleType and module in self._not_the_projects:
+            return module
         namespace = object.__getattribute__(module, "__dict__") if isinstance(module, ModuleType) else {}
         if places.is_project(namespace.get("__file__") or next(iter(namespace.get("__path__", ())), None)):
             self.recorder.current().state["runs_code"] = True
+        elif type(module) is ModuleType and namespace.get("__file__"):
+            self._not_the_projects.add(module)
         return module
 
     def _import_statement(
         self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
     ) -> Any:
-        self._expect(name, level)
+        if self._skipped:
+            self._expect(name, level)
         try:
             return self._got(_REAL[0](name, globals, locals, fromlist, level))
         except ImportError:

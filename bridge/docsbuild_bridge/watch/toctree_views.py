@@ -15,6 +15,7 @@ from sphinx.util import url_re
 from ..compat import listeners
 from ..trace import digests, places, routing
 from ..trace.places import Owner
+from ..trace.task import Lookup
 from .tables import Tables
 from .views import SHAPE, narrow_to
 
@@ -32,6 +33,8 @@ class _Resolving:
     includes_hidden: bool = False
     # Pages of which only the title is left, and the mark that the present page is somewhere below.
     cut_off: set[str] = field(default_factory=set)
+    # Noted together at the end, since each note goes down the stack. None outside a call of ours.
+    looked_up: set[Lookup] | None = None
 
 
 class ToctreeViews:
@@ -61,11 +64,15 @@ class ToctreeViews:
     def _resolve(self, resolve: Any, env: Any, docname: str, builder: Any, toctree: Any, **options: Any) -> Any:
         depth = options.get("maxdepth") or toctree.get("maxdepth", -1)
         outer = self._resolving
-        self._resolving = _Resolving(depth if options.get("prune", True) and env is self.env else 0)
+        looked_up: set[Lookup] = set()
+        self._resolving = _Resolving(
+            depth if options.get("prune", True) and env is self.env else 0, looked_up=looked_up
+        )
         try:
             return resolve(env, docname, builder, toctree, **options)
         finally:
             self._resolving = outer
+            self.tables.note_all(looked_up)
 
     def _find_ancestors(self, find: Any, toctree_includes: Any, docname: str) -> Any:
         self.tables.note(_PARENTS, docname)
@@ -84,15 +91,18 @@ class ToctreeViews:
 
     def _make_entry(self, make: Any, *args: Any) -> Any:
         _title, page, _env, _prune, collapse, _tags, ancestors, *_, above = args
-        if url_re.match(page):
-            return make(*args)
         resolving, is_collapsed = self._resolving, collapse and page not in ancestors
         resolving.cut_off.discard(page)  # it may be listed again, higher up
-        if not (is_collapsed or routing.is_muted()) and self._shows_only_its_title(page, above):
+        if routing.is_muted() or url_re.match(page):
+            return make(*args)
+        looked_up: set[Lookup] = set() if resolving.looked_up is None else resolving.looked_up
+        if not is_collapsed and self._shows_only_its_title(page, above):
             resolving.cut_off.add(page)
-            self.tables.note(_BRANCHES, page)
+            looked_up.add((_BRANCHES, page))
             is_collapsed = True
-        self.tables.note(contents_table(is_collapsed=is_collapsed, titles_only=resolving.titles_only), page)
+        looked_up.add((contents_table(is_collapsed=is_collapsed, titles_only=resolving.titles_only), page))
+        if resolving.looked_up is None:
+            self.tables.note_all(looked_up)
         return make(*args)
 
     def _shows_only_its_title(self, page: str, above: list[str]) -> bool:

@@ -75,14 +75,9 @@ class World:
             self.recorder.extend(phases.CONFIGURE).inputs.add(variable)
         else:
             self.attribution.note(variable, frame)
-        if (
-            owner is Owner.INSTALLED
-            and self.recorder.current().phase == phases.CONFIGURE
-            and not self.attribution.is_isolated()
-        ):
-            self.recorder.extend(phases.INSTALLED).inputs.add(
-                variable
-            )  # it may be kept where no configuration shows it
+        is_configuring = self.recorder.current().phase == phases.CONFIGURE and not self.attribution.is_isolated()
+        if owner is Owner.INSTALLED and is_configuring:  # it may be kept where no configuration shows it
+            self.recorder.extend(phases.INSTALLED).inputs.add(variable)
         # Whoever asks for it uses the clock when it is not set.
         if name == _FIXED_DATE and not at_import:
             self.attribution.note(("today", None), frame)
