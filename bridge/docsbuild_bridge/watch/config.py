@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import sys
 from collections.abc import Callable
 from types import FrameType
@@ -16,6 +15,7 @@ from ..trace import fingerprint, phases, places
 from ..trace.attribution import Attribution
 from ..trace.places import Owner
 from ..trace.recorder import Recorder
+from ..trace.task import Id
 from . import hooks
 
 # The settings once the extensions are set up, and once the builder is too.
@@ -44,6 +44,9 @@ class Settings:
         # What an adapter gives to compare in the place of a setting's value.
         self.stand_ins: dict[str, Callable[[Any], object]] = {}
         self._is_off = False
+        # Each setting that the running task has noted, with the module that asked. Some ask at every node.
+        self._noted: set[tuple[str, str, Id]] = set()
+        recorder.before_leaving.append(self._noted.clear)
 
     def install(self) -> None:
         """`__getattr__` would miss all but the first use, since it keeps the value."""
@@ -58,11 +61,11 @@ class Settings:
                     self._note(frame.f_locals.get(parameter) if parameter else None, frame)
                 elif name[:1] != "_" and name not in methods and name != _PROBED:
                     frame = sys._getframe(1)
-                    is_known = (FINAL_SETTINGS, name) in self.recorder.current().looked_up and _is_sphinx(
-                        frame.f_code.co_filename
-                    )
-                    if not is_known:
+                    file, task = frame.f_globals.get("__file__"), self.recorder.current()
+                    if (name, file, task.id) not in self._noted or self.attribution.generators:
                         self._note(name, frame)
+                        if file and file != _OWN_FILE:
+                            self._noted.add((name, file, task.id))
             return get(config, name)
 
         kind.__getattribute__ = __getattribute__
@@ -127,8 +130,3 @@ class Settings:
         held = object.__getattribute__(app.config, "__dict__")
         given = (name for table in ("_raw_config", "_overrides", "overrides") for name in held.get(table, ()))
         return found | {name: f"given {found.get(name)}" for name in given}
-
-
-@functools.cache
-def _is_sphinx(path: str) -> bool:
-    return path != _OWN_FILE and places.owner(path) is Owner.SPHINX

@@ -43,6 +43,8 @@ def _copyfile(files: Files, copy: Any, source: Any, dest: Any, *args: Any, **kwa
             # Sphinx opens no file that it finds the same, or refuses to overwrite.
             if files.in_output(target) or target in files.written:
                 files.wrote(target, replaces=is_current)
+            if is_current:
+                return
         copy(source, dest, *args, **kwargs)
 
 
