@@ -131,6 +131,26 @@ def test_random_edits_of_what_directives_leave_for_each_other(project, seed):
     assert kept
 
 
+@pytest.mark.sphinxes_take_turns
+def test_the_rows_of_unchanged_summaries_are_kept(project):
+    def site(annotation="int"):
+        present = files(docstrings, page, annotation)
+        return present | {"docs/conf.py": CONF + "extensions.append('sphinx.ext.autosummary')\n"}
+
+    def places(*args):
+        return [(it["message"], it["file"], it["line"], it["column"]) for it in project.build(*args).diagnostics]
+
+    docstrings = ["Plain."] * 4 + ["See :func:`lost`.", "Plain. But :rfc:`2324` is counted.", "An *end.", "Plain.", ""]
+    page = [f".. autosummary::\n\n   shop.{name}.f{it}" for name, numbers in FUNCTIONS.items() for it in numbers]
+    page += [":rfc:`1149`", ".. py:function:: shop.b.f7(count)"]
+    warmed(project, site())
+    docstrings[0] = "Changed."
+    assert judged(project, site()) >= 2
+    assert places("html") == places("html", "-E")
+    warmed(project, site())
+    assert judged(project, site("str")) == 0
+
+
 COUNTING = """
 def begin(app, name, source):
     {holder}.seen = []

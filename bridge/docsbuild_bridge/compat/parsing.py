@@ -162,6 +162,10 @@ class Watch:
             was.items() <= getattr(self.document, table).items() for table, was in self.unique.items()
         )
 
+    def did_anything(self) -> bool:
+        """For text that is parsed into a document of its own, and thrown away."""
+        return self.did_more() or _serials(self.env).get(_COUNTED, 0) != self.first_serial
+
     def result(self, made: list[nodes.Node]) -> Parsed | None:
         document, env = self.document, self.env
         # A section's level depends on the titles before it.

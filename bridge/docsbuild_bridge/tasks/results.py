@@ -1,16 +1,19 @@
 """Keeps what each autodoc directive of a large page gave, so that an edit costs only the directives that it changes.
 
 One whose probe is beyond doubt is not run at all. One that generates the same text again is not parsed. A result is
-kept only if all else that its directive did is known and can be done again. The transforms still go over the page.
+kept only if all else that its directive did is known and can be done again. Of an autosummary table, only the text of
+the rows is kept. The transforms still go over the page.
 """
 
 from __future__ import annotations
 
 import pickle
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from docutils import nodes
@@ -35,6 +38,8 @@ from .session import Session
 _DIRECTIVES_WORTH_KEEPING = 6
 _COMPARABLE = ("file", "exists", "variable")
 _WHILE_PARSING = "object-description-transform"
+# A warning about such a summary needs its docstring for the carets, so its row is made again.
+_HAS_MARKUP = re.compile(r"[`*|\[]|_(?!\w)|://").search
 
 # Runs the directive. It gives no nodes if it has stopped short of parsing because its text has the given answer.
 Run = Callable[["Answer | None"], "list[nodes.Node] | None"]
@@ -59,6 +64,14 @@ class _Result:
     notes_of_features: list[Json]
 
 
+@dataclass(frozen=True)
+class _Table:
+    answer: Answer
+    rows: list[tuple[str, str | None, str, str]]  # name, signature, summary, full name
+    annotations: dict[str, dict[str, str]]
+    files: list[str]
+
+
 class Results:
     def __init__(self, session: Session, probes: Probes) -> None:
         self.session, self.probes = session, probes
@@ -75,15 +88,17 @@ class Results:
         )
         session.app.connect("doctree-read", self._save, priority=-1_000_000)
 
-    def give(self, directive: Any, probe: Probe, run: Run) -> Any:
+    def give(self, directive: Any, probe: Probe, run: Run, run_plainly: Callable[[], Any]) -> Any:
         task = self.recorder.current()
         earlier = self.recorder.recorded.get(task.id, {})
         is_worthwhile = self.is_on and len(earlier.get("probes", ())) >= _DIRECTIVES_WORTH_KEEPING
-        if not (is_worthwhile and probe["members"] and isinstance(directive.state, RSTState)):
+        if not (is_worthwhile and isinstance(directive.state, RSTState)):
             return run(None)
         if self.page is None or self.page.task is not task:
             self.page = _Page(self.session, self.probes, task, self.packages)
-        return self.page.give(directive, probe, run)
+        if probe["members"]:
+            return self.page.give(directive, probe, run)
+        return self.page.give_table(directive, probe, run, run_plainly)
 
     def _save(self, *_: object) -> None:
         page, self.page = self.page, None
@@ -98,8 +113,8 @@ class _Page:
         self.path = doctree_path(session, task.key).removesuffix("doctree") + "results"
         self.source = str(self.env.doc2path(task.key))
         self.earlier_state = session.recorder.recorded[task.id]
-        self.earlier: dict[str, _Result] = {}
-        self.kept: dict[str, _Result] = {}
+        self.earlier: dict[str, _Result | _Table] = {}
+        self.kept: dict[str, _Result | _Table] = {}
         self.taken_over = 0
         # Of all the directives together, since what one has read may be kept for the next.
         self.inputs: set[Input] = set()
@@ -153,7 +168,7 @@ class _Page:
         annotated = lists_undocumented(directive) and annotating_of(self.task.state)
         key = digests.of((probe["call"], probe["tab_width"], own_text, annotated, parsing.context(self.env)))
         known = self.earlier.get(key)
-        if not (known and self._fits(known.parsing, directive)):
+        if not (isinstance(known, _Result) and self._fits(known.parsing, directive)):
             return self._run_and_keep(key, directive, None, run)
         if not self.probes.keep_earlier(self.earlier_state["probes"], probe, known.parsing.answer):
             return self._run_and_keep(key, directive, known.parsing, run)
@@ -163,6 +178,43 @@ class _Page:
         for (_, take), given in zip(self.session.from_directives, known.notes_of_features):
             take(given)
         return self._take_over(known.parsing, document)
+
+    def give_table(self, directive: Any, probe: Probe, run: Run, run_plainly: Callable[[], Any]) -> Any:
+        get_rows, key = directive.get_items, digests.of((probe["call"], probe["tab_width"]))
+        known = self.earlier.get(key)
+        if places.owner_of(get_rows) is not places.Owner.SPHINX or hasattr(get_rows, "__wrapped__"):
+            return run(None)
+        if isinstance(known, _Table) and self.probes.keep_earlier(self.earlier_state["probes"], probe, known.answer):
+            self.kept[key] = known
+            self.taken_over += 1
+            for name, types in known.annotations.items():
+                self._annotations().setdefault(name, {}).update(types)
+            directive.state.document.settings.record_dependencies.add(*known.files)
+            directive.get_items = partial(self._rows_again, get_rows, known)
+            return run_plainly()
+        tables: list[_Table] = []
+        directive.get_items = partial(self._rows_afresh, get_rows, directive.state.document, tables)
+        made = run(None)
+        for table in tables:
+            self.kept[key] = replace(table, answer=self.task.state["probes"][-1]["answer"])
+        self._mind_the_extensions()
+        return made
+
+    def _rows_afresh(self, get_rows: Any, document: Any, to_keep: list[_Table], names: list[str]) -> Any:
+        watch = parsing.Watch(self.env, document)
+        with _tracing(self.session, self.task, document) as trace:
+            rows = get_rows(names)
+        self.inputs |= trace.inputs - {("file", self.source)}
+        if len(rows) == len(names) and not (trace.did_more or trace.in_tables or watch.did_anything()):
+            annotations = {name: dict(it) for name, it in self._annotations().items()}  # the directive's own, so far
+            to_keep.append(_Table({}, list(rows), annotations, trace.files))
+        return rows
+
+    def _rows_again(self, get_rows: Any, known: _Table, names: list[str]) -> Any:
+        if with_markup := [name for name, row in zip(names, known.rows) if _HAS_MARKUP(row[2])]:
+            with self.session.outside.imports.unwatched(), self.session.recorder.generating():
+                get_rows(with_markup)
+        return list(known.rows)
 
     def _take_over(self, known: _Parsing, document: Any) -> list[nodes.Node]:
         self.taken_over += 1
@@ -193,9 +245,12 @@ class _Page:
             added = {name: dict(it) for name, it in self._annotations().items() if name not in annotated}
             self.kept[key] = _Result(kept, added, trace.files, trace.notes_of_features)
         made = self._take_over(unchanged, document) if unchanged else made
+        self._mind_the_extensions()
+        return made
+
+    def _mind_the_extensions(self) -> None:
         if self.earlier and self._have_extensions_kept_something():
             self.earlier = {}  # they may use it for the directives that follow
-        return made
 
     def _have_extensions_kept_something(self) -> bool:
         return self._held_by_extensions() != self.held_by_extensions

@@ -60,4 +60,6 @@ def _held_by(holder: Any) -> Iterator[Any]:
 
 
 def _mark(value: Any) -> object:
+    if type(value) in (list, dict, set) and not value:  # scratch space, which is often cleared by making it anew
+        return type(value)
     return value.cache_info().currsize if type(value) is _CACHED_FUNCTION else (id(value), fingerprint.size_of(value))
