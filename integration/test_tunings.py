@@ -372,9 +372,9 @@ def test_sidebars_are_sphinxs_on_a_generated_site(project, sphinx):
     check_properties(project, "sidebar_properties.py", sphinx)
 
 
-@pytest.mark.sphinx("7", "9")
+@pytest.mark.sphinx("8", "9")
 def test_a_sidebar_changes_only_with_what_it_looked_up(project, sphinx):
-    check_properties(project, "toctree_properties.py", "0", "1", "6")
+    check_properties(project, "toctree_properties.py", sphinx, "3")
 
 
 def test_sidebars_are_furos_on_a_generated_site(tmp_path):

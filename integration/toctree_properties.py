@@ -47,7 +47,6 @@ def sidebars_of(folder, is_tuned):
     warnings = io.StringIO()
     app = Sphinx(folder, None, folder / "out", folder / "trees", "html", {"root_doc": "p0"}, None, warnings, True)
     app.builder.read()
-    app.builder.prepare_writing(set(PAGES))
     session = session_of(app)
     recorder, tables, env = session.recorder, session.tables, app.env
     for tuning in (toctree_titles, sidebars) if is_tuned else ():
@@ -85,10 +84,14 @@ def apart(work, *args):
         return pickle.load(spool)
 
 
-def count_spared(folder, seed, edits):
-    """Gives how often a sidebar was rightly found fresh though its parent's toctree had changed."""
-    chance, oddities, earlier, spared = random.Random(seed), set(), [], 0
+def sites(seed, edits):
+    """A plain one, then that with each oddity and with a page moved, and then random edits of it."""
+    chance, oddities = random.Random(seed), set()
     parents = {page: PAGES[(number - 1) // 2] for number, page in enumerate(PAGES) if number}
+    yield parents, oddities
+    for kind in ODDITIES:
+        yield parents, {(kind, PAGES[1 + 2 * (seed % 2)])}
+    yield parents | {PAGES[8]: PAGES[4]}, oddities
     for _ in range(edits):
         if chance.random() < 0.4:
             moved = chance.randrange(3, len(PAGES))
@@ -97,6 +100,13 @@ def count_spared(folder, seed, edits):
             oddities.remove(chance.choice(sorted(oddities)))
         else:
             oddities.add((chance.choice(ODDITIES), chance.choice(PAGES[1:7] * 2 + PAGES[7:])))
+        yield parents, oddities
+
+
+def count_spared(folder, seed, edits):
+    """Gives how often a sidebar was rightly found fresh though its parent's toctree had changed."""
+    earlier, spared = [], 0
+    for parents, oddities in sites(seed, edits):
         for page in PAGES:
             (folder / f"{page}.rst").write_text(text_of(page, parents, oddities))
         found, values = apart(sidebars_of, folder, seed % 2)
@@ -111,6 +121,5 @@ def count_spared(folder, seed, edits):
 
 
 if __name__ == "__main__":
-    first, last, edits = map(int, sys.argv[1:])
     with tempfile.TemporaryDirectory() as scratch:
-        assert sum(count_spared(Path(scratch), seed, edits) for seed in range(first, last + 1)) > 0
+        assert count_spared(Path(scratch), *map(int, sys.argv[1:])) > 0
