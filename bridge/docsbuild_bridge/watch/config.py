@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import sys
 from collections.abc import Callable
 from types import FrameType
@@ -15,7 +16,7 @@ from ..trace import fingerprint, phases, places
 from ..trace.attribution import Attribution
 from ..trace.places import Owner
 from ..trace.recorder import Recorder
-from ..trace.task import Id
+from ..trace.task import Id, Lookup
 from . import hooks
 
 # The settings once the extensions are set up, and once the builder is too.
@@ -33,6 +34,7 @@ _ALL_SETTINGS = frozenset({"__dict__", "_raw_config", "_overrides", "overrides"}
 _ONE_SETTING = ("__getitem__", "__getattr__")
 # These go to the tables of all settings only to see whether one is given. Each has the parameter that names it.
 _ASKING_FOR_ONE = {("pydata_sphinx_theme.utils", "config_provided_by_user"): "key"}
+_OF_ONE_PAGE = (phases.READ, phases.WRITE)
 _OWN_FILE = sphinx.config.Config.__iter__.__code__.co_filename
 
 
@@ -51,7 +53,8 @@ class Settings:
     def install(self) -> None:
         """`__getattr__` would miss all but the first use, since it keeps the value."""
         kind: Any = sphinx.config.Config
-        get, methods = kind.__getattribute__, frozenset(dir(kind)) - _ALL_SETTINGS
+        get, unwatched = kind.__getattribute__, {*dir(kind), _PROBED}
+        recorder, generators = self.recorder, self.attribution.generators
 
         def __getattribute__(config: Any, name: str) -> Any:
             if not self._is_off:
@@ -59,10 +62,12 @@ class Settings:
                     frame = sys._getframe(1)
                     parameter = _ASKING_FOR_ONE.get((frame.f_globals.get("__name__", ""), frame.f_code.co_name))
                     self._note(frame.f_locals.get(parameter) if parameter else None, frame)
-                elif name[:1] != "_" and name not in methods and name != _PROBED:
+                elif name[:1] != "_" and name not in unwatched:
                     frame = sys._getframe(1)
-                    file, task = frame.f_globals.get("__file__"), self.recorder.current()
-                    if (name, file, task.id) not in self._noted or self.attribution.generators:
+                    file, task = frame.f_globals.get("__file__"), recorder.current()
+                    if task.phase in _OF_ONE_PAGE and _is_sphinx(file) and not generators:  # as `_note` would find
+                        task.looked_up.add(_key_of(name))
+                    elif generators or (name, file, task.id) not in self._noted:
                         self._note(name, frame)
                         if file and file != _OWN_FILE:
                             self._noted.add((name, file, task.id))
@@ -130,3 +135,14 @@ class Settings:
         held = object.__getattribute__(app.config, "__dict__")
         given = (name for table in ("_raw_config", "_overrides", "overrides") for name in held.get(table, ()))
         return found | {name: f"given {found.get(name)}" for name in given}
+
+
+@functools.cache
+def _is_sphinx(file: object) -> bool:
+    return isinstance(file, str) and file != _OWN_FILE and places.owner(file) is Owner.SPHINX
+
+
+@functools.cache
+def _key_of(name: str) -> Lookup:
+    """One for all pages, which spares the collector a hundred tuples for each."""
+    return FINAL_SETTINGS, name
