@@ -147,7 +147,11 @@ def test_the_rows_of_unchanged_summaries_are_kept(project):
     docstrings[0] = "Changed."
     assert judged(project, site()) >= 2
     assert places("html") == places("html", "-E")
+    docstrings[1] = "An :own:`role` here. It moves the end of the summary."
+    page.insert(0, ".. role:: own(strong)")
     warmed(project, site())
+    del page[0]
+    assert judged(project, site())
     assert judged(project, site("str")) == 0
 
 

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, Optional
 
 from docutils import nodes
 from docutils.parsers.rst.states import RSTState
@@ -41,6 +41,8 @@ _WHILE_PARSING = "object-description-transform"
 # A warning about such a summary needs its docstring for the carets, so its row is made again.
 _HAS_MARKUP = re.compile(r"[`*|\[]|_(?!\w)|://").search
 
+# The definition of each role and directive that some text uses.
+_Markup = dict[tuple[str, str], Optional[str]]
 # Runs the directive. It gives no nodes if it has stopped short of parsing because its text has the given answer.
 Run = Callable[["Answer | None"], "list[nodes.Node] | None"]
 
@@ -51,7 +53,7 @@ class _Parsing:
 
     answer: Answer
     parsed: parsing.Parsed
-    markup: dict[tuple[str, str], str | None]  # the definition of each role and directive that it uses
+    markup: _Markup
     objects: set[str]
 
 
@@ -68,6 +70,7 @@ class _Result:
 class _Table:
     answer: Answer
     rows: list[tuple[str, str | None, str, str]]  # name, signature, summary, full name
+    markup: _Markup  # a summary ends at the first sentence only if that parses
     annotations: dict[str, dict[str, str]]
     files: list[str]
 
@@ -184,7 +187,8 @@ class _Page:
         known = self.earlier.get(key)
         if places.owner_of(get_rows) is not places.Owner.SPHINX or hasattr(get_rows, "__wrapped__"):
             return run(None)
-        if isinstance(known, _Table) and self.probes.keep_earlier(self.earlier_state["probes"], probe, known.answer):
+        known = known if isinstance(known, _Table) and _is_defined_as(known.markup, directive) else None
+        if known and self.probes.keep_earlier(self.earlier_state["probes"], probe, known.answer):
             self.kept[key] = known
             self.taken_over += 1
             for name, types in known.annotations.items():
@@ -193,21 +197,24 @@ class _Page:
             directive.get_items = partial(self._rows_again, get_rows, known)
             return run_plainly()
         tables: list[_Table] = []
-        directive.get_items = partial(self._rows_afresh, get_rows, directive.state.document, tables)
+        directive.get_items = partial(self._rows_afresh, get_rows, directive, tables)
         made = run(None)
         for table in tables:
             self.kept[key] = replace(table, answer=self.task.state["probes"][-1]["answer"])
         self._mind_the_extensions()
         return made
 
-    def _rows_afresh(self, get_rows: Any, document: Any, to_keep: list[_Table], names: list[str]) -> Any:
+    def _rows_afresh(self, get_rows: Any, directive: Any, to_keep: list[_Table], names: list[str]) -> Any:
+        document = directive.state.document
         watch = parsing.Watch(self.env, document)
-        with _tracing(self.session, self.task, document) as trace:
+        with watch.running(), _tracing(self.session, self.task, document) as trace:
             rows = get_rows(names)
         self.inputs |= trace.inputs - {("file", self.source)}
-        if len(rows) == len(names) and not (trace.did_more or trace.in_tables or watch.did_anything()):
+        markup = _definitions(watch, directive)
+        is_repeatable = not (trace.did_more or trace.in_tables or watch.did_anything()) and all(markup.values())
+        if is_repeatable and len(rows) == len(names):
             annotations = {name: dict(it) for name, it in self._annotations().items()}  # the directive's own, so far
-            to_keep.append(_Table({}, list(rows), annotations, trace.files))
+            to_keep.append(_Table({}, list(rows), markup, annotations, trace.files))
         return rows
 
     def _rows_again(self, get_rows: Any, known: _Table, names: list[str]) -> Any:
@@ -229,7 +236,7 @@ class _Page:
         return (
             known.parsed.fits(self.env, directive.state.document)
             and known.objects.isdisjoint(self._annotations())
-            and all(parsing.plain_definition(*name, directive) == it for name, it in known.markup.items())
+            and _is_defined_as(known.markup, directive)
         )
 
     def _run_and_keep(self, key: str, directive: Any, known: _Parsing | None, run: Run) -> Any:
@@ -256,7 +263,7 @@ class _Page:
         return self._held_by_extensions() != self.held_by_extensions
 
     def _parsing_of(self, directive: Any, made: list[nodes.Node], watch: parsing.Watch) -> _Parsing | None:
-        markup = {name: parsing.plain_definition(*name, directive) for name in watch.markup}
+        markup = _definitions(watch, directive)
         try:
             parsed = watch.result(made) if made and all(markup.values()) else None
         except (pickle.PicklingError, TypeError, AttributeError, RecursionError):
@@ -264,6 +271,14 @@ class _Page:
         answer = self.task.state["probes"][-1]["answer"]
         objects = {name for _, name in watch.registered()}.union(answer)
         return _Parsing(answer, parsed, markup, objects) if parsed else None
+
+
+def _definitions(watch: parsing.Watch, directive: Any) -> _Markup:
+    return {name: parsing.plain_definition(*name, directive) for name in watch.markup}
+
+
+def _is_defined_as(markup: _Markup, directive: Any) -> bool:
+    return all(parsing.plain_definition(*name, directive) == it for name, it in markup.items())
 
 
 @dataclass
