@@ -270,6 +270,21 @@ def test_highlighting_follows_a_lexer_that_conf_py_alters(project):
     assert b'"k">shop' in build(project, "html", "-E")[0].files["index.html"]
 
 
+def test_a_template_that_is_no_file_may_change_from_page_to_page(project):
+    conf = """
+import jinja2
+sources = {}
+own = jinja2.Environment(loader=jinja2.DictLoader(sources))
+def add_note(app, page, template, context, doctree):
+    sources["note"] = f"Note on {page}"
+    context["body"] = own.get_template("note").render()
+def setup(app):
+    app.connect("html-page-context", add_note)
+"""
+    files = {"docs/conf.py": conf, **{f"docs/{name}.rst": ":orphan:\n" for name in ("a", "b", "c", "index")}}
+    assert project.create(files).build().site.differences(project.clean_build(files)) == []
+
+
 def test_numpydocs_template_is_followed_from_every_page(project):
     page = "Page\n====\n\n.. autofunction:: old.total\n   :no-index:\n"
     files = {**FILES, "docs/index.rst": page, "docs/leaf.rst": page}

@@ -79,6 +79,8 @@ def _look_once(session: Session) -> None:
     current: set[jinja2.Template] = set()
 
     def is_up_to_date(template: jinja2.Template) -> bool:
+        if getattr(vars(template).get("_uptodate"), "__module__", None) != "sphinx.jinja2glue":  # it may be no file
+            return bool(look(template))
         if recorder.current().phase != phases.WRITE or files.unseen_work or template.filename in files.written:
             current.clear()
             return bool(look(template))
