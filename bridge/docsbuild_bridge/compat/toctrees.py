@@ -1,4 +1,4 @@
-"""What it takes to let one page's sidebar stand for its siblings'."""
+"""What Sphinx makes of a toctree's entry."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from typing import Any
 
 from docutils import nodes
 from sphinx import addnodes
+from sphinx.domains.std import StandardDomain
 
 
 def is_leaf(env: Any, page: str) -> bool:
@@ -17,3 +18,8 @@ def is_leaf(env: Any, page: str) -> bool:
         and isinstance(contents.children[0], nodes.list_item)
         and contents.next_node(addnodes.toctree) is None
     )
+
+
+def is_virtual(entry: str) -> bool:
+    """Whether it leads to an index or the search page, even where a document has that name."""
+    return entry in StandardDomain._virtual_doc_names

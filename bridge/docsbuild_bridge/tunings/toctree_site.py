@@ -8,7 +8,7 @@ from typing import Any
 from docutils import nodes
 from sphinx import addnodes
 
-from ..compat import translators
+from ..compat import toctrees, translators
 from ..trace import routing
 
 _STRUCTURE = ("bullet_list", "list_item", "compact_paragraph", "reference", "toctree")
@@ -42,7 +42,8 @@ class Site:
         return None if None in parts else frozenset([page]).union(*filter(None, parts))
 
     def _is_sound(self, page: str) -> bool:
-        return self._is_titled(page) and not self.env.tocs[page].next_node(addnodes.only)
+        is_titled = self._is_titled(page) and not toctrees.is_virtual(page)
+        return is_titled and not self.env.tocs[page].next_node(addnodes.only)
 
     def plain_pages(self, page: str, *, is_collapsed: bool) -> frozenset[str] | None:
         """Those of its branch, if it gives no warning and its titles are rendered alike on every page."""

@@ -12,7 +12,7 @@ from sphinx import addnodes
 from sphinx.environment.adapters import toctree
 from sphinx.util import url_re
 
-from ..compat import listeners
+from ..compat import listeners, toctrees
 from ..trace import digests, places, routing
 from ..trace.places import Owner
 from ..trace.task import Lookup
@@ -62,6 +62,7 @@ class ToctreeViews:
         listeners.around(toctree, "_entries_from_toctree", self._list_entries)
 
     def _resolve(self, resolve: Any, env: Any, docname: str, builder: Any, toctree: Any, **options: Any) -> Any:
+        """Callers may pass the arguments by Sphinx's names."""
         depth = options.get("maxdepth") or toctree.get("maxdepth", -1)
         outer = self._resolving
         looked_up: set[Lookup] = set()
@@ -115,7 +116,7 @@ class ToctreeViews:
     @routing.muting("*")
     def _titles_of(self, page: str) -> int:
         """None count unless all that the page lists is sure to come a level below one of them."""
-        entries = self.env.tocs[page].children if page in self.env.tocs else []
+        entries = self.env.tocs[page].children if page in self.env.tocs and not toctrees.is_virtual(page) else []
         return len(entries) if all(type(it) is nodes.list_item for it in entries) else 0
 
     def _branch(self, page: str) -> str:
