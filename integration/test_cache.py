@@ -336,6 +336,15 @@ def test_projects_share_the_compiled_bridge_and_do_without_it(project):
     assert other.create(SMALL).build().site.differences(clean) == []
     assert shared.stat().st_mtime_ns == made
 
+    unpacked = other.root / "docs/_build/.docsbuild/bridge/docsbuild_bridge"
+    for name in ("._main.py", "of_another_version.py"):
+        (unpacked / name).write_bytes(b"\0")
+        for compiled in (shared, *other.root.rglob("bridge.*")):
+            compiled.unlink()
+        if "version" in name:
+            (unpacked / "main.py").write_text("")
+        assert other.build("html", "-E").site.differences(clean) == []
+
     whole = shared.read_bytes()
     shared.write_bytes(whole[:1000] + bytes(1000) + whole[2000:])
     assert other.create(SMALL).build().site.differences(clean) == []

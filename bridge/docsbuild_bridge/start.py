@@ -1,4 +1,4 @@
-"""The entry point. It loads the rest of the bridge from one file of compiled modules, which survives any damage.
+"""The entry point. It loads the rest of the bridge from one file of compiled modules, made anew if it is damaged.
 
 Python compiles this file in every build, so it is kept small.
 """
@@ -47,9 +47,11 @@ class _Finder:
 def _compile_all() -> _Modules:
     modules = {}
     for folder, _, names in os.walk(_BRIDGE):
-        for path in (os.path.join(folder, name) for name in names if name.endswith(".py")):
+        # macOS leaves a `._name.py` beside each file on some disks.
+        for path in (os.path.join(folder, it) for it in names if it.endswith(".py") and it[:-3].isidentifier()):
             with open(path, "rb") as file:
-                modules[path[len(_BRIDGE) + 1 :]] = marshal.dumps(compile(file.read(), path, "exec", optimize=0))
+                code = compile(file.read(), path, "exec", dont_inherit=True, optimize=0)
+            modules[path[len(_BRIDGE) + 1 :]] = marshal.dumps(code)
     return modules
 
 

@@ -1,5 +1,6 @@
 //! The Python package that the binary carries, and its copy on disk.
 
+use std::borrow::Cow;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
@@ -8,6 +9,7 @@ use rust_embed::Embed;
 
 use crate::base::digest::Digest;
 use crate::base::error::{IoContext, Result};
+use crate::base::files;
 
 #[derive(Embed)]
 #[folder = "bridge"]
@@ -28,18 +30,20 @@ pub fn folders_for_compiled(cache: &Path) -> impl Iterator<Item = PathBuf> {
     [cache.to_owned()].into_iter().chain(for_all_projects)
 }
 
-/// Writes the files that are missing or differ, and returns the folder to import from.
+/// Returns the folder to import from. One that differs is made afresh, so that no other version's module stays in it.
 pub fn unpack(cache: &Path) -> Result<PathBuf> {
     let folder = cache.join("bridge");
-    for (name, file) in
-        Bridge::iter().filter_map(|name| Bridge::get(&name).map(|file| (name, file)))
-    {
-        let path = folder.join(name.as_ref());
-        if fs::read(&path).is_ok_and(|present| present == *file.data) {
-            continue;
+    let embedded = Bridge::iter()
+        .filter_map(|name| Some((folder.join(name.as_ref()), Bridge::get(&name)?.data)));
+    let embedded: Vec<_> = embedded.collect();
+    let is_there =
+        |(path, data): &(PathBuf, Cow<[u8]>)| fs::read(path).is_ok_and(|it| it == **data);
+    if !embedded.iter().all(is_there) {
+        files::remove_folder(&folder)?;
+        for (path, data) in &embedded {
+            files::create_parent(path)?;
+            fs::write(path, data).doing("write", path)?;
         }
-        crate::base::files::create_parent(&path)?;
-        fs::write(&path, &file.data).doing("write", &path)?;
     }
     Ok(folder)
 }
