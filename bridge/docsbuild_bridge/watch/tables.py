@@ -136,8 +136,10 @@ class Tables:
             return {name_of(key): it for key, it in dict.items(found)} if isinstance(found, dict) else {}
 
         def digest_of(name: str | None) -> str | None:
+            if name is None and made_from:
+                return self.recorder.lookups.value((made_from, None))
             if name is None:
-                return self.recorder.lookups.value((made_from, None)) if made_from else digest_of_entry(content())
+                return digest_of_entry(entries() or content())
             return digest_of_entry([entries()[name]]) if entries().get(name, {}) != {} else None
 
         self.recorder.lookups.digesters[table] = routing.muting("*")(digest_of)
@@ -246,7 +248,7 @@ def digest_of_entry(value: object) -> str | None:
     if value is None or (isinstance(value, (dict, list, set)) and not value):
         return None
     try:
-        return digests.of_text(_encode(list(dict.items(value)) if isinstance(value, dict) else value))
+        return digests.of_text(_encode(list(value.items()) if isinstance(value, dict) else value))
     except (TypeError, ValueError):
         return fingerprint.of(value)
 
