@@ -41,9 +41,8 @@ class Writing:
         session.app.connect("build-finished", self._begin_finished, priority=-1_000_000)
         session.app.connect("build-finished", self._end_finished, priority=1_000_000)
         if self.pages:
-            vars(self.builder)["get_outdated_docs"] = (
-                list  # the builder's own would compare mtimes, and back up `.buildinfo`
-            )
+            # The builder's own would compare mtimes, and back up `.buildinfo`.
+            vars(self.builder)["get_outdated_docs"] = list
             listeners.around(self.builder, "prepare_writing", self._prepare)
             listeners.around(self.builder, "copy_assets", self._copy_assets)
             self._split_finishing(self.pages)

@@ -46,9 +46,8 @@ class Files:
         self.covered: set[str] = set()  # the present page is read, and so written, again whenever one of these changes
         self.stubs_by_sphinx: set[str] = set()
         self.written_by_project: set[str] = set()
-        self.unfinished: dict[
-            str, Callable[[], None]
-        ] = {}  # files that a worker is writing, each with the way to wait for it
+        # Files that a worker is writing, each with the way to wait for it.
+        self.unfinished: dict[str, Callable[[], None]] = {}
 
     def install(self, on: dict[str, Callable[..., None]]) -> None:
         on.update(

@@ -33,9 +33,8 @@ class Imports:
         self.recorder, self.files, self.sightings, self.threads = recorder, files, files.sightings, threads
         self.load_order: list[str] = []  # of everything but the project's modules
         self.before_project: int | None = None  # how many of those came before the project's first
-        self.requested: list[
-            Import
-        ] = []  # project modules that other code asked for since `take`: name, mocked packages
+        # Project modules that other code asked for since `take`: name, mocked packages.
+        self.requested: list[Import] = []
         self.on_project_import: list[Callable[[], None]] = []
         self._skipped: list[Import] = []
         self._repeating = 0

@@ -32,9 +32,8 @@ class Threads:
         self.recorder = recorder
         self._starters: dict[int, str] = {}  # by the system's id of the thread
         self._thread_count = 1
-        self.when_stranded: dict[
-            int, Callable[[], None]
-        ] = {}  # what a worker does on giving work to threads that it lacks
+        # What a worker does on giving work to threads that it lacks.
+        self.when_stranded: dict[int, Callable[[], None]] = {}
 
     def install(self) -> None:
         start = threading.Thread.start
