@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import importlib
 from functools import partial
 from typing import Any
@@ -21,7 +20,7 @@ def install(session: Session) -> None:
     app, directives = session.app, importlib.import_module("autoapi.directives")
     session.hints.followed_directives.update((directives.NestedParse, directives.AutoapiSummary))
     # Going through all that it parsed would take as long as parsing it.
-    stamp = functools.partial(set_up.stamp_of, session, "run_autoapi", "autoapi")
+    stamp = partial(set_up.stamp_of, session, "run_autoapi", "autoapi")
     foreign_state.stand_ins.update(dict.fromkeys(_KEPT, stamp))
     listeners.around(directives.AutoapiSummary, "get_items", partial(_summarise, session))
     listeners.wrap(app, "source-read", "autoapi.source_read", lambda read, *args: routing.muting(*_KEPT)(read)(*args))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import importlib
 import types
 from functools import partial
@@ -19,7 +18,7 @@ def install(session: Session) -> None:
     # It only asks for pages to be written again, which their traces decide.
     foreign_state.stand_ins["nb_new_exec_data"] = lambda: None
     listeners.wrap(app, "env-updated", "myst_nb.update_exec_tables", lambda ask, *args: routing.muting("*")(ask)(*args))
-    listeners.wrap(app, "builder-inited", "myst_nb.create_mystnb_config", functools.partial(_configure, session))
+    listeners.wrap(app, "builder-inited", "myst_nb.create_mystnb_config", partial(_configure, session))
     client = importlib.import_module("myst_nb.core.execute.cache").NotebookClientCache
     listeners.around(client, "start_client", partial(_take_from_cache, session))
 

@@ -5,7 +5,6 @@ The Immaterial theme makes its own as sphinx-sitemap does.
 
 from __future__ import annotations
 
-import functools
 import os
 from functools import partial
 from typing import Any
@@ -23,9 +22,7 @@ def install(session: Session) -> None:
     for add_link in (it for it in adders if places.package_of(it) in _PACKAGES and not hasattr(it, "__wrapped__")):
         package = places.package_of(add_link)
         listeners.wrap(app, "html-page-context", f"{package}.add_html_link", partial(_note_page, session))
-        listeners.wrap(
-            app, "build-finished", f"{package}.create_sitemap", functools.partial(partial(_create, session), add_link)
-        )
+        listeners.wrap(app, "build-finished", f"{package}.create_sitemap", partial(_create, session, add_link))
     name = getattr(app.config, "sitemap_filename", "sitemap.xml")
     session.hints.whole_at_the_end.add(os.path.normpath(os.path.join(app.outdir, name)))
 

@@ -75,9 +75,8 @@ class Probes:
         question.follow_imports()
         probe = question.probe
         snapshot = question.snapshot if question.snapshot.digest else snapshot_of(probe)
-        probe.update(
-            {"snapshot": snapshot.digest, "files": sorted(snapshot.files | generation.files), "answer": answer}
-        )
+        files = sorted(snapshot.files | generation.files)
+        probe.update({"snapshot": snapshot.digest, "files": files, "answer": answer})
         if loaded := self.imports.take():
             probe["imports"] = loaded
         if generation.annotates:
@@ -136,8 +135,7 @@ class Probes:
 
     def _examine_apart(self, names: list[str], skipped: set[str], since_edit: bool) -> Comparison:
         """In a worker if there can be one. Otherwise here, and `make_way_for` has another process do the reading."""
-        session = self.session
-        request = session.request
+        session, request = self.session, self.session.request
         may_fork = forking.is_allowed(session)  # asked in any case, since it tells the user why not
         was_compared = since_edit and _COMPARED in request.demands
         if was_compared and (handed_over := self._take_over(request, set(names) - skipped)):

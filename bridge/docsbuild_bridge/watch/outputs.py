@@ -46,9 +46,8 @@ class Outputs:
             in_cache = places.is_below(path, self._cache) and len(self._cache) > len(folder)
             if places.is_below(path, folder) and not in_cache:
                 # Only a generator's trace can tell when a file among the sources has to go.
-                return (
-                    descriptor if path != folder and (folder != self._source or self.attribution.generators) else None
-                )
+                is_followed = folder != self._source or self.attribution.generators
+                return descriptor if path != folder and is_followed else None
         return None
 
     def may_be_ours(self, path: str) -> bool:

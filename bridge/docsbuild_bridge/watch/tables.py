@@ -33,6 +33,11 @@ _OF_ENVIRONMENT = (
 # These keep nothing that they look up for one page for another.
 _FORGETFUL_PACKAGES = ("jinja2", "myst_parser")
 
+_BY_KEY = ("__getitem__", "__contains__", "get", "setdefault", "pop", "__setitem__", "__delitem__")
+_OF_THE_WHOLE = (
+    *("__iter__", "__reversed__", "__len__", "__eq__", "__or__", "__repr__"),
+    *("keys", "values", "items", "update"),
+)
 _ONLY_CHANGING = ("__setitem__", "__delitem__", "update")
 _CHANGING = (*_ONLY_CHANGING, "setdefault", "pop")
 
@@ -154,20 +159,7 @@ class Tables:
 
             return look
 
-        by_key = ("__getitem__", "__contains__", "get", "setdefault", "pop", "__setitem__", "__delitem__")
-        whole = (
-            "__iter__",
-            "__reversed__",
-            "__len__",
-            "__eq__",
-            "__or__",
-            "__repr__",
-            "keys",
-            "values",
-            "items",
-            "update",
-        )
-        methods = {name: noting(name, name in by_key) for name in (*by_key, *whole)}
+        methods = {name: noting(name, name in _BY_KEY) for name in (*_BY_KEY, *_OF_THE_WHOLE)}
         return type(kind.__name__, (_Watched, kind), {**methods, "_docsbuild_tables": self})
 
     def watch(self, holder: dict[str, Any], name: str, table: str) -> Any:

@@ -13,11 +13,10 @@ from sphinx.environment.adapters import toctree
 from sphinx.util import url_re
 
 from ..compat import listeners, toctrees
-from ..trace import digests, places, routing
-from ..trace.places import Owner
+from ..trace import digests, routing
 from ..trace.task import Lookup
 from .tables import Tables
-from .views import SHAPE, narrow_to
+from .views import SHAPE, is_sphinxs_own, narrow_to
 
 _PARENTS, _BRANCHES = "parents", "toctree branches"
 _CUTTING = ("_resolve_toctree", "_entries_from_toctree", "_toctree_entry", "_toctree_add_classes", "_toctree_copy")
@@ -54,8 +53,7 @@ class ToctreeViews:
 
     def narrow(self) -> None:
         """As late as possible, so that these wrap the tunings, whose caches would hide what a page looks up."""
-        owners = {places.owner(getattr(toctree, name).__code__.co_filename) for name in _CUTTING}
-        if owners <= {Owner.SPHINX, Owner.PYTHON}:
+        if all(is_sphinxs_own(getattr(toctree, name)) for name in _CUTTING):
             listeners.around(toctree, "_resolve_toctree", self._resolve)
         narrow_to(toctree, "_get_toctree_ancestors", self._find_ancestors, "toctree_includes")
         narrow_to(toctree, "_toctree_entry", self._make_entry, "tocs", "metadata")
@@ -64,11 +62,9 @@ class ToctreeViews:
     def _resolve(self, resolve: Any, env: Any, docname: str, builder: Any, toctree: Any, **options: Any) -> Any:
         """Callers may pass the arguments by Sphinx's names."""
         depth = options.get("maxdepth") or toctree.get("maxdepth", -1)
-        outer = self._resolving
+        is_pruned = options.get("prune", True) and env is self.env
         looked_up: set[Lookup] = set()
-        self._resolving = _Resolving(
-            depth if options.get("prune", True) and env is self.env else 0, looked_up=looked_up
-        )
+        outer, self._resolving = self._resolving, _Resolving(depth if is_pruned else 0, looked_up=looked_up)
         try:
             return resolve(env, docname, builder, toctree, **options)
         finally:
@@ -80,6 +76,8 @@ class ToctreeViews:
         return find(toctree_includes, docname)
 
     def _list_entries(self, list_entries: Any, *args: Any, **options: Any) -> Any:
+        if options.keys() - {"subtree"}:  # an extension's call, for which each page counts in full
+            return list_entries(*args, **options)
         _env, _prune, titles_only, _collapse, includes_hidden, *_, above = args
         resolving = self._resolving
         outer = resolving.titles_only, resolving.includes_hidden

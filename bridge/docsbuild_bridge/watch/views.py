@@ -135,10 +135,15 @@ def _by_last_name(objects: dict[str, Any]) -> dict[str, list[object]]:
     return dict(found)
 
 
+def is_sphinxs_own(function: Any) -> bool:
+    """Or a wrapper of ours."""
+    return hasattr(function, "__code__") and places.owner(function.__code__.co_filename) in (Owner.SPHINX, Owner.PYTHON)
+
+
 def narrow_to(owner: object, name: str, wrapper: Callable[..., Any], *muted: str) -> None:
     """An extension's own version of the function may look at anything."""
     real = getattr(owner, name)
-    if places.owner(real.__code__.co_filename) in (Owner.SPHINX, Owner.PYTHON):
+    if is_sphinxs_own(real):
         quiet = routing.muting(*muted)(real)
         setattr(owner, name, functools.wraps(real)(lambda *args, **kwargs: wrapper(quiet, *args, **kwargs)))
 
