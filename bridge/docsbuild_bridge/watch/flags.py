@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 
 
 def show(app: Sphinx, request: Request, attribution: Attribution) -> None:
+    # The properties go on a class of its own, since a project may document Sphinx's.
+    kind = type(app)
+    app.__class__ = type(kind.__name__, (kind,), {"__module__": kind.__module__, "__doc__": kind.__doc__})
     flags, stops_early = request.flags, sphinx.version_info[:2] < (8, 1)
     is_strict = bool(stops_early and flags["-W"] and not flags["--keep-going"])
     _attribute(app, attribution, "warningiserror", is_strict, "-W", "--keep-going")
