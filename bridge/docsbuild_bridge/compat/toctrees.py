@@ -20,6 +20,10 @@ def is_leaf(env: Any, page: str) -> bool:
     )
 
 
-def is_virtual(entry: str) -> bool:
-    """Whether it leads to an index or the search page, even where a document has that name."""
-    return entry in StandardDomain._virtual_doc_names
+def count_titles(env: Any, page: str) -> int:
+    """None count unless all that the page lists is sure to come a level below one of them.
+
+    Nor do they for an entry that leads to an index or the search page, even where a document has that name.
+    """
+    entries = env.tocs[page].children if page in env.tocs and page not in StandardDomain._virtual_doc_names else []
+    return len(entries) if all(type(it) is nodes.list_item for it in entries) else 0

@@ -21,11 +21,6 @@ class Site:
         self.below: dict[str, frozenset[str] | None] = {}
         self.plain: dict[tuple[str, bool], frozenset[str] | None] = {}
 
-    def _is_titled(self, page: str) -> bool:
-        """Whether all that the page lists is sure to come a level below it."""
-        contents = self.env.tocs.get(page)
-        return bool(contents and contents.children) and all(type(it) is nodes.list_item for it in contents.children)
-
     def _pages_from(self, page: str) -> frozenset[str] | None:
         """The page and all below it; none if Sphinx may have a warning to give about one of them."""
         if page not in self.below:
@@ -42,8 +37,7 @@ class Site:
         return None if None in parts else frozenset([page]).union(*filter(None, parts))
 
     def _is_sound(self, page: str) -> bool:
-        is_titled = self._is_titled(page) and not toctrees.is_virtual(page)
-        return is_titled and not self.env.tocs[page].next_node(addnodes.only)
+        return toctrees.count_titles(self.env, page) > 0 and not self.env.tocs[page].next_node(addnodes.only)
 
     def plain_pages(self, page: str, *, is_collapsed: bool) -> frozenset[str] | None:
         """Those of its branch, if it gives no warning and its titles are rendered alike on every page."""

@@ -7,7 +7,6 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from docutils import nodes
 from sphinx import addnodes
 from sphinx.environment.adapters import toctree
 from sphinx.util import url_re
@@ -113,9 +112,7 @@ class ToctreeViews:
 
     @routing.muting("*")
     def _titles_of(self, page: str) -> int:
-        """None count unless all that the page lists is sure to come a level below one of them."""
-        entries = self.env.tocs[page].children if page in self.env.tocs and not toctrees.is_virtual(page) else []
-        return len(entries) if all(type(it) is nodes.list_item for it in entries) else 0
+        return toctrees.count_titles(self.env, page)
 
     def _branch(self, page: str) -> str:
         if page not in self._branches:
