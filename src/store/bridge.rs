@@ -24,7 +24,7 @@ pub static DIGEST: LazyLock<Digest> = LazyLock::new(|| {
     Digest::of_value(&files)
 });
 
-/// The bridge keeps itself compiled in each. The user's copy spares a new project half a second.
+/// The bridge keeps itself compiled in each. The user's copy spares a new project the compiling.
 pub fn folders_for_compiled(cache: &Path) -> impl Iterator<Item = PathBuf> {
     let for_all_projects = dirs::cache_dir().map(|folder| folder.join("docsbuild"));
     [cache.to_owned()].into_iter().chain(for_all_projects)

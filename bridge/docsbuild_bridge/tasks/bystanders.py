@@ -56,7 +56,7 @@ class Bystanders:
         return builds_left > 0
 
     def compare(self, documents: Collection[str], settled: Collection[str]) -> dict[str, str]:
-        """As `self.probes.compare`, but `late` may name more."""
+        """As `Probes.compare`, but `late` may name more."""
         session = self.session
         if not self.is_worthwhile or self.probes.imports_more(documents) or not forking.is_allowed(session):
             _require_current(self._moved_stub())

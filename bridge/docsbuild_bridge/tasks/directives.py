@@ -110,11 +110,9 @@ class Directives:
             with suppress(_Generated), self._generating(recorded):
                 return run(directive)
 
-        return (
-            run_as_probe(None)
-            if self.runs
-            else self.results.give(directive, probe, run_as_probe, lambda: run(directive))
-        )
+        if self.runs:
+            return run_as_probe(None)
+        return self.results.give(directive, probe, run_as_probe, lambda: run(directive))
 
     def _before_signature(self, *_: Any) -> None:
         """`autodoc_preserve_defaults` is about to give the first function a signature of its own."""

@@ -295,13 +295,8 @@ class _Trace:
 @contextmanager
 def _tracing(session: Session, task: Task, document: Any) -> Iterator[_Trace]:
     """Each collection is set aside meanwhile, since it may hold already what the directive adds."""
-    trace, settings = _Trace(), document.settings
-    collections: list[set[Any]] = [
-        task.inputs,
-        task.outputs,
-        session.tables.looked_up_in_reading,
-        session.tables.changed_in_reading,
-    ]
+    trace, settings, tables = _Trace(), document.settings, session.tables
+    collections: list[set[Any]] = [task.inputs, task.outputs, tables.looked_up_in_reading, tables.changed_in_reading]
     aside, dependencies = [each.copy() for each in collections], settings.record_dependencies
     for each in collections:
         each.clear()
@@ -311,10 +306,7 @@ def _tracing(session: Session, task: Task, document: Any) -> Iterator[_Trace]:
     try:
         yield trace
     finally:
-        trace.inputs, trace.in_tables = (
-            task.inputs.copy(),
-            session.tables.looked_up_in_reading | session.tables.changed_in_reading,
-        )
+        trace.inputs, trace.in_tables = task.inputs.copy(), tables.looked_up_in_reading | tables.changed_in_reading
         trace.files = settings.record_dependencies.list
         trace.notes_of_features = [give() for give, _ in session.from_directives]
         trace.did_more = bool(task.outputs) or session.warnings.so_far > warnings_before

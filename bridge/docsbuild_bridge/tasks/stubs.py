@@ -127,10 +127,8 @@ class Stubs:
         self.kept.add(key)
         state = self.recorder.state(phases.STUB, key)
         path = state.get("path") and os.path.normpath(os.path.join(self.source, state["path"]))
-        snapshot, reason = (
-            None,
-            self.all_because or self.plan.dirty.get((phases.STUB, key)) or (not state and "it is new"),
-        )
+        snapshot = None
+        reason = self.all_because or self.plan.dirty.get((phases.STUB, key)) or (not state and "it is new")
         is_as_written = path in self.plan.stubs or path in self.plan.held_stubs
         if not reason and path and (self.wanted.get(path) or (not is_as_written and not state.get("left"))):
             reason = "its file is another's now"

@@ -69,7 +69,8 @@ def _resolve(session: Session, node: pending_xref) -> None:
 
 
 def _references(session: Session, domain: PythonDomain, node: pending_xref) -> Iterator[nodes.reference]:
-    document = node.get("refdoc", session.app.env.docname)
+    app = session.app
+    document = node.get("refdoc", app.env.docname)
     shown = cast("nodes.Element", node[0].deepcopy())
 
     def probe(target: str) -> pending_xref:
@@ -83,19 +84,13 @@ def _references(session: Session, domain: PythonDomain, node: pending_xref) -> I
         alias = domain.objects.get(owner)
         names = [target, f"{alias.node_id}.{member}"] if alias and alias.aliased else [target]
         for name in filter(domain.objects.__contains__, names):
-            if reference := domain.resolve_xref(
-                session.app.env, document, session.app.builder, "obj", name, probe(name), shown
-            ):
+            if reference := domain.resolve_xref(app.env, document, app.builder, "obj", name, probe(name), shown):
                 yield reference
     for name in _reexports(session, domain, node[TARGETS][0]):
-        if reference := domain.resolve_xref(
-            session.app.env, document, session.app.builder, "obj", name, probe(name), shown
-        ):
+        if reference := domain.resolve_xref(app.env, document, app.builder, "obj", name, probe(name), shown):
             yield reference
     for target in node[TARGETS]:
-        found = session.app.emit_firstresult(
-            "missing-reference", session.app.env, probe(target), shown, allowed_exceptions=(NoUri,)
-        )
+        found = app.emit_firstresult("missing-reference", app.env, probe(target), shown, allowed_exceptions=(NoUri,))
         if isinstance(found, nodes.reference):
             yield found
 
