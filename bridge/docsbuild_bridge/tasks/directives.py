@@ -83,7 +83,7 @@ class Directives:
         self.probes.kinds["directive"] = Kind(self._replay, self._is_open)
 
     def _is_open(self, probe: Probe, snapshot: snapshots.Snapshot) -> bool:
-        """The project's own hooks can make anything of anything, and any hook of what the snapshot leaves out."""
+        """The project's hooks can make anything of the objects they see, and any hook of what a snapshot omits."""
         shows_it = snapshot.is_abridged and any(name.endswith(snapshots.LEFT_OUT) for name in probe["answer"])
         return self.has_own_hooks or (self.has_hooks and snapshot.is_abridged) or shows_it
 

@@ -16,7 +16,7 @@ from ..compat import listeners
 from ..protocol import Request
 from ..trace import channel
 from ..watch import snapshots
-from ..watch.hooks import SETTING_UP, Hooks
+from ..watch.hooks import ON_TEXT, SETTING_UP, Hooks
 from . import diagrams, generators, set_up, side_inputs
 from .bystanders import Bystanders
 from .directives import Directives
@@ -66,6 +66,7 @@ class Incremental:
         self.listeners.run(init)
         stubs.finish()
         session.hooks = Hooks(session.app)
+        snapshots.include(session.hooks.of_project(ON_TEXT))
         if session.hooks.of_project(SETTING_UP):  # they may have changed objects since the stubs were made
             snapshots.forget()
         if session.request.mode == "stubs":

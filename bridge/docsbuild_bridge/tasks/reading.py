@@ -25,7 +25,6 @@ from .session import Session
 from .workers import forking, pool
 
 _DOCUMENTS_WORTH_A_WORKER = 12
-_READING_HOOKS = (hooks.READING, hooks.MARKUP, hooks.GENERATING)
 _CARRIED_OVER = "a hook of the project's keeps something from one document for another"
 _UNMERGED = "does not merge what it keeps in"
 
@@ -150,7 +149,7 @@ class Reading:
         # An extension that says nothing either way cannot mind if it has no part in reading.
         for extension in self.app.extensions.values():
             safe = extension.parallel_read_safe
-            if not safe and (safe is not None or session.hooks.has_any_of(extension.name, *_READING_HOOKS)):
+            if not safe and (safe is not None or session.hooks.has_any_of(extension.name, *hooks.WHILE_READING)):
                 return 1
         count = pool.size(session.request, documents, _DOCUMENTS_WORTH_A_WORKER)
         if count == 1:

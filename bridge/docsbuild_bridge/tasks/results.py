@@ -82,7 +82,8 @@ class Results:
         self.page: _Page | None = None
         request = session.request
         while_parsing = [hook for event, hook in listeners.all_of(session.app) if event == _WHILE_PARSING]
-        self.packages = session.hooks.packages(hooks.GENERATING).union(map(places.package_of, while_parsing))
+        self.packages = session.hooks.packages(hooks.GENERATING, hooks.ON_TEXT)
+        self.packages.update(map(places.package_of, while_parsing))
         self.is_on = (
             request.tunings
             and not session.clean_because  # which would pay for edits that may never come

@@ -68,6 +68,7 @@ class Stubs:
         self.generator.generate_autosummary_docs = lambda *_, **__: []
         found = hooks.Hooks(self.session.app)
         self.has_hooks = bool(found.of_project(hooks.GENERATING))
+        snapshots.include(found.of_project(hooks.ON_TEXT))
         self.all_because = self.session.clean_because or self.plan.reason(phases.TEMPLATES)
         if self.all_because:
             self.recorder.drop_all(phases.TEMPLATES)

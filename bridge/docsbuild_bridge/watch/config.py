@@ -106,7 +106,7 @@ class Settings:
 
     def record_set_up(self, found: hooks.Hooks) -> None:
         """The set-up may have copied a setting anywhere, so it counts for all that its user has a part in."""
-        readers = found.packages(hooks.READING, hooks.MARKUP, hooks.GENERATING)
+        readers = found.packages(*hooks.WHILE_READING)
         for name, extension in self.used_in_set_up:
             self.recorder.extend(phases.RENDER).looked_up.add((FINAL_SETTINGS, name))
             is_for_writing = name.startswith(_ONLY_FOR_WRITING) if name else extension is not None

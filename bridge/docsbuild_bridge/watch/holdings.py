@@ -26,7 +26,7 @@ class Holdings:
     def __init__(self, app: Sphinx, found: hooks.Hooks, while_writing: bool) -> None:
         """The environment is where hooks should keep things while documents are read, but not afterwards."""
         self.app, self.while_writing = app, while_writing
-        self.hooks = found.of_project(hooks.GENERATING, hooks.READING, hooks.MARKUP, hooks.WRITING, hooks.FINISHING)
+        self.hooks = found.of_project(*hooks.WHILE_READING, hooks.WRITING, hooks.FINISHING)
         self.hooks += _template_helpers(app) if while_writing else []
         self.modules = frozenset(sys.modules)
         self.names: set[str] = set()

@@ -12,14 +12,17 @@ from sphinx.application import Sphinx
 from ..compat import listeners, registrations
 from ..trace import fingerprint, places
 from ..trace.places import Owner
+from . import text_hooks
 
 # These run in every build, so their effects are seen and their code need not be compared.
 SETTING_UP = "set-up"
 GENERATING = "generating"
+ON_TEXT = "generating, with no look at the object"
 READING = "reading"
 MARKUP = "markup"
 WRITING = "writing"
 FINISHING = "finishing"
+WHILE_READING = (READING, MARKUP, GENERATING, ON_TEXT)
 
 _WRITING_EVENTS = (
     *("env-updated", "env-get-updated", "env-check-consistency", "write-started", "doctree-resolved"),
@@ -27,11 +30,11 @@ _WRITING_EVENTS = (
 )
 
 
-def _phase_of(event: str) -> str:
+def _phase_of(event: str, handler: object) -> str:
     if event in ("config-inited", "builder-inited"):
         return SETTING_UP
     if event.startswith(("autodoc-", "viewcode-")):
-        return GENERATING
+        return ON_TEXT if text_hooks.is_one(event, handler) else GENERATING
     if event in ("build-finished", "html-collect-pages"):
         return FINISHING
     return WRITING if event in _WRITING_EVENTS else READING
@@ -48,7 +51,7 @@ def markup() -> dict[str, Any]:
 
 def _all(app: Sphinx) -> Iterator[tuple[str, Any]]:
     registry: Any = app.registry
-    yield from ((_phase_of(event), handler) for event, handler in listeners.all_of(app))
+    yield from ((_phase_of(event, handler), handler) for event, handler in listeners.all_of(app))
     getters = vars(registry).get("autodoc_attrgetters", vars(registry).get("autodoc_attrgettrs", {}))
     yield from ((GENERATING, each) for each in (*registry.documenters.values(), *getters.values()))
     yield from ((MARKUP, each) for each in markup().values())
@@ -90,7 +93,7 @@ def set_up(app: Sphinx, own_attributes: set[str], code_version: str) -> dict[str
     found["the set of tags"] = fingerprint.of(set(app.tags))
     hooks = Hooks(app)
     found["a hook of the project's that runs while reading"] = fingerprint.of(hooks.of_project(READING), code_version)
-    generating = (hook for phase, hook, _ in hooks.foreign if phase == GENERATING)
+    generating = (hook for phase, hook, _ in hooks.foreign if phase in (GENERATING, ON_TEXT))
     found["the list of autodoc hooks"] = fingerprint.of(
         [getattr(it, "__qualname__", type(it).__name__) for it in generating]
     )

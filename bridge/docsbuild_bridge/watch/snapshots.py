@@ -19,6 +19,7 @@ from typing import Any, NamedTuple, cast
 from ..trace import digests, places, routing
 from ..trace.fingerprint import attributes_of
 from ..trace.places import Owner
+from . import text_hooks
 
 _MISSING = object()
 _DOTTED_NAME = re.compile(r"[^\W\d][\w.]*")
@@ -57,6 +58,14 @@ _taken: dict[tuple[int, bool], tuple[object, Snapshot]] = {}
 _named: dict[tuple[str, bool], Snapshot | None] = {}
 _shown_before: dict[int, tuple[object, object, list[str]]] = {}  # the same few types are in most annotations
 _modules_loaded = [0]
+_text_hooks: list[object] = []
+
+
+def include(hooks: list[object]) -> None:
+    """Makes these text hooks part of every snapshot."""
+    if hooks != _text_hooks:
+        _text_hooks[:] = hooks
+        forget()
 
 
 def of(names: list[list[str]], members: bool) -> Snapshot:
@@ -66,7 +75,7 @@ def of(names: list[list[str]], members: bool) -> Snapshot:
         forget()
     if unmet := [name for spellings in names for name in spellings if (name, members) not in _named]:
         _meet(unmet, members)
-    snapshots = []
+    snapshots = [_of_text_hooks()] if _text_hooks else []
     for spellings in names:
         found = [snapshot for name in spellings if (snapshot := _named[name, members])]
         if not found:
@@ -79,6 +88,12 @@ def forget() -> None:
     _taken.clear()
     _named.clear()
     _shown_before.clear()
+    _of_text_hooks.cache_clear()
+
+
+@cache
+def _of_text_hooks() -> Snapshot:
+    return Snapshot(text_hooks.digest(_text_hooks))
 
 
 def _joined(snapshots: list[Snapshot], *more: object) -> Snapshot:
