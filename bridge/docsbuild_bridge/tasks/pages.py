@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import sphinx
-from sphinx.util.build_phase import BuildPhase
-
-from ..compat import foreign_state, search
+from ..compat import foreign_state, listeners, search
 from ..protocol import Phase
 from ..trace import channel, fingerprint, phases, places, routing
 from ..trace.places import Owner
 from ..trace.state import State
-from ..trace.task import Id
+from ..trace.task import SIDEBARS, Id
 from ..watch import hooks
 from ..watch.files import content_digest
 from ..watch.gathering import Gathering
@@ -24,6 +22,7 @@ from ..watch.tables import digest_of_entry
 from ..watch.toctree_views import ToctreeViews
 from ..watch.views import SHAPE
 from . import checking, deciding
+from .bodies import Bodies
 from .early_pages import EarlyPages
 from .environment import declared_inputs, doctree_path
 from .session import Session
@@ -51,12 +50,25 @@ class Pages:
         self.earlier: State = {**self.recorder.recorded.get((phases.RENDER, ""), {})}
         self.together: str | None = session.request.demands.get("write_together")
         self.all_because: str | None = None
+        self.afresh_because: str | None = None  # so that not even a body holds
+        self.bodies = Bodies(session)
         self.module_digests: dict[str, str] = {}
         self.changes_search = False
         html = {name: it for name, it in session.settings.values(session.app).items() if name.startswith("html_")}
         self.settings = fingerprint.of((html, session.hooks.of_project(hooks.WRITING)), session.code_version)
         vars(self.builder).update(load_indexer=lambda _names: None, _write_serial=self._write_all)
         session.after_reading.append(self._watch_tables)
+        session.app.connect("html-page-context", self._watch_sidebar, priority=-1_000_000)
+        listeners.around(self.builder.templates, "render", self._watch_template)
+
+    def _watch_template(self, render: Any, template: Any, context: Any) -> Any:
+        """A visitor may fill a template too, but has no page's context for it."""
+        is_of_a_page = "toctree" in context
+        return self.tables.for_sidebars(render, template, context) if is_of_a_page else render(template, context)
+
+    def _watch_sidebar(self, _app: Any, _page: str, _template: str, context: dict[str, Any], _doctree: Any) -> None:
+        if "toctree" in context:  # an extension may emit the event itself
+            context["toctree"] = functools.partial(self.tables.for_sidebars, context["toctree"])
 
     def _watch_tables(self) -> None:
         self.tables.follow_pages(self.env)
@@ -97,11 +109,11 @@ class Pages:
             "the list of what extensions keep": digest_of_entry(sorted(foreign_state.of(self.env))),
         }
 
-    def _why_all(self) -> str | None:
+    def _why_afresh(self) -> str | None:
         session, earlier = self.session, self.earlier
         if not earlier.get("is_complete"):
             return "none has been written yet"
-        if reason := self.plan.reason(phases.RENDER):
+        if reason := self.plan.dirty.get((phases.RENDER, "")):
             return reason
         if session.request.mode == "check" and not checking.needs_no_site(session):
             return "the project's hooks may look at the whole site"
@@ -123,21 +135,25 @@ class Pages:
                 self.recorder.drop(phases.FINISH, key)
         self.files.earlier_page_outputs.update(self.recorder.outputs_of(phases.WRITE))
 
-        self.all_because = self._why_all()
+        self.afresh_because = self._why_afresh()
+        self.all_because = self.afresh_because or self.plan.dirty.get(SIDEBARS)
         documents, modules = self._choose(names)
+        if not self.afresh_because:
+            self.bodies.switch_on_for(documents)
         self.holdings = Holdings(session.app, session.hooks, while_writing=True)
         self.gathering = Gathering(session.app, session.hooks)
         self.early = EarlyPages(session, are_final=not (self.together or self.earlier.get("together")))
         self._write_tasks(documents + modules, self.early.begin(documents))
-        self.changes_search |= bool(documents)
-        self._index_the_others(documents)
+        if taken_over := self.bodies.taken_over(documents):
+            channel.explain("Keeping", f"the bodies of {len(taken_over)} pages", "only what is around them changed")
+        self._index_the_others(set(documents) - taken_over)
         session.written.update(documents)
         if reason := self._gathered():
             self.need_all(reason)
 
         self.recorder.extend(phases.RENDER).state = {
             "is_complete": not request.filenames,
-            "linked": self.files.linked if self.all_because else {**self.earlier["linked"], **self.files.linked},
+            "linked": self.files.linked if self.afresh_because else {**self.earlier["linked"], **self.files.linked},
             "together": self.together,
         }
 
@@ -155,15 +171,17 @@ class Pages:
             return list(reasons), sorted(changed)
         channel.explain_wider("Writing", "every page", self.all_because)
         if not self.session.request.filenames:
-            self.recorder.drop_all(phases.RENDER, phases.FINISH)
+            self.recorder.drop_all(phases.RENDER) if self.afresh_because else self.recorder.drop(*SIDEBARS)
+            self.recorder.drop_all(phases.FINISH)
         return list(names), sorted(self.module_digests)
 
-    def _index_the_others(self, written: list[str]) -> None:
+    def _index_the_others(self, indexed: set[str]) -> None:
         """This comes last so that `serve` has its pages sooner."""
-        are_others = self.session.request.filenames or (self.changes_search and not self.all_because)
-        if are_others and self.builder.indexer:
-            is_whole = search.add_earlier(self.builder, except_for=set(written))
-            if not is_whole and not self.all_because:
+        self.changes_search |= bool(indexed or self.all_because)
+        are_others = self.session.request.filenames or not indexed.issuperset(self.env.all_docs)
+        if self.changes_search and are_others and self.builder.indexer:
+            is_whole = search.add_earlier(self.builder, except_for=indexed)
+            if not is_whole and not self.afresh_because:
                 channel.start_again("write_all", "the search index cannot be loaded")
 
     def need_all(self, reason: str) -> None:
@@ -248,24 +266,13 @@ class Pages:
         builder.images = {}
         self.files.covered.update(it for it in declared_inputs(self.env, page) if not it.endswith((".py", ".pyi")))
         with self.tables.traced(self.recorder.begin(phases.WRITE, page)) as task, following_imports(self.session):
-            self._enter(BuildPhase.RESOLVING)
-            doctree = self.env.get_and_resolve_doctree(page, builder, **self._tags())
-            self._enter(BuildPhase.WRITING)
-            builder.write_doc_serialized(page, doctree)
-            builder.write_doc(page, doctree)
+            self.bodies.write(task)
         self.files.covered.clear()
         self.holdings.glance()
         self.early.done(page)
         # The builder copies them at the end, but they last as long as a page shows them.
         task.outputs.update(os.path.join(builder.outdir, builder.imagedir, name) for name in builder.images.values())
         builder.images = all_images | builder.images
-
-    def _enter(self, phase: BuildPhase) -> None:
-        holder: Any = self.builder if hasattr(type(self.builder), "phase") else self.session.app
-        holder.phase = phase
-
-    def _tags(self) -> dict[str, Any]:
-        return {"tags": self.builder.tags} if sphinx.version_info >= (9,) else {}
 
 
 @contextmanager

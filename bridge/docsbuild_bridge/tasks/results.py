@@ -25,7 +25,7 @@ from ..protocol import Json
 from ..trace import channel, digests, phases, places, routing, vault
 from ..trace.state import Probe
 from ..trace.task import Input, Lookup, Task
-from ..watch import holdings, hooks, package_state
+from ..watch import holdings, hooks
 from ..watch.annotating import lists_undocumented
 from ..watch.files import content_digest
 from . import deciding
@@ -127,9 +127,7 @@ class _Page:
             self._load()
 
     def _held_by_extensions(self) -> object:
-        app = self.session.app
-        added = [holdings.marks_of_added(holder) for holder in (app, app.builder, app.config)]
-        return foreign_state.digests(self.env), added, [package_state.marks_of(it, app) for it in sorted(self.packages)]
+        return foreign_state.digests(self.env), holdings.marks_of_extensions(self.session.app, self.packages)
 
     def _load(self) -> None:
         if self.session.plan.reason(phases.SHARED) or self.earlier_state.get("results") != content_digest(self.path):

@@ -97,6 +97,7 @@ class State(TypedDict, total=False):
     serial: str
 
     # Of writing.
+    body: str  # a digest of the file that holds the page's
     is_complete: bool
     linked: dict[str, str]
     together: str | None

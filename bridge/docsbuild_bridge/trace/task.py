@@ -15,6 +15,8 @@ Input = tuple[Observed, Any]
 Lookup = tuple[str, Optional[str]]
 # Outputs that every run makes before writing. They belong to the site, though their tasks belong to the environment.
 EARLY_OUTPUTS: Id = phases.PREPARE, "early"
+# What extensions looked up for a page's template or through its `toctree()`. It counts for every page, but no body.
+SIDEBARS: Id = phases.RENDER, "sidebars"
 
 
 @dataclass

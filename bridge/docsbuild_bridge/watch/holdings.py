@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import inspect
 import sys
 import time
 from types import FunctionType
@@ -14,7 +15,7 @@ from sphinx.util.logging import suppress_logging
 from ..compat import foreign_state
 from ..trace import fingerprint, places
 from ..trace.places import Owner
-from . import hooks
+from . import hooks, package_state
 
 # Of the time between two glances, the second may take this much.
 _SHARE_FOR_GLANCES = 0.1
@@ -70,8 +71,13 @@ class Holdings:
         return {name: vars(holder)[name] for name in sorted(names)}
 
 
-def marks_of_added(holder: object) -> dict[str, object]:
-    """A quick sign of each thing that others have put on one of Sphinx's objects."""
+def marks_of_extensions(app: Sphinx, packages: set[str]) -> object:
+    """A quick sign of what these hold in their modules, and of what anyone has put on Sphinx's objects."""
+    added = [_marks_of_added(holder) for holder in (app, app.builder, app.config)]
+    return added, [package_state.marks_of(it, app) for it in sorted(packages)]
+
+
+def _marks_of_added(holder: object) -> dict[str, object]:
     kind: type = type(holder)
     added = ((name, it) for name, it in vars(holder).items() if name not in _own_names(kind))
     return {name: (it if isinstance(it, (str, int, float)) else id(it), fingerprint.size_of(it)) for name, it in added}
@@ -89,5 +95,6 @@ def _own_names(kind: type) -> set[str]:
     """The attributes that Sphinx itself uses, some of which change with each page."""
     classes = (base for base in kind.__mro__ if places.owner_of(base) is not Owner.PROJECT)
     members = [member for base in classes for member in vars(base).items()]
-    used = (name for _, member in members if type(member) is FunctionType for name in member.__code__.co_names)
+    methods = (inspect.unwrap(member) for _, member in members if type(member) is FunctionType)
+    used = (name for method in methods if type(method) is FunctionType for name in method.__code__.co_names)
     return {*used, *(name for name, _ in members)}

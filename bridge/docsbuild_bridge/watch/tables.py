@@ -23,7 +23,7 @@ from ..trace import digests, fingerprint, phases, places, routing
 from ..trace.attribution import Attribution
 from ..trace.places import Owner
 from ..trace.recorder import Recorder
-from ..trace.task import Lookup, Task
+from ..trace.task import SIDEBARS, Id, Lookup, Task
 
 _OF_ENVIRONMENT = (
     *("titles", "longtitles", "tocs", "toc_num_entries", "toc_secnumbers", "toc_fignumbers", "toctree_includes"),
@@ -59,6 +59,7 @@ class Tables:
         self._are_pages_followed = False
         self._is_complete = False
         self._task_frames: list[FrameType] = []
+        self._shared: Id = phases.RENDER, ""
 
     def note(self, table: str, name: str | None = None, *, looks: bool = True, changes: bool = False) -> None:
         task, key = self.recorder.current(), (table, name)
@@ -82,10 +83,10 @@ class Tables:
             return
         for copied in self._copies:
             copied |= keys
-        if (shared := self.recorder.done.get((phases.RENDER, ""))) and not (keys := keys - shared.looked_up):
+        if (shared := self.recorder.done.get(self._shared)) and not (keys := keys - shared.looked_up):
             return
         if self._may_be_kept(sys._getframe(1), is_own):
-            self.recorder.extend(phases.RENDER).looked_up |= keys
+            self.recorder.extend(*self._shared).looked_up |= keys
         elif self._task_frames:
             task.looked_up |= keys
         else:
@@ -101,6 +102,13 @@ class Tables:
             yield self._copies[-1]
         finally:
             self._copies.pop()
+
+    def for_sidebars(self, render: Callable[..., str], *args: Any, **options: Any) -> str:
+        outer, self._shared = self._shared, SIDEBARS
+        try:
+            return render(*args, **options)
+        finally:
+            self._shared = outer
 
     def _may_be_kept(self, frame: FrameType | None, is_own: bool) -> bool:
         """Whether an extension is running, which may use the value for other pages without looking again."""

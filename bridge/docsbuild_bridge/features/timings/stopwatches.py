@@ -13,6 +13,7 @@ import sphinx.events
 from docutils.parsers.rst.states import Body
 from sphinx.application import Sphinx
 
+from ...compat import page_parts
 from . import clock
 
 _BRIDGE = __name__.partition(".")[0]
@@ -57,6 +58,7 @@ def _time_pages(app: Sphinx) -> None:
     _wrap(builder, "read_doc", lambda name, *_: clock.page("read", name))
     _wrap(builder, "write_doc", lambda name, *_: clock.page("write", name))
     _wrap(builder, "write_doc_serialized", lambda name, *_: clock.page("write", name))
+    _wrap(page_parts, "fill_template", lambda _app, name, *_: clock.page("write", name))
     # The environment is pickled, so its class takes the wrapper.
     _wrap(type(app.env), "get_and_resolve_doctree", lambda _env, name="", *_: clock.page("write", name))
     finish = builder.finish
