@@ -91,3 +91,25 @@ def setup(app):
             project.replace("src/shop/words.py", old, new)
             served.rebuilt()
             assert f"{new} words" in served.text("/generated/shop.cart.Cart.html")
+
+
+def test_the_package_is_imported_once_though_conf_py_leaves_it_alone(project):
+    counting = "import sys\nprint('importing shop', file=sys.stderr)\nfrom . import cart, words\n"
+    files = {name: text for name, text in FILES.items() if "filler" not in name}
+    files |= {"docs/index.rst": INDEX.partition(".. autosummary")[0], "src/shop/__init__.py": counting}
+    project.create(files).build()
+    for words in (WORDS.replace("cash", "coins"), WORDS.replace("First", "Second")):
+        edited = project.write({"src/shop/words.py": words}).build("html", "-v")
+        assert edited.stderr.count("importing shop") == 1
+        assert edited.site.differences(project.clean_build(files | {"src/shop/words.py": words})) == []
+
+
+def test_workers_share_the_objects_of_modules_that_only_pages_import(project):
+    files = FILES | {"docs/index.rst": INDEX.partition(".. autosummary")[0], "src/shop/__init__.py": ""}
+    files |= {"docs/cart.rst": "Cart\n====\n\n.. autoclass:: shop.cart.Cart\n"}
+    project.create(files).build()
+    files |= {"src/shop/words.py": WORDS.replace("First", "Second")}
+    files |= {"src/shop/cart.py": FILES["src/shop/cart.py"].replace("goods", "wares")}
+    edited = project.write({name: files[name] for name in files if name.startswith("src")}).build("html", "-j", "2")
+    assert edited.summary["read"] == 2
+    assert edited.site.differences(project.clean_build(files)) == []

@@ -57,6 +57,7 @@ def outdated(session: Session, bystanders: Bystanders, added: set[str], removed:
             add((name for name, state in states.items() if provider in (EVERYONE, *state.get("providers", ()))), why)
             session.recorder.extend(phase, provider)
     if session.code_changed:
+        bystanders.probes.make_first_imports(env.found_docs, to_be_read={*reasons, *added})
         reasons.update(bystanders.compare(known, settled=reasons))
     for name, rival in read_order.with_rivals([*reasons, *removed], read_order.groups(states)).items():
         add([name], f"{read_order.CLASH} {rival}")

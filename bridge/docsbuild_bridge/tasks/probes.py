@@ -11,13 +11,15 @@ import pickle
 from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import takewhile
 from typing import Final
 
 from ..protocol import Request
 from ..trace import channel, phases, places, routing, vault
 from ..trace.state import Annotating, Import, Probe, State
 from ..trace.task import Generation, Task
-from ..watch import snapshots
+from ..watch import hooks, snapshots
 from ..watch.imports import Imports, is_pending
 from .session import Session
 from .workers import forking, handover, pool
@@ -25,6 +27,7 @@ from .workers import forking, handover, pool
 # A digest of the whole under the empty name, and one of each object's part.
 Answer = dict[str, str]
 _COMPARED: Final = "compared"
+_DOCUMENTS_WORTH_A_WORKER = 50
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,7 @@ class Probes:
         self.imports = session.outside.imports
         self.kinds: dict[str, Kind] = {}
         self._ahead: _ImportedAhead | None = None
+        self.imported_for: dict[str, list[Import]] = {}  # a document that is read must record them as its own
 
     def ask(self, probe: Probe) -> Question:
         return Question(probe, self.imports)
@@ -117,6 +121,23 @@ class Probes:
             if name not in except_for:
                 self.recorder.extend(phases.READ, name).state["probes"] = probes
 
+    def make_first_imports(self, documents: Iterable[str], to_be_read: Container[str]) -> None:
+        """Of the module that the first directive names, if nothing that is read before it can run the project's code.
+
+        A worker would make them to compare the objects, and this process again to read. They often load the package.
+        """
+        if self.session.hooks.of_project(hooks.READING):
+            return
+        self.imports.catch_up()
+        for name in sorted(documents):
+            state = self.recorder.state(phases.READ, name)
+            if name in to_be_read or state.get("imports"):
+                return
+            if probes := state.get("probes"):
+                self.imports.repeat(_named_imports(probes[0]), as_requested=True)
+                self.imported_for[name] = self.imports.take()
+                return
+
     def compare(self, documents: Iterable[str], settled: Iterable[str], since_edit: bool = True) -> dict[str, str]:
         """Which of the documents, less the `settled` ones, show an object that has changed.
 
@@ -142,7 +163,7 @@ class Probes:
             return handed_over
         if may_fork:
             try:
-                return pool.Worker(session, lambda: self.examine(names, skipped, since_edit)).result()
+                return self._examine_in_workers(names, skipped, since_edit)
             except pool.WorkerFailed:
                 channel.explain("Comparing", "objects", "a worker failed, so this process does it")
         last = max(name for name in names if is_pending(imports_of(self.recorder.state(phases.READ, name))))
@@ -159,6 +180,23 @@ class Probes:
             last = max(last, self._ahead.last_importer)
         self._ahead = _ImportedAhead(last, packed if can_hand_over else None)
         return comparison
+
+    def _examine_in_workers(self, names: list[str], skipped: set[str], since_edit: bool) -> Comparison:
+        """Each takes a run of the documents, after making the imports of those before."""
+        count = pool.size(self.session.request, len(names) // _DOCUMENTS_WORTH_A_WORKER, worth_a_worker=1)
+        ends = [len(names) * share // count for share in range(count + 1)]
+        shares = (
+            partial(self.examine, names[:end], skipped.union(names[:start]), since_edit)
+            for start, end in zip(ends, ends[1:])
+        )
+        workers = [pool.Worker(self.session, share) for share in shares]
+        for worker in workers:
+            worker.wait()
+        whole = Comparison()
+        for part in [worker.result() for worker in workers]:
+            whole.outdated |= part.outdated
+            whole.renewed |= part.renewed
+        return whole
 
     def make_way_for(self, documents: Iterable[str]) -> None:
         """Starts the build again if these would be read with modules loaded that a clean build loads later."""
@@ -245,6 +283,12 @@ def snapshot_of(probe: Probe) -> snapshots.Snapshot:
 
 def imports_of(state: State) -> list[Import]:
     return [each for part in (*state.get("probes", ()), state) for each in part.get("imports", ())]
+
+
+def _named_imports(probe: Probe) -> Iterator[Import]:
+    """Those that it makes whatever the modules hold."""
+    names = [f"{name}." for spellings in probe["names"][:1] for name in spellings]
+    return takewhile(lambda it: any(name.startswith(f"{it[0]}.") for name in names), probe.get("imports", ()))
 
 
 def annotating_of(state: State) -> list[Annotating]:

@@ -216,6 +216,7 @@ class Reading:
         self.attribution.lent_lookups.clear()
         if session.hooks.of_project(hooks.READING):
             self.imports.catch_up()
+        self.imports.requested += self.probes.imported_for.get(name, ())
         with self.recorder.running(self.recorder.begin(phases.READ, name)) as task:
             self.app.events.emit("env-purge-doc", env, name)
             with read_order.recorded(env, task, session.tables), self.imports.watched():
