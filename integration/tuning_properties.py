@@ -124,6 +124,16 @@ def toctrees(app, warnings):
         yield global_toctree_for_doc(app.env, current, app.builder, **options).pformat(), warnings.getvalue()
 
 
+def suggestions():
+    chance = random.Random(0)
+    for _ in range(500):
+        names = ["".join(chance.choices("abAB_cé", k=chance.randrange(1, 9))) for _ in range(12)]
+        try:
+            getattr(types.SimpleNamespace(**dict.fromkeys(names[1:])), names[0])
+        except AttributeError:
+            yield traceback.format_exc(0)
+
+
 def apply(tuning, app=None):
     importlib.import_module(f"docsbuild_bridge.tunings.{tuning}").apply(session_of(app))
 
@@ -133,6 +143,7 @@ PROPERTIES = {
     "visitors": walks,
     "smart_quotes": quotations,
     "source_analysis": definitions,
+    "name_suggestions": suggestions,
 }
 
 if __name__ == "__main__":

@@ -30,6 +30,7 @@ _ONCE_SET_UP = {
     "source_analysis": "sphinx.pycode",
     "type_comments": "sphinx.ext.autodoc",
     "preserved_defaults": "sphinx.ext.autodoc",
+    "name_suggestions": "sphinx.ext.autodoc",
     "autosummary": "sphinx.ext.autosummary",
     "numpydoc_templates": "numpydoc.numpydoc",
     "absent_objects": "sphinx.domains.python",
