@@ -12,6 +12,7 @@ from sphinx.application import Sphinx
 from tuning_session import session_of
 
 TITLES = ["Page", "Page", "Page", "``code`` & <co>", '*It\'s* "so" @ home', "Sum :math:`x`", ":sub:`low`\u00a0text"]
+TITLES += ["``a  b`` *c* {d} \\\\1"]
 OPTIONS = [
     "",
     "",

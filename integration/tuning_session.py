@@ -11,4 +11,6 @@ from docsbuild_bridge.watch.tables import Tables
 def session_of(app):
     recorder = Recorder()
     recorder.switch(recorder.begin(phases.CONFIGURE))
-    return SimpleNamespace(app=app, recorder=recorder, tables=Tables(recorder, Attribution(recorder)))
+    return SimpleNamespace(
+        app=app, written=set(), clean_because="", recorder=recorder, tables=Tables(recorder, Attribution(recorder))
+    )

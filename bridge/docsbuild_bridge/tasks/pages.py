@@ -138,6 +138,7 @@ class Pages:
         self.afresh_because = self._why_afresh()
         self.all_because = self.afresh_because or self.plan.dirty.get(SIDEBARS)
         documents, modules = self._choose(names)
+        session.written.update(documents)
         if not self.afresh_because:
             self.bodies.switch_on_for(documents)
         self.holdings = Holdings(session.app, session.hooks, while_writing=True)
@@ -147,7 +148,6 @@ class Pages:
         if taken_over := self.bodies.taken_over(documents):
             channel.explain("Keeping", f"the bodies of {len(taken_over)} pages", "only what is around them changed")
         self._index_the_others(set(documents) - taken_over)
-        session.written.update(documents)
         if reason := self._gathered():
             self.need_all(reason)
 

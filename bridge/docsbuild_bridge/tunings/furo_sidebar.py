@@ -1,4 +1,4 @@
-"""Has Furo add its checkboxes to each line of the sidebar once. It parses the whole sidebar for every page."""
+"""Has Furo add its checkboxes to each kind of line in the sidebar once. It parses the whole sidebar for every page."""
 
 from __future__ import annotations
 
@@ -19,6 +19,9 @@ _UNCHANGED = re.compile(rf"{_LIST}|</ul>|</li>|")
 _END_OF_BRANCH = "</ul></li>"
 _CHECKBOX = "toctree-checkbox-"
 _THIS_PAGE = " current-page"
+# An address or a run of text that the parser gives back as it is, also inside an attribute.
+_WORDING = re.compile(r"""((?<= href=")[^"'&<>]+(?=")|(?<=>)(?=[^<]*[^\s<])[^"'&<>]+(?=<))""")
+_BLANK = re.compile(r"\ue000(\d+)\ue000")
 
 
 def apply(_session: Session) -> None:
@@ -29,10 +32,18 @@ def apply(_session: Session) -> None:
     @functools.lru_cache(maxsize=50_000)
     def decorate_line(line: str) -> tuple[str, bool, bool] | None:
         """With whether it has a checkbox, and whether it leads to the page."""
+        if _CHECKBOX in line or _THIS_PAGE in line or "\ue000" in line:
+            return None
+        parts = _WORDING.split(line)
+        form = decorate_form("".join(f"\ue000{at}\ue000" if at % 2 else it for at, it in enumerate(parts)))
+        return form and (_BLANK.sub(lambda blank: parts[int(blank[1])], form[0]), form[1], form[2])
+
+    @functools.lru_cache(maxsize=5_000)
+    def decorate_form(line: str) -> tuple[str, bool, bool] | None:
         if _UNCHANGED.fullmatch(line):
             return line, False, False
         entry = _ENTRY.fullmatch(line)
-        if _CHECKBOX in line or _THIS_PAGE in line or not (entry or _CAPTION.fullmatch(line)):
+        if not (entry or _CAPTION.fullmatch(line)):
             return None
         is_branch, is_current = bool(entry and entry[2]), bool(entry and "current" in entry[1].split())
         text = decorate(line + _END_OF_BRANCH).removesuffix(_END_OF_BRANCH) if is_branch else decorate(line)

@@ -136,7 +136,7 @@ class _Sidebars:
 
     def render(self, render_for: Any, page: str, *args: Any, **options: Any) -> str:
         render = functools.partial(render_for, page, *args, **options)
-        if not next(self.calls):  # most edits write one page, which learning would only slow down
+        if not next(self.calls) and len(self.session.written) < 2:  # learning would only slow down a single page
             return str(render())
         view = _View(page, options.get("maxdepth"))
         thin = self._render_with(view, render)
