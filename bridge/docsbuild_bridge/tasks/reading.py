@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import os
-import pickle
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any
 
 from ..compat import foreign_state, listeners, page_roles
 from ..protocol import Demand
@@ -22,11 +21,7 @@ from .environment import Environment, declared_inputs
 from .markup_use import MarkupUse
 from .probes import annotating_of, imports_of
 from .session import Session
-from .workers import forking, pool
-
-_DOCUMENTS_WORTH_A_WORKER = 12
-_CARRIED_OVER = "a hook of the project's keeps something from one document for another"
-_UNMERGED = "does not merge what it keeps in"
+from .shared_reading import CARRIED_OVER, SharedReading, readers_of_others_files, start_again_for
 
 
 class Reading:
@@ -82,6 +77,7 @@ class Reading:
         self.probes.make_way_for(names)
         self._announce(names)
         self.holdings = Holdings(self.app, session.hooks, while_writing=False)
+        self.shared = SharedReading(session, self.holdings)
         self.filled_before = self.environment.earlier.get("filled_before", [])
         if session.clean_because:
             self.filled_before = sorted(name for name, size in foreign_state.sizes(env).items() if size)
@@ -108,8 +104,8 @@ class Reading:
             callback()
         if reordered or self.holdings.have_moved():
             if not session.clean_because:
-                channel.start_again("read_all", _CARRIED_OVER)
-            task.state["always_clean"] = reordered or _CARRIED_OVER
+                channel.start_again("read_all", CARRIED_OVER)
+            task.state["always_clean"] = reordered or CARRIED_OVER
         if serial_because := session.request.demands.get("read_serially"):
             task.state["serial"] = serial_because
 
@@ -146,16 +142,7 @@ class Reading:
         # Each worker would hand back what the list holds already, and extensions seldom sift it when they merge.
         if any(fingerprint.size_of(foreign_state.of(self.env).get(name)) for name in self._shared_lists()):
             return 1
-        # An extension that says nothing either way cannot mind if it has no part in reading.
-        for extension in self.app.extensions.values():
-            safe = extension.parallel_read_safe
-            if not safe and (safe is not None or session.hooks.has_any_of(extension.name, *hooks.WHILE_READING)):
-                return 1
-        count = pool.size(session.request, documents, _DOCUMENTS_WORTH_A_WORKER)
-        if count == 1:
-            return 1
-        self.imports.catch_up()
-        return count if forking.is_allowed(session) else 1
+        return self.shared.workers_for(documents)
 
     def _shared_lists(self) -> set[str]:
         """What documents add to on the environment, or did in the last build."""
@@ -184,11 +171,11 @@ class Reading:
                 rest.clear()
             if fingerprint.size_of(rest):
                 demand: Demand = "read_serially" if self.session.clean_because else "read_all"
-                _start_again(self.app, demand, "does not take a document's part out of", name)
+                start_again_for(self.app, demand, "does not take a document's part out of", name)
 
     def _read_batch(self, names: list[str], workers: int) -> None:
         if workers > 1:
-            self._read_in_workers(names, workers)
+            self.shared.read(names, workers, partial(self._read_in_turn, total=0))
         else:
             self._read_in_turn(names, len(names))
 
@@ -243,34 +230,6 @@ class Reading:
             provider = extension if extension in task.state.get("providers", ()) else deciding.EVERYONE
             self.recorder.extend(phases.SHARED, provider).looked_up.add(key)
 
-    def _read_in_workers(self, names: list[str], count: int) -> None:
-        def work(mine: Iterator[str]) -> tuple[list[str], bytes | None, set[str]]:
-            self.session.read.clear()
-            self._read_in_turn(mine, 0)
-            if self.holdings.have_moved():
-                return [], None, set()
-            changed = {name for name, digest in self.holdings.on_environment().items() if digest != before.get(name)}
-            self.env.config = None
-            return sorted(self.session.read), pickle.dumps(self.env, pickle.HIGHEST_PROTOCOL), changed
-
-        before = self.holdings.on_environment()
-        try:
-            results = pool.share_out(self.session, names, count, work, "Reading")
-        except pool.WorkerFailed:
-            channel.start_again("read_serially", "reading failed in a worker")
-        self.session.environment_changed = True
-        for read, pickled, _ in results:
-            if pickled is None:
-                channel.start_again("read_serially", _CARRIED_OVER)
-            other = pickle.loads(pickled)
-            other.config = self.env.config
-            self.env.merge_info_from(read, other, self.app)
-            self.session.read.update(read)
-            _merge_the_rest(self.app, other, read)
-        merged = self.holdings.on_environment()
-        if lost := [name for _, _, changed in results for name in changed if merged.get(name) == before.get(name)]:
-            _start_again(self.app, "read_serially", _UNMERGED, min(lost))
-
     def _settle(self, read: set[str], out_of_order: bool) -> None:
         """Reads again whatever turned out to depend on a document that was not read before it in this process."""
         again: dict[str, str] = {}
@@ -285,7 +244,7 @@ class Reading:
         for name in {name for group in unsettled for name in group}:
             again.setdefault(name, f"{read_order.CLASH} another page")
         if out_of_order:
-            again = _readers_of_others_files(self.session, read) | again
+            again = readers_of_others_files(self.session, read) | again
         while names := self._take_back(self._outdated_by_reading() | again):
             self._read_in_turn(names, len(names))
             again = {}
@@ -325,22 +284,7 @@ class Reading:
             if now[name] != self.foreign_before.get(name) and not foreign_state.is_by_document(
                 held[name], self.env.found_docs
             ):
-                _start_again(self.app, "read_all", "lets one document change what it keeps for all in", name)
-
-
-def _start_again(app: Any, demand: Demand, fault: str, kept: str) -> NoReturn:
-    channel.start_again(demand, f"{blame.keeper_of(app, kept)} {fault} `{kept}`")
-
-
-def _merge_the_rest(app: Any, other: Any, read: list[str]) -> None:
-    """Sphinx's own merge leaves these out."""
-    app.env.original_image_uri.update(other.original_image_uri)
-    read_order.merge_pageless_entries(app.env, other)
-    for name, value in foreign_state.of(other).items():
-        own = foreign_state.of(app.env).get(name)
-        lacks_all = fingerprint.size_of(value) and not fingerprint.size_of(own)
-        if lacks_all or (isinstance(value, dict) and any(it in value and it not in (own or ()) for it in read)):
-            _start_again(app, "read_serially", _UNMERGED, name)
+                start_again_for(self.app, "read_all", "lets one document change what it keeps for all in", name)
 
 
 def _note_links(session: Session, resolve: Any, env: Any, filename: Any, docname: str | None = None) -> Any:
@@ -362,18 +306,6 @@ def _note_reread(session: Session, note: Any, env: Any) -> None:
         note(env)
     if places.is_project(asker.f_code.co_filename):
         session.recorder.current().inputs.add(("unknowable", f"{env.docname} asks to be read each time"))
-
-
-def _readers_of_others_files(session: Session, read: set[str]) -> dict[str, str]:
-    """They may have come too early for them."""
-    tasks = [task for task in session.recorder.done.values() if task.phase == phases.READ and task.key in read]
-    writers = {path: task.key for task in tasks for path in task.outputs}
-    return {
-        task.key: f"it uses a file that {writers[path]} writes"
-        for task in tasks
-        for kind, path in task.inputs
-        if kind in ("file", "exists") and path not in task.outputs and writers.get(path, task.key) < task.key
-    }
 
 
 def _forget_section_numbers(env: Any) -> None:

@@ -83,9 +83,6 @@ class Hooks:
     def packages(self, *phases: str) -> set[str]:
         return {places.package_of(hook) for hook in self.of(*phases)}
 
-    def has_any_of(self, extension: str, *phases: str) -> bool:
-        return places.package_named(extension) in self.packages(*phases)
-
 
 def set_up(app: Sphinx, own_attributes: set[str], code_version: str) -> dict[str, str]:
     """A digest for each thing but the settings that decides how documents are read, by a name that can be shown."""

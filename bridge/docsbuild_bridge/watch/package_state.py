@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -33,6 +33,15 @@ class PackageState:
 
 def marks_of(package: str, app: Sphinx) -> tuple[_Marks, int]:
     """To compare with what it holds later in this process."""
+    return _survey(package, app, _mark)
+
+
+def contents_of(package: str, app: Sphinx) -> tuple[_Marks, int]:
+    """As `marks_of`, but slower, and it also shows a change that leaves a collection as large as it was."""
+    return _survey(package, app, _content)
+
+
+def _survey(package: str, app: Sphinx, mark: Callable[[Any], object]) -> tuple[_Marks, int]:
     hooks = [hook for _, hook in listeners.all_of(app) if places.package_of(hook) == package]
     if package == PROJECT or package == "sphinx":
         return {}, 0
@@ -43,7 +52,7 @@ def marks_of(package: str, app: Sphinx) -> tuple[_Marks, int]:
         if id(holder) not in marks:
             held = list(_held_by(holder))
             holders += [it for it in held if places.package_of(type(it) if not callable(it) else it) == package]
-            marks[id(holder)] = holder, [_mark(it) for it in held if not issubclass(type(it), ModuleType)]
+            marks[id(holder)] = holder, [mark(it) for it in held if not issubclass(type(it), ModuleType)]
     return marks, len(hooks)
 
 
@@ -63,3 +72,8 @@ def _mark(value: Any) -> object:
     if type(value) in (list, dict, set) and not value:  # scratch space, which is often cleared by making it anew
         return type(value)
     return value.cache_info().currsize if type(value) is _CACHED_FUNCTION else (id(value), fingerprint.size_of(value))
+
+
+def _content(value: Any) -> object:
+    """The package's own callables are looked into as holders, and a cache of results changes none."""
+    return id(value) if callable(value) or hasattr(type(value), "__get__") else fingerprint.of(value)
