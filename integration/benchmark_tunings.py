@@ -73,6 +73,7 @@ def scenarios(binary, home, projects):
     yield of("flask", "cold")
     yield of("networkx", "page edited", "page_edit", rounds=2)
     yield of("networkx", "heading added", "heading_edit")
+    yield of("django", "page edited", "page_edit", rounds=4)
     yield of("aiogram", "cold")
     yield of("django", "cold")
     yield of("networkx", "cold")

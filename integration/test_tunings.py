@@ -14,6 +14,7 @@ EVERYWHERE = {
     "autosummary",
     "checksums",
     "collector",
+    "dates",
     "debug_log",
     "fragments",
     "highlighting",
@@ -349,7 +350,12 @@ def test_each_tuning_steps_aside_for_a_function_that_it_does_not_know(project):
     files = {**FILES, "docs/conf.py": CONF + PATCHING.format(places=list(PATCHED.values()))}
     site, timings = build(project.create(files), "html")
     # Python 3.11 suggests no names, so there is nothing to patch.
-    assert set(timings["tunings"]["applied"]) - {"name_suggestions"} == {"absent_nodes", "collector", "regexes"}
+    assert set(timings["tunings"]["applied"]) - {"name_suggestions"} == {
+        "absent_nodes",
+        "collector",
+        "dates",
+        "regexes",
+    }
     assert all("unknown fingerprint" in reason for reason in timings["tunings"]["stepped_aside"].values())
     assert differences(site, project.clean_build(files)) == []
 

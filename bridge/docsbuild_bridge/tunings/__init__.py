@@ -25,6 +25,7 @@ _ONCE_SET_UP = {
     "smart_quotes": "docutils",
     "templates": "jinja2",
     "highlighting": "pygments",
+    "dates": "babel.dates",
     "checksums": "sphinx.builders.html",
     "stemming": "sphinx.search",
     "source_analysis": "sphinx.pycode",
