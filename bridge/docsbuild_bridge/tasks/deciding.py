@@ -11,6 +11,7 @@ from ..watch import read_order
 from . import generators
 from .bystanders import Bystanders
 from .markup_use import INVENTORIES
+from .probes import Probes
 from .session import Session
 
 # The key of the shared task for what no directive or role accounts for.
@@ -42,7 +43,9 @@ def note_lookups(env: Any, task: Task) -> None:
         task.looked_up.add(INVENTORY)
 
 
-def outdated(session: Session, bystanders: Bystanders, added: set[str], removed: set[str]) -> dict[str, str]:
+def outdated(
+    session: Session, probes: Probes, bystanders: Bystanders, added: set[str], removed: set[str]
+) -> dict[str, str]:
     env: Any = session.app.env
     states = session.recorder.states(phases.READ)
     known = env.found_docs - added
@@ -57,7 +60,7 @@ def outdated(session: Session, bystanders: Bystanders, added: set[str], removed:
             add((name for name, state in states.items() if provider in (EVERYONE, *state.get("providers", ()))), why)
             session.recorder.extend(phase, provider)
     if session.code_changed:
-        bystanders.probes.make_first_imports(env.found_docs, to_be_read={*reasons, *added})
+        probes.make_first_imports(env.found_docs, to_be_read={*reasons, *added})
         reasons.update(bystanders.compare(known, settled=reasons))
     for name, rival in read_order.with_rivals([*reasons, *removed], read_order.groups(states)).items():
         add([name], f"{read_order.CLASH} {rival}")

@@ -62,7 +62,7 @@ class Incremental:
         side_inputs.install(session)
         probes = Probes(session)
         self.bystanders = Bystanders(session, probes)
-        stubs = Stubs(session, self.bystanders)
+        stubs = Stubs(session, probes, self.bystanders)
         self.listeners.run(init)
         stubs.finish()
         session.hooks = Hooks(session.app)
@@ -77,7 +77,7 @@ class Incremental:
         links = SourceLinks(session, probes)
         session.before_reading.append(self.listeners.sort_inputs)
         session.after_reading.append(partial(generators.retire_for_documents, session))
-        Reading(session, self.environment, self.bystanders)
+        Reading(session, self.environment, probes, self.bystanders)
         Writing(session, links)
 
     def finish(self) -> None:

@@ -19,15 +19,15 @@ from . import deciding
 from .bystanders import Bystanders
 from .environment import Environment, declared_inputs
 from .markup_use import MarkupUse
-from .probes import annotating_of, imports_of
+from .probes import Probes, annotating_of, imports_of
 from .session import Session
 from .shared_reading import CARRIED_OVER, SharedReading, readers_of_others_files, start_again_for
 
 
 class Reading:
-    def __init__(self, session: Session, environment: Environment, bystanders: Bystanders) -> None:
+    def __init__(self, session: Session, environment: Environment, probes: Probes, bystanders: Bystanders) -> None:
         self.session, self.environment, self.bystanders = session, environment, bystanders
-        self.recorder, self.probes, outside = session.recorder, bystanders.probes, session.outside
+        self.recorder, self.probes, outside = session.recorder, probes, session.outside
         self.attribution, self.files, self.imports = outside.attribution, outside.files, outside.imports
         self.app: Any = session.app
         self.env: Any = session.app.env
@@ -54,7 +54,7 @@ class Reading:
         self.imports.take()
         if not self.session.clean_because:
             self.foreign_before = foreign_state.digests(env)
-            self.reasons = deciding.outdated(self.session, self.bystanders, added, self.removed)
+            self.reasons = deciding.outdated(self.session, self.probes, self.bystanders, added, self.removed)
         changed = set(self.reasons)
         self.reasons.update(dict.fromkeys(added, "it is new"))
         return added, changed, set(self.removed)

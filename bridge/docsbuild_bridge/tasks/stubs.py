@@ -15,6 +15,7 @@ from ..trace.state import State
 from ..trace.task import Task
 from ..watch import hooks, snapshots
 from .bystanders import Bystanders
+from .probes import Probes
 from .session import Session
 
 _GENERATOR = "sphinx.ext.autosummary.generate"
@@ -23,8 +24,9 @@ Entry = tuple[str, str, Any, bool]
 
 
 class Stubs:
-    def __init__(self, session: Session, bystanders: Bystanders) -> None:
-        self.session, self.source, self.bystanders = session, session.request.source, bystanders
+    def __init__(self, session: Session, probes: Probes, bystanders: Bystanders) -> None:
+        self.session, self.source = session, session.request.source
+        self.probes, self.bystanders = probes, bystanders
         self.recorder, self.imports, self.plan = session.recorder, session.outside.imports, session.plan
         self.scratch = os.path.join(session.request.cache, "stub")
         self.wanted: dict[str, str | None] = {}
@@ -138,7 +140,7 @@ class Stubs:
             self.imports.repeat(state.get("imports", ()))
             if reason or self.has_hooks or not self.bystanders.takes_stub(entry[0], state):
                 snapshot = snapshots.of([[entry[0]]], members=True)
-            if snapshot and not reason and (self.has_hooks or self.bystanders.probes.has_moved(state, snapshot)):
+            if snapshot and not reason and (self.has_hooks or self.probes.has_moved(state, snapshot)):
                 reason = f"{entry[0]} may have changed"
         if reason and snapshot:
             if not self.session.clean_because:

@@ -180,13 +180,14 @@ def with_rivals(documents: Iterable[str], contests: list[set[str]]) -> dict[str,
 
 def restore_order(env: BuildEnvironment, states: dict[str, State]) -> None:
     """Puts every table in the order that reading all documents in turn gives: lists and ambiguous names show it."""
+    documents = set(env.all_docs)  # each look into the table itself would be noted
     first: dict[int, str] = {}
     for document, state in sorted(states.items(), reverse=True):
         first.update(dict.fromkeys(state.get("claims", ()), document))
     for domain, names in _NAME_TABLES.items():
         for name in names:
             table = env.domaindata.get(domain, {}).get(name, {})
-            claimed = (key for key, value in table.items() if value[0] in env.all_docs)
+            claimed = (key for key, value in table.items() if value[0] in documents)
             ranks = {key: first.get(_code(f"{domain}:{name}", name_of(key)), "\uffff") for key in claimed}
             _sort(table, {**dict.fromkeys(table, ""), **ranks}.get)
     changes = env.domaindata["changeset"].get("changes", {})
