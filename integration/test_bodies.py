@@ -28,6 +28,16 @@ def setup(app):
     app.connect("doctree-resolved", note)
     app.connect("html-page-context", show)
 """,
+    "by the page's metadata": """
+def setup(app):
+    app.connect("doctree-resolved", lambda app, doctree, name: app.env.metadata[name].update(words=len(doctree)))
+""",
+    "by an item in its module": """
+state = {"page": ""}
+def setup(app):
+    app.connect("doctree-resolved", lambda app, doctree, name: state.update(page=name))
+    app.connect("html-page-context", lambda app, name, template, context, doctree: context.update(state))
+""",
     "by the doctree": """
 def show(app, name, template, context, doctree):
     if doctree:

@@ -1,5 +1,6 @@
 """In a project large enough for a worker to check the objects of unedited files, an edit that reaches them shows."""
 
+import pytest
 from serving import Served
 
 CONF = """
@@ -112,4 +113,15 @@ def test_workers_share_the_objects_of_modules_that_only_pages_import(project):
     files |= {"src/shop/cart.py": FILES["src/shop/cart.py"].replace("goods", "wares")}
     edited = project.write({name: files[name] for name in files if name.startswith("src")}).build("html", "-j", "2")
     assert edited.summary["read"] == 2
+    assert edited.site.differences(project.clean_build(files)) == []
+
+
+@pytest.mark.parametrize("added", ["import lost", "__import__('logging').getLogger('sphinx.shop').warning('lost')"])
+def test_the_first_import_is_left_to_its_page_if_it_fails_or_warns(project, added):
+    package = "import shop.cart\npay = shop.cart.pay\n"
+    files = {"docs/conf.py": CONF, "docs/index.rst": ".. autofunction:: shop.pay\n", "src/shop/__init__.py": package}
+    project.create(files | {"src/shop/cart.py": "def pay(): ..."}).build()
+    files |= {"src/shop/__init__.py": f"{package}{added}\n", "src/shop/cart.py": "def pay(cash): ..."}
+    edited = project.write({name: files[name] for name in files if name.startswith("src")}).build()
+    assert "lost" in edited.site.log
     assert edited.site.differences(project.clean_build(files)) == []

@@ -34,6 +34,7 @@ Demand = Literal[
     "read_serially",
     "write_together",
     "stubs_first",
+    "import_late",
     "one_process",
     "compared",
     "on_trial",

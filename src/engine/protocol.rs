@@ -101,6 +101,8 @@ pub enum Demand {
     WriteTogether,
     /// Every stub is checked before any document is read, in this build and later ones.
     StubsFirst,
+    /// The project's first import fails or warns, so it is left to the page that makes it.
+    ImportLate,
     /// A worker got stuck, so nothing is forked.
     OneProcess,
     /// With no worker to be had, the last run compared the objects and left its findings in the cache.

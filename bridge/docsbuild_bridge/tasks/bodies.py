@@ -18,13 +18,14 @@ from sphinx.util.docutils import new_document
 from ..compat import foreign_state, listeners, page_parts, pickles
 from ..trace import channel, digests, phases, places, routing
 from ..trace.task import Lookup, Task
-from ..watch import holdings, hooks
+from ..watch import holdings, hooks, package_state
 from ..watch.files import content_digest
 from ..watch.views import is_sphinxs_own
 from .environment import doctree_path
 from .session import Session
 
 _SPARED_METHODS = ("write_doc", "write_doc_serialized", "index_page", "post_process_images")
+_SHOWN_TABLES = ("metadata", "titles", "longtitles", "tocs")
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Bodies:
             self._write_and_keep(task)
 
     def taken_over(self, pages: Collection[str]) -> set[str]:
-        """By this process or a worker. A body that is kept anew has a new digest."""
+        """Those whose bodies this process or a worker has spared. Encryption gives one kept anew another digest."""
         now = ((page, self.recorder.state(phases.WRITE, page).get("body")) for page in pages)
         return {page for page, digest in now if digest and digest == self._earlier_digest(page)}
 
@@ -93,15 +94,16 @@ class Bodies:
         task.outputs.add(self._path(task.key))
         self.builder.images.update(body.images)
         empty = new_document(task.key)
-        page_parts.translate(self.app, task.key, empty)
+        page_parts.translate(self.app, task.key, empty)  # which tells the builder what page it is at
         if self._fill_template(task.key, body.translation, empty):
             channel.start_again("write_all", f"a hook has begun to look at the doctree of {task.key}")
 
     def _write_and_keep(self, task: Task) -> None:
-        page, before = task.key, self._side_effects()
+        page = task.key
+        before = self._side_effects(page)
         doctree = page_parts.resolve(self.app, page)
         translation = page_parts.translate(self.app, page, doctree)
-        held, warnings = self._side_effects()
+        held, warnings = self._side_effects(page)
         looked_up, images = list(task.looked_up), dict(self.builder.images)
         did_more = task.inputs or task.outputs or task.notes or task.state or warnings != before[1]
         was_looked_at = self._fill_template(page, translation, doctree)
@@ -111,8 +113,18 @@ class Bodies:
         elif not (did_more or page in self.session.read or any(map(os.path.isabs, images))):
             self._keep(task, _Body(translation, images, looked_up, self._answers(looked_up)))
 
-    def _side_effects(self) -> tuple[object, int]:
-        held = foreign_state.sizes(self.app.env), holdings.marks_of_extensions(self.app, self.packages)
+    @routing.muting("*")
+    def _side_effects(self, page: str) -> tuple[object, int]:
+        """What a hook or visitor could leave for the template, and the count of warnings."""
+        app, held = self.app, None
+        if self.session.hooks.of(hooks.WRITING):
+            held = (
+                [str(getattr(app.env, table).get(page) or "") for table in _SHOWN_TABLES],
+                foreign_state.sizes(app.env),
+                [it for it in foreign_state.of(app.env).values() if isinstance(it, (str, int, float))],
+                holdings.marks_of_extensions(app, set()),
+                [package_state.contents_of(package, app) for package in sorted(self.packages)],
+            )
         return held, self.session.warnings.so_far
 
     def _keep(self, task: Task, body: _Body) -> None:

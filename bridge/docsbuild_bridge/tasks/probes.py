@@ -27,6 +27,7 @@ from .workers import forking, handover, pool
 # A digest of the whole under the empty name, and one of each object's part.
 Answer = dict[str, str]
 _COMPARED: Final = "compared"
+_IMPORT_LATE: Final = "import_late"
 _DOCUMENTS_WORTH_A_WORKER = 50
 
 
@@ -122,11 +123,12 @@ class Probes:
                 self.recorder.extend(phases.READ, name).state["probes"] = probes
 
     def make_first_imports(self, documents: Iterable[str], to_be_read: Container[str]) -> None:
-        """Of the module that the first directive names, if nothing that is read before it can run the project's code.
+        """Imports the module that the first directive names, if nothing read before it can run the project's code.
 
-        A worker would make them to compare the objects, and this process again to read. They often load the package.
+        A worker would import it to compare the objects, and this process again to read. It often loads the package.
         """
-        if self.session.hooks.of_project(hooks.READING):
+        session = self.session
+        if session.hooks.of_project(hooks.READING) or _IMPORT_LATE in session.request.demands:
             return
         self.imports.catch_up()
         for name in sorted(documents):
@@ -134,9 +136,19 @@ class Probes:
             if name in to_be_read or state.get("imports"):
                 return
             if probes := state.get("probes"):
-                self.imports.repeat(_named_imports(probes[0]), as_requested=True)
-                self.imported_for[name] = self.imports.take()
+                self._import_for(name, probes[0])
                 return
+
+    def _import_for(self, document: str, probe: Probe) -> None:
+        if not any(probe["answer"]):  # it found no object last time
+            return
+        modules = list(_named_imports(probe))
+        with self.recorder.running(Task(phases.READ, document)) as task:
+            self.imports.repeat(modules, as_requested=True)
+        # A second attempt may fail in another way, and would not warn again.
+        if modules and (is_pending(modules) or task.warnings):
+            channel.start_again(_IMPORT_LATE, f"importing {modules[-1][0]} fails or warns")
+        self.imported_for[document] = self.imports.take()
 
     def compare(self, documents: Iterable[str], settled: Iterable[str], since_edit: bool = True) -> dict[str, str]:
         """Which of the documents, less the `settled` ones, show an object that has changed.

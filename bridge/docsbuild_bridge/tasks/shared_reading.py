@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any, NamedTuple, NoReturn
 
 from ..compat import foreign_state
@@ -32,6 +33,10 @@ class SharedReading:
         self.app: Any = session.app
         self.env: Any = session.app.env
 
+    @cached_property
+    def silent(self) -> SilentExtensions:
+        return SilentExtensions(self.app, self.session.hooks)
+
     def workers_for(self, documents: int) -> int:
         session = self.session
         count = pool.size(session.request, documents, _DOCUMENTS_WORTH_A_WORKER)
@@ -39,7 +44,6 @@ class SharedReading:
         if count == 1 or not all(safe or safe is None for safe in answers):
             return 1
         session.outside.imports.catch_up()
-        self.silent = SilentExtensions(self.app, session.hooks)
         return count if self.silent.allow_workers() and forking.is_allowed(session) else 1
 
     def read(self, names: list[str], count: int, read_in_turn: Callable[[Iterator[str]], None]) -> None:

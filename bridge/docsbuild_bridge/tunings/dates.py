@@ -19,7 +19,8 @@ def apply(_session: Session) -> None:
     word_anew, store = babel.dates.format_datetime, Store("dates", babel)
 
     def format_datetime(*args: Any, **options: Any) -> Any:
-        if list(map(type, (*args, *options.values()))) != [datetime.datetime, str, str] or "locale" not in options:
+        given = list(map(type, args)), {name: type(value) for name, value in options.items()}
+        if given != ([datetime.datetime, str], {"locale": str}):
             return word_anew(*args, **options)
         moment, pattern = args
         if not _PART_OF_A_DAY.fullmatch(pattern):

@@ -6,6 +6,7 @@ import functools
 import inspect
 import sys
 import time
+from collections.abc import Mapping
 from types import FunctionType
 from typing import Any
 
@@ -79,8 +80,14 @@ def marks_of_extensions(app: Sphinx, packages: set[str]) -> object:
 
 def _marks_of_added(holder: object) -> dict[str, object]:
     kind: type = type(holder)
-    added = ((name, it) for name, it in vars(holder).items() if name not in _own_names(kind))
-    return {name: (it if isinstance(it, (str, int, float)) else id(it), fingerprint.size_of(it)) for name, it in added}
+    return marks({name: it for name, it in vars(holder).items() if name not in _own_names(kind)})
+
+
+def marks(held: Mapping[str, object]) -> dict[str, object]:
+    return {
+        name: (it if isinstance(it, (str, int, float)) else id(it), fingerprint.size_of(it))
+        for name, it in held.items()
+    }
 
 
 def _template_helpers(app: Sphinx) -> list[object]:

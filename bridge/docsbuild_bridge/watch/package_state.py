@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import sys
 from collections.abc import Callable, Iterator
-from types import FunctionType, MethodType, ModuleType
+from types import BuiltinMethodType, FunctionType, MethodType, MethodWrapperType, ModuleType
 from typing import Any
 
 from sphinx.application import Sphinx
@@ -64,6 +64,7 @@ def _held_by(holder: Any) -> Iterator[Any]:
         yield from (*holder.args, *holder.keywords.values())
     elif kind is FunctionType and not holder.__code__.co_filename.startswith(places.BRIDGE):  # as a tuning's is
         yield from (fingerprint.content_of(cell) for cell in holder.__closure__ or ())
+        yield from (*(holder.__defaults__ or ()), *(holder.__kwdefaults__ or {}).values())
     attributes = vars(holder) if issubclass(kind, type) else fingerprint.attributes_of(holder)
     yield from (value for name, value in attributes.items() if not str(name).startswith("__"))
 
@@ -76,4 +77,6 @@ def _mark(value: Any) -> object:
 
 def _content(value: Any) -> object:
     """The package's own callables are looked into as holders, and a cache of results changes none."""
+    if type(value) in (BuiltinMethodType, MethodWrapperType):
+        return fingerprint.of(value.__self__)
     return id(value) if callable(value) or hasattr(type(value), "__get__") else fingerprint.of(value)

@@ -14,12 +14,17 @@ from ..trace.places import Owner
 from ..trace.state import State
 from . import holdings, hooks, package_state
 
+_FILLED_BY_READING = {"publishers": None}
+
 
 class SilentExtensions:
     def __init__(self, app: Sphinx, found: hooks.Hooks) -> None:
         self.app = app
-        silent = (name for name, it in app.extensions.items() if it.parallel_read_safe is None)
-        self.packages = set(map(places.package_named, silent)) & found.packages(*hooks.WHILE_READING)
+        extensions = set(map(places.package_named, app.extensions))
+        silent = {places.package_named(name) for name, it in app.extensions.items() if it.parallel_read_safe is None}
+        reading = found.packages(*hooks.WHILE_READING)
+        # Nothing tells which extension has registered the code of a package that is none.
+        self.packages = reading & silent | (reading - extensions - {"conf"} if silent else set())
         # `Holdings` looks into the project's own.
         self.installed = sorted(it for it in self.packages if not places.is_project(places.module_file(it)))
         self.before = self._held()
@@ -57,4 +62,6 @@ class SilentExtensions:
         if not self.packages:
             return None
         contents = [package_state.contents_of(it, self.app) for it in self.installed]
-        return contents, holdings.marks_of_extensions(self.app, set())
+        # Scripts, stylesheets, visitors and the like that are added while reading stay in their worker.
+        registered = [holdings.marks(vars(it) | _FILLED_BY_READING) for it in (self.app.registry, self.app.events)]
+        return contents, registered, holdings.marks_of_extensions(self.app, set())
