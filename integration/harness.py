@@ -32,6 +32,16 @@ SPHINXES = {
     "8": ("8.2.3", ["3.12", "3.13", "3.11", "3.14"]),
     "9": ("9.2.0", ["3.13", "3.12", "3.14"]),
 }
+# What the `sphinx-build` script does. Collecting garbage would be a third of its time on these small projects.
+JUDGE = """
+import atexit, gc, os, sys
+gc.disable()
+atexit.register(gc.freeze)
+sys.path[0] = os.path.dirname(sys.executable)
+sys.argv[0] = os.path.join(sys.path[0], "sphinx-build")
+from sphinx.cmd.build import main
+sys.exit(main(sys.argv[1:]))
+"""
 LEFT_OUT = os.environ.get("DOCSBUILD_TEST_WITHOUT", "").replace(",", " ").split()
 WANTED = [major for major in SPHINXES if major not in LEFT_OUT]
 
@@ -253,7 +263,7 @@ class Project:
         try:
             self.root.mkdir()
             self.write(files)
-            argv = [*self.sphinx_build, "-b", builder, "-q", "--no-color", "-w", log, *args]
+            argv = [self.python, "-c", JUDGE, "-b", builder, "-q", "--no-color", "-w", log, *args]
             done = subprocess.run(
                 [*argv, "-d", self.root / "docs/_build/doctrees", "docs", out],
                 cwd=self.root,

@@ -161,7 +161,8 @@ def test_the_waiting_process_learns_of_a_build_by_another_command(project):
         # This saves another environment and removes the one that the waiting process has loaded.
         project.build("html", "-E")
         project.replace("src/shop.py", "coins", "notes")
-        assert served.rebuilt()["read"] == 1
+        # That build touched a file among the sources, so one with nothing to read may come first.
+        assert served.next(lambda message: message.get("read"))["read"] == 1
     assert project.replace("NOTES.txt", "First", "Later").build().summary["written"] == 1
     project.build("html", "--verify")
 

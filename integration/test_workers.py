@@ -63,7 +63,8 @@ def site(conf="", markup="", pages=6, **modules):
 
 def with_module(package, more):
     files = site("import shop\n", ":ref:`nowhere`", __init__=package, more=f'"""Sums."""\n{more}')
-    return files | {"docs/more.rst": "More\n====\n\n.. automodule:: shop.more\n"}
+    # The first directive's module is imported with no worker.
+    return files | {"docs/more.rst": "More\n====\n\n.. automodule:: shop\n.. automodule:: shop.more\n"}
 
 
 def build(project, *args):
