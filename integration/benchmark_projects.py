@@ -91,7 +91,8 @@ class Subject:
     def later_files(self):
         """Brings in each changed page or module of a later release, in a mixed order, unless the import then fails."""
         later = self.fetch(self.case["later_sdist"], self.root.with_name("later"))
-        found = [*(later / self.case["docs"]).rglob("*.rst"), *(later / self.case["package"]).rglob("*.py")]
+        pages = (path for path in (later / self.case["docs"]).rglob("*") if path.suffix in (".rst", ".md"))
+        found = [*pages, *(later / self.case["package"]).rglob("*.py")]
         names = (path.relative_to(later) for path in found if "tests" not in path.parts)
         imports = [self.python, "-B", "-c", f"import {Path(self.case['package']).name}"]
         for name in sorted(names, key=lambda name: zlib.crc32(bytes(name))):

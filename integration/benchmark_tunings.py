@@ -71,6 +71,7 @@ def scenarios(binary, home, projects):
     yield from (of_theme(name, theme) for name, (theme, _) in benchmark_themes.THEMES.items())
     yield of("flask", "docstring edited", "docstring_edit", rounds=2)
     yield of("flask", "cold")
+    yield of("structlog", "docstring edited", "docstring_edit", rounds=2)
     yield of("networkx", "page edited", "page_edit", rounds=2)
     yield of("networkx", "heading added", "heading_edit")
     yield of("django", "page edited", "page_edit", rounds=4)

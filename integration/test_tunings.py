@@ -11,6 +11,7 @@ from rest import listing, page
 EVERYWHERE = {
     "absent_nodes",
     "absent_objects",
+    "absent_symbols",
     "autosummary",
     "checksums",
     "collector",
@@ -299,6 +300,7 @@ def test_numpydocs_template_is_followed_from_every_page(project):
 
 PATCHED = {
     "checksums": "sphinx.builders.html:_file_checksum",
+    "absent_symbols": "sphinx.domains.cpp:CPPDomain.resolve_any_xref",
     "absent_objects": "sphinx.domains.python:PythonDomain.find_obj",
     "autosummary": "sphinx.ext.autosummary:FakeDirective.__init__",
     "debug_log": "sphinx.events:EventManager.emit",

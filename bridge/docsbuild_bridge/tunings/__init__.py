@@ -35,6 +35,7 @@ _ONCE_SET_UP = {
     "autosummary": "sphinx.ext.autosummary",
     "numpydoc_templates": "numpydoc.numpydoc",
     "absent_objects": "sphinx.domains.python",
+    "absent_symbols": "sphinx.domains.cpp",
     "toctree_ancestors": "sphinx.environment.adapters.toctree",
     "toctree_titles": "sphinx.environment.adapters.toctree",
     "sidebars": "sphinx.builders.html",
