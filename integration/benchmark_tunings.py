@@ -74,7 +74,6 @@ def scenarios(binary, home, projects):
     yield of("structlog", "docstring edited", "docstring_edit", rounds=2)
     yield of("networkx", "page edited", "page_edit", rounds=2)
     yield of("networkx", "heading added", "heading_edit")
-    yield of("django", "page edited", "page_edit", rounds=4)
     yield of("aiogram", "cold")
     yield of("django", "cold")
     yield of("networkx", "cold")

@@ -15,7 +15,6 @@ EVERYWHERE = {
     "autosummary",
     "checksums",
     "collector",
-    "dates",
     "debug_log",
     "fragments",
     "highlighting",
@@ -355,7 +354,6 @@ def test_each_tuning_steps_aside_for_a_function_that_it_does_not_know(project):
     assert set(timings["tunings"]["applied"]) - {"name_suggestions"} == {
         "absent_nodes",
         "collector",
-        "dates",
         "regexes",
     }
     assert all("unknown fingerprint" in reason for reason in timings["tunings"]["stepped_aside"].values())

@@ -1,7 +1,6 @@
 """Compares tuned functions with the libraries' own on seeded input. `test_tunings.py` runs it in Sphinx's Python."""
 
 import contextlib
-import datetime
 import importlib
 import inspect
 import io
@@ -12,7 +11,6 @@ import traceback
 import types
 from pathlib import Path
 
-import babel.dates
 import sphinx
 from docutils import nodes, utils
 from docutils.utils.smartquotes import educate_tokens
@@ -126,13 +124,6 @@ def toctrees(app, warnings):
         yield global_toctree_for_doc(app.env, current, app.builder, **options).pformat(), warnings.getvalue()
 
 
-def days():
-    for hour, pattern, locale in itertools.product([1, 23], ["MMM dd", "EEEE", "HH", "long"], ["en", "fr"]):
-        moment = datetime.datetime(2020, 1, 2, hour)
-        yield babel.dates.format_datetime(moment, pattern, locale=locale)
-        yield babel.dates.format_datetime(moment, format=pattern, locale=locale)
-
-
 def suggestions():
     chance = random.Random(0)
     for _ in range(500):
@@ -153,7 +144,6 @@ PROPERTIES = {
     "smart_quotes": quotations,
     "source_analysis": definitions,
     "name_suggestions": suggestions,
-    "dates": days,
 }
 
 if __name__ == "__main__":

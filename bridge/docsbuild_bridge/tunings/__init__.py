@@ -25,7 +25,6 @@ _ONCE_SET_UP = {
     "smart_quotes": "docutils",
     "templates": "jinja2",
     "highlighting": "pygments",
-    "dates": "babel.dates",
     "checksums": "sphinx.builders.html",
     "stemming": "sphinx.search",
     "source_analysis": "sphinx.pycode",
