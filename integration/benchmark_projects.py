@@ -1,6 +1,6 @@
 """The benchmark on a published project: each scenario with sphinx-build and with docsbuild, in turn on one tree."""
 
-import itertools
+import functools
 import shutil
 import statistics
 import subprocess
@@ -89,7 +89,10 @@ class Subject:
         shutil.copytree(saved, self.build_dir, copy_function=shutil.copy)
 
     def later_files(self):
-        """Brings in each changed page or module of a later release, in a mixed order, unless the import then fails."""
+        """Brings in each changed page or module of a later release, in a mixed order, unless the import then fails.
+
+        Gives the way to take each back.
+        """
         later = self.fetch(self.case["later_sdist"], self.root.with_name("later"))
         pages = (path for path in (later / self.case["docs"]).rglob("*") if path.suffix in (".rst", ".md"))
         found = [*pages, *(later / self.case["package"]).rglob("*.py")]
@@ -101,17 +104,25 @@ class Subject:
                 before = path.read_bytes()
                 path.write_bytes(text)
                 if subprocess.run(imports, capture_output=True, check=False).returncode == 0:
-                    yield name
+                    yield functools.partial(path.write_bytes, before)
                 else:
                     path.write_bytes(before)
 
     def history(self):
         """Total seconds of sphinx-build and of docsbuild."""
-        theirs = ours = 0
-        for _ in itertools.islice(self.later_files(), HISTORY_STEPS):
-            ours += timed(self.ours("html"), self.root).seconds
-            theirs += timed(self.plain, self.root).seconds
-        return theirs, ours
+        pairs = []
+        for take_back in self.later_files():
+            try:
+                ours = timed(self.ours("html"), self.root).seconds
+            except SystemExit:  # autosummary fails on a page that lists a module which is yet to come
+                timed(self.plain, self.root, statuses=(2,))
+                take_back()
+                self.paired("noop", 1)
+                continue
+            pairs.append((timed(self.plain, self.root).seconds, ours))
+            if len(pairs) == HISTORY_STEPS:
+                break
+        return tuple(map(sum, zip(*pairs, strict=True)))
 
     def cold(self, rounds, checks):
         """The best of each, since noise only ever adds: sphinx-build's, `check`'s and `html`'s."""
