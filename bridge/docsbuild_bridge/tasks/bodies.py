@@ -122,7 +122,7 @@ class Bodies:
                 [str(getattr(app.env, table).get(page) or "") for table in _SHOWN_TABLES],
                 foreign_state.sizes(app.env),
                 [it for it in foreign_state.of(app.env).values() if isinstance(it, (str, int, float))],
-                holdings.marks_of_extensions(app, set()),
+                holdings.marks_of_added(app),
                 [package_state.contents_of(package, app) for package in sorted(self.packages)],
             )
         return held, self.session.warnings.so_far

@@ -25,7 +25,7 @@ from ..protocol import Json
 from ..trace import channel, digests, phases, places, routing, vault
 from ..trace.state import Probe
 from ..trace.task import Input, Lookup, Task
-from ..watch import holdings, hooks
+from ..watch import holdings, hooks, package_state
 from ..watch.annotating import lists_undocumented
 from ..watch.files import content_digest
 from . import deciding
@@ -127,7 +127,9 @@ class _Page:
             self._load()
 
     def _held_by_extensions(self) -> object:
-        return foreign_state.digests(self.env), holdings.marks_of_extensions(self.session.app, self.packages)
+        app = self.session.app
+        in_modules = [package_state.marks_of(it, app) for it in sorted(self.packages)]
+        return foreign_state.digests(self.env), holdings.marks_of_added(app), in_modules
 
     def _load(self) -> None:
         if self.session.plan.reason(phases.SHARED) or self.earlier_state.get("results") != content_digest(self.path):

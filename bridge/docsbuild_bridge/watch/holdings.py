@@ -16,7 +16,7 @@ from sphinx.util.logging import suppress_logging
 from ..compat import foreign_state
 from ..trace import fingerprint, places
 from ..trace.places import Owner
-from . import hooks, package_state
+from . import hooks
 
 # Of the time between two glances, the second may take this much.
 _SHARE_FOR_GLANCES = 0.1
@@ -72,13 +72,12 @@ class Holdings:
         return {name: vars(holder)[name] for name in sorted(names)}
 
 
-def marks_of_extensions(app: Sphinx, packages: set[str]) -> object:
-    """A quick sign of what these hold in their modules, and of what anyone has put on Sphinx's objects."""
-    added = [_marks_of_added(holder) for holder in (app, app.builder, app.config)]
-    return added, [package_state.marks_of(it, app) for it in sorted(packages)]
+def marks_of_added(app: Sphinx) -> object:
+    """A quick sign of each thing that others have put on Sphinx's objects."""
+    return [_marks_of_added_to(holder) for holder in (app, app.builder, app.config)]
 
 
-def _marks_of_added(holder: object) -> dict[str, object]:
+def _marks_of_added_to(holder: object) -> dict[str, object]:
     kind: type = type(holder)
     return marks({name: it for name, it in vars(holder).items() if name not in _own_names(kind)})
 

@@ -64,4 +64,4 @@ class SilentExtensions:
         contents = [package_state.contents_of(it, self.app) for it in self.installed]
         # Scripts, stylesheets, visitors and the like that are added while reading stay in their worker.
         registered = [holdings.marks(vars(it) | _FILLED_BY_READING) for it in (self.app.registry, self.app.events)]
-        return contents, registered, holdings.marks_of_extensions(self.app, set())
+        return contents, registered, holdings.marks_of_added(self.app)
